@@ -1,6 +1,8 @@
 """What several test modules share."""
 
 import os
+import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -14,6 +16,8 @@ from lazytaylor import _store
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "lazytaylor"]
 X0 = np.array([-1.2, 1.0])
+RELEASES = sorted(path.parent for path in ROOT.glob("tests/release/*/surface.json"))
+_EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(python|bash|yaml)\n(.*?)```", re.DOTALL)
 
 
 class Counted(lt.Oracle):
@@ -75,6 +79,27 @@ def run(*arguments, cwd, expect=0, env=None, prefix=()):
     )
     assert done.returncode == expect, done.stdout + done.stderr
     return done
+
+
+def examples(page):
+    return _EXAMPLE.findall(page.read_text(encoding="utf-8"))
+
+
+def run_examples(page, folder):
+    """Files are written, `bash` blocks are run, and the `python` blocks form one script."""
+    script = ""
+    for name, language, text in examples(page):
+        if name:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
+        elif language == "python":
+            script += text
+        elif language == "bash":
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "lazytaylor"
+                run(*arguments, cwd=folder)
+    subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
 
 
 def store(folder):

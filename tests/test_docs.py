@@ -3,34 +3,19 @@
 import doctest
 import importlib
 import re
-import shlex
-import subprocess
-import sys
 
 import pytest
-from support import ROOT, run
+from support import RELEASES, ROOT, examples, run_examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(python|bash|yaml)\n(.*?)```", re.DOTALL)
-WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text(encoding="utf-8"))]
+# Examples that have not changed since a release are run by tests/release.
+RELEASED = [examples(page) for release in RELEASES for page in release.glob("manual/*.md")]
+WITH_NEW_EXAMPLES = [page for page in PAGES if examples(page) not in ([], *RELEASED)]
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_NEW_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, folder):
-    """Files are written, `bash` blocks are run, and the `python` blocks form one script."""
-    script = ""
-    for name, language, text in EXAMPLE.findall(page.read_text(encoding="utf-8")):
-        if name:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(text, encoding="utf-8")
-        elif language == "python":
-            script += text
-        elif language == "bash":
-            for line in text.splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "lazytaylor"
-                run(*arguments, cwd=folder)
-    subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+    run_examples(page, folder)
 
 
 @pytest.mark.parametrize("name", ["_minimize", "_registry", "_scipy", "testing"])
