@@ -4,27 +4,13 @@ defaults:
   - solver: null
   - adapter: null
   - method: fast
+  - run_options  # the keywords of lazytaylor.minimize; see docs/configuration.md
   - _self_
   - problems: null
   - experiment: null
   - override hydra/job_logging: none
 
-# Arguments of lazytaylor.minimize; see docs/configuration.md.
 x0: null
-order: null
-oracle_order: null
-tol: 1e-5
-curvature_tol: null
-max_calls: null
-max_time: null
-max_iter: null
-workers: 1
-processes: false
-journal: null
-check_gradient: false
-keep_iterates: false
-tensor_error: false
-
 max_simplex_gradients: null  # a budget in units of n + 1 calls
 blas_threads: null  # null: 1 under a parallel launcher, otherwise no limit
 study: null  # whose figure the report adds

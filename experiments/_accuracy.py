@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lazytaylor.report import Run, Section
+from lazytaylor.report import Run, Section, literal
 
 from ._common import (
     block_length,
@@ -15,7 +15,6 @@ from ._common import (
     log_axes,
     order,
     panels,
-    plain,
     size,
 )
 
@@ -47,7 +46,7 @@ def analyse(runs: Sequence[Run]) -> Section:
             for adapter, same in group(of_order, lambda run: run.params["adapter"]).items():
                 eps, calls = calls_against(same, _tolerance)
                 bounds = np.array([_bound(runs[0]) for runs in group(same, _tolerance).values()])
-                panel.plot(eps, calls, "o-", label=plain(f"adapter={adapter}"))
+                panel.plot(eps, calls, "o-", label=literal(f"adapter={adapter}"))
                 entry: dict[str, object] = {"oracle": oracle, "p": p, "adapter": adapter}
                 entry["bound's exponent"] = (p + 1) / p
                 entry |= fit_exponent(same, lambda run: 1 / _tolerance(run))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lazytaylor.report import Run, Section
+from lazytaylor.report import Run, Section, literal
 
-from ._common import group, log_axes, order, panels, plain
+from ._common import group, log_axes, order, panels
 
 _FLOOR = 1e-8  # about the least error of a difference; an exact 0 is drawn here
 _DASHES = ("-", "--", "-.", ":")  # forward and symmetrized differences lie on top of each other
@@ -31,7 +31,7 @@ def analyse(runs: Sequence[Run]) -> Section:
                     _DASHES[index % len(_DASHES)],
                     color=f"C{index}",
                     linewidth=1,
-                    label=plain(name),
+                    label=literal(name),
                 )
                 median = float(np.median(errors[known])) if known.any() else math.nan
                 entry = {"oracle": oracle, "p": p, "approximator": name, "status": run.status}

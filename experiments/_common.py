@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from scipy import stats
 
-from lazytaylor.report import Run
+from lazytaylor.report import Run, literal
 
 
 def group(runs: Iterable[Run], key: Callable[[Run], Any]) -> dict[Any, list[Run]]:
@@ -80,9 +80,5 @@ def log_axes(
         panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.legend(frameon=False, fontsize=8)
-    panel.set(title=plain(title), xlabel=xlabel, ylabel=ylabel)
+    panel.set(title=literal(title), xlabel=xlabel, ylabel=ylabel)
     panel.grid(alpha=0.25)
-
-
-def plain(name: str) -> str:
-    return name.replace("$", r"\$")

@@ -10,7 +10,8 @@ from contextlib import closing
 import pytest
 from support import COMMAND, free_port, store
 
-from lazytaylor import _registry, _store
+from lazytaylor._plugins import registry as _registry
+from lazytaylor._tracking import store as _store
 
 
 @pytest.fixture(autouse=True)

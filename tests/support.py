@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import lazytaylor as lt
-from lazytaylor import _store
+from lazytaylor._tracking import store as _store
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "lazytaylor"]

@@ -1,25 +1,30 @@
 """Minimize costly smooth functions with lazy high-order regularized methods."""
 
-from lazytaylor._functions import FunctionOracle
-from lazytaylor._hooks import hookimpl
-from lazytaylor._interfaces import (
-    Baseline,
-    Evaluator,
-    Oracle,
-    Preset,
+import sys
+
+from lazytaylor._api.minimize import minimize
+from lazytaylor._api.scipy import scipy_method
+from lazytaylor._core.interfaces import (
+    Block,
+    Outcome,
+    Step,
     StepSizeAdapter,
     SubproblemSolver,
     TensorApproximator,
+    Verdict,
 )
-from lazytaylor._loading import load
-from lazytaylor._minimize import minimize
-from lazytaylor._model import Model, Proposal
-from lazytaylor._records import Block, Outcome, Point, Setting, Step, Verdict
-from lazytaylor._registry import component, register
-from lazytaylor._scipy import scipy_method
-from lazytaylor._status import Status, UsageError
-from lazytaylor._tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
-from lazytaylor._tracker import Tracker
+from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._core.model import Model, Proposal
+from lazytaylor._core.oracle import Evaluator, Oracle
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.status import Status, UsageError
+from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
+from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._plugins.hooks import hookimpl
+from lazytaylor._plugins.loading import load
+from lazytaylor._plugins.registry import component, register
+from lazytaylor._run import recorder as _recorder
+from lazytaylor._tracking.tracker import Tracker
 
 __all__ = [
     "Array",
@@ -53,3 +58,9 @@ __all__ = [
     "register",
     "scipy_method",
 ]
+
+# A pickle names the module that its class was in. Those of release 77477a0 are gone, but all that
+# a pickle can want of them is exported here, except for the recorder's History.
+_GONE = "functions interfaces loading minimize model records registry scipy status tensors tracker"
+sys.modules.update({f"{__name__}._{name}": sys.modules[__name__] for name in _GONE.split()})
+sys.modules[f"{__name__}._recorder"] = _recorder

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lazytaylor._answers import ask, ask_batch
-from lazytaylor._hooks import hookimpl
-from lazytaylor._interfaces import Oracle, StepSizeAdapter, SubproblemSolver, TensorApproximator
-from lazytaylor._minimize import minimize
-from lazytaylor._model import Model, Proposal
-from lazytaylor._options import checked_start
-from lazytaylor._records import Setting, Step
-from lazytaylor._tensors import Array, DenseTensor, Tensor, contract, norm, rescale, symmetrize
+from lazytaylor._api.minimize import minimize
+from lazytaylor._core.checks import checked_start
+from lazytaylor._core.interfaces import Step, StepSizeAdapter, SubproblemSolver, TensorApproximator
+from lazytaylor._core.model import Model, Proposal
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.records import Setting
+from lazytaylor._core.tensors import Array, DenseTensor, Tensor, contract, norm, rescale, symmetrize
+from lazytaylor._oracle.answers import ask, ask_batch
+from lazytaylor._plugins.hooks import hookimpl
 
 __all__ = ["check"]
 

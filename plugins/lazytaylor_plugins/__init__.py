@@ -24,11 +24,7 @@ from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
 from lazytaylor_plugins.oracles.slow_tail import SlowTail
 from lazytaylor_plugins.presets import Fast, Paper
-from lazytaylor_plugins.solvers.chebyshev import Chebyshev
-from lazytaylor_plugins.solvers.closed_form import ClosedForm
-from lazytaylor_plugins.solvers.cubic import Cubic
-from lazytaylor_plugins.solvers.newton import Newton
-from lazytaylor_plugins.solvers.scipy import Scipy
+from lazytaylor_plugins.solvers import SOLVERS
 
 
 @hookimpl
@@ -74,13 +70,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
 
 @hookimpl
 def lazytaylor_solvers() -> Mapping[str, type]:
-    return {
-        "closed_form": ClosedForm,
-        "cubic": Cubic,
-        "newton": Newton,
-        "chebyshev": Chebyshev,
-        "scipy": Scipy,
-    }
+    return SOLVERS
 
 
 @hookimpl

@@ -1,6 +1,7 @@
 """The two presets. Each is only a choice of components."""
 
 from lazytaylor import Preset, Setting
+from lazytaylor_plugins.solvers import solver_for
 
 # With a worker for each probe, a Hessian costs no time but its eigendecomposition.
 _LARGEST_PARALLEL_HESSIAN = 2000
@@ -15,7 +16,7 @@ class Paper(Preset):
         return "forward_fd"
 
     def solver(self, setting: Setting) -> str:
-        return {1: "closed_form", 2: "cubic"}.get(setting.order, "newton")
+        return solver_for(setting.order)
 
 
 class Fast(Preset):
@@ -33,4 +34,4 @@ class Fast(Preset):
         return {2: "sr1", 3: "hermite"}.get(setting.order, "quasi_tensor")
 
     def solver(self, setting: Setting) -> str:
-        return {1: "closed_form", 2: "cubic"}.get(setting.order, "chebyshev")
+        return solver_for(setting.order, otherwise="chebyshev")

@@ -1,4 +1,5 @@
 import csv
+import inspect
 import io
 import json
 import os
@@ -9,12 +10,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, curve, free_port, run, store, tracked
+from support import COMMAND, curve, free_port, run, store, tracked
 from yaml import safe_load
 
 import lazytaylor as lt
-from lazytaylor import _store
 from lazytaylor._command.main import main
+from lazytaylor._tracking import store as _store
 
 MODEL = """\
 # modèle
@@ -72,13 +73,12 @@ def test_list_shows_options_and_packages(tmp_path):
     assert "adapter=paper    from lazytaylor" in shown and "adapter.lipschitz=1.0" in shown
 
 
-def test_the_commands_defaults_are_the_librarys():
-    config = safe_load((ROOT / "conf/config.yaml").read_text()) | {"tol": 1e-5}
-    shared = config.keys() & lt.minimize.__kwdefaults__.keys()
+def test_the_commands_defaults_are_the_librarys(tmp_path):
+    config = safe_load(run("--cfg", "job", cwd=tmp_path).stdout)
+    keywords = inspect.signature(lt.minimize).parameters
+    shared = config.keys() & keywords.keys() - {"method", "adapter"}
     assert len(shared) > 10
-    assert {key: config[key] for key in shared} == {
-        key: lt.minimize.__kwdefaults__[key] for key in shared
-    }
+    assert {key: config[key] for key in shared} == {key: keywords[key].default for key in shared}
 
 
 @pytest.mark.parametrize(

@@ -17,20 +17,15 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lazytaylor._api.options import RunOptions
+from lazytaylor._command.config import FILE_GROUPS, NAME_KEY, NEEDS_HEADER, NEEDS_ROOT, flatten
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import (
-    FILE_GROUPS,
-    NAME_KEY,
-    NEEDS_HEADER,
-    NEEDS_ROOT,
-    flatten,
-    run_job,
-)
+from lazytaylor._command.job import run_job
 from lazytaylor._command.sweep import SweepCallback
-from lazytaylor._interfaces import Preset
-from lazytaylor._options import options_of
-from lazytaylor._registry import KINDS, offers, plugin_manager
-from lazytaylor._status import UsageError
+from lazytaylor._core.methods import Preset
+from lazytaylor._core.status import UsageError
+from lazytaylor._plugins.options import options_of
+from lazytaylor._plugins.registry import KINDS, offers, plugin_manager
 
 
 def run_app(invocation: Invocation, arguments: list[str]) -> int:
@@ -57,7 +52,8 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
 
 
 def _store_components() -> dict[str, list[str]]:
-    """Give each component a config from its fields. Returns who has each option."""
+    """Give the run and each component a config from its fields. Returns who has each option."""
+    ConfigStore.instance().store("run_options", RunOptions.plain_defaults())
     manager = plugin_manager()
     owners: dict[str, list[str]] = {}
     for kind in KINDS:
@@ -107,7 +103,12 @@ def _check_flags(arguments: list[str]) -> None:
 @functools.cache
 def _root_keys() -> list[str]:
     root = OmegaConf.create(files("lazytaylor_conf").joinpath("config.yaml").read_text("utf-8"))
-    return [*flatten(OmegaConf.to_container(root)), *KINDS, *FILE_GROUPS]
+    return [
+        *flatten(OmegaConf.to_container(root)),
+        *RunOptions.plain_defaults(),
+        *KINDS,
+        *FILE_GROUPS,
+    ]
 
 
 def _flags_first(arguments: list[str]) -> list[str]:

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from io import TextIOWrapper
 from typing import Any
 
-from lazytaylor._hooks import hookimpl
-from lazytaylor._status import RunWarning
+from lazytaylor._core.status import RunWarning
+from lazytaylor._plugins.hooks import hookimpl
 
 CONVERGED, NOT_CONVERGED, ERROR = 0, 1, 2
 

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from lazytaylor._registry import register
+from lazytaylor._plugins.registry import register
 
 
 @dataclass

@@ -1,9 +1,7 @@
 """One job of the command: from a config to a tracked run."""
 
 import contextlib
-import inspect
 import math
-import os
 import shlex
 import traceback
 from collections.abc import Mapping
@@ -12,41 +10,26 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
-from hydra.plugins.config_source import ConfigSource
 from hydra.types import RunMode
 from hydra.utils import instantiate
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf import DictConfig
 from scipy.optimize import OptimizeResult
 from threadpoolctl import threadpool_limits
 
-from lazytaylor import _store
+from lazytaylor._api.minimize import minimize
 from lazytaylor._command import console
+from lazytaylor._command.config import FILE_GROUPS, PARTS, flatten, resolve, to_arguments
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._hooks import hookimpl
-from lazytaylor._interfaces import Baseline
-from lazytaylor._minimize import minimize
-from lazytaylor._options import checked_start, count
-from lazytaylor._registry import component
-from lazytaylor._results import save, status_name, summary
-from lazytaylor._status import Status, UsageError
-from lazytaylor._tracker import Tracker
+from lazytaylor._core.checks import count
+from lazytaylor._core.methods import Baseline
+from lazytaylor._core.status import Status, UsageError
+from lazytaylor._plugins.hooks import hookimpl
+from lazytaylor._run.summary import status_name, summary
+from lazytaylor._tracking import store
+from lazytaylor._tracking.files import save
+from lazytaylor._tracking.tracker import Tracker
 
-NAME_KEY = "use"  # in a group's config; `name` is an option of the cutest oracle
-NEEDS_HEADER = "a file in {}/ must begin with the line `# @package _global_`"
-NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
-FILE_GROUPS = ("experiment", "problems")
 ERROR_FILE = "error.txt"
-_PARTS = ("approximator", "solver", "adapter")
-_LIBRARY_ONLY = {"fun", "args", "jac", "hess", "vectorized", "callback", "listeners"}
-_COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
-
-# Hydra misses "# @package" behind a byte-order mark or "---". Launchers compose configs in their
-# workers, so this is mended on import.
-_read_header = ConfigSource._get_header_dict
-ConfigSource._get_header_dict = staticmethod(  # type: ignore[method-assign, assignment]
-    lambda text: _read_header(text.removeprefix("\ufeff").removeprefix("---"))
-)
 
 
 class _Outcome:
@@ -62,20 +45,9 @@ class _Outcome:
         save(result, self.folder)
 
 
-def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
-    """Dotted keys; a group's name stands under the group's own key."""
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[prefix[:-1] if key == NAME_KEY and prefix else f"{prefix}{key}"] = value
-    return flat
-
-
 def tracking_uri(invocation: Invocation, uri: str | None) -> str:
     with _in_folder(invocation):
-        return _store.resolve_uri(uri or invocation.environment_uri)
+        return store.resolve_uri(uri or invocation.environment_uri)
 
 
 def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
@@ -86,14 +58,14 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
     (outcome.folder / ERROR_FILE).unlink(missing_ok=True)
     console.setup_console()
     try:
-        config = _resolve(raw_config)
+        config = resolve(raw_config)
         invocation.load_plugins()
         tracker = _tracker(invocation, config, outcome.folder)
         with _in_folder(invocation):
-            arguments = _arguments(config)
+            arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
             # In a sweep beside presets it must run, and its record must not claim what it lacks.
-            unused = ("order", *_PARTS)
+            unused = ("order", *PARTS)
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
             tracker = _tracker(invocation, config, outcome.folder)
@@ -123,59 +95,14 @@ def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]
     return contextlib.chdir(invocation.folder if invocation.folder.is_dir() else ".")
 
 
-def _resolve(raw_config: DictConfig) -> dict[str, Any]:
-    try:
-        config: Any = OmegaConf.to_container(raw_config, resolve=True, throw_on_missing=True)
-    except OmegaConfBaseException as error:
-        raise UsageError(str(error)) from None
-    missing = [key for key in (*_COMMAND_KEYS, "method") if key not in config]
-    if missing:
-        raise UsageError(NEEDS_ROOT.format(missing[0]))
-    known = [*inspect.signature(minimize).parameters.keys() - _LIBRARY_ONLY, *_COMMAND_KEYS]
-    for key in config.keys() - known:
-        if key in FILE_GROUPS:
-            raise UsageError(NEEDS_HEADER.format(key))
-        raise UsageError.unknown("key", str(key), known)
-    tracking = ("uri", "experiment", "run_name", "every_step")
-    if not isinstance(config["tracking"], Mapping):
-        raise UsageError(f"tracking must hold the keys {', '.join(tracking)}; it has no off switch")
-    for key in config["tracking"].keys() - tracking:
-        raise UsageError.unknown("key in tracking:", str(key), tracking)
-    return dict(config)
-
-
-def _arguments(config: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `minimize`."""
-    arguments = {key: value for key, value in config.items() if key not in _COMMAND_KEYS}
-    for kind in ("method", *_PARTS):
-        arguments[kind] = _component(kind, config.get(kind))
-    oracle = arguments["fun"] = _component("oracle", config["oracle"])
-    if config["max_simplex_gradients"] is not None:
-        n = checked_start(oracle.start_point if config["x0"] is None else config["x0"]).size
-        budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
-        arguments["max_calls"] = min(budget, config["max_calls"] or budget)
-    if config["journal"] is not None:
-        arguments["journal"] = os.path.abspath(os.path.expanduser(str(config["journal"])))
-    return arguments
-
-
-def _component(kind: str, node: Any) -> Any:
-    if isinstance(node, str):  # `method: paper` in a file, where only the name can be meant
-        return component(kind, node)
-    if not isinstance(node, Mapping) or NAME_KEY not in node:
-        return node
-    options = {key: value for key, value in node.items() if key != NAME_KEY}
-    return component(kind, node[NAME_KEY], **options)
-
-
 def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tracker:
     hydra, tracking, params = HydraConfig.get(), config["tracking"], flatten(config)
     uri = tracking_uri(invocation, tracking["uri"])
-    params["tracking.uri"] = _store.without_password(uri)
-    tags = {_store.STUDY: str(config["study"])} if config["study"] else {}
+    params["tracking.uri"] = store.without_password(uri)
+    tags = {store.STUDY: str(config["study"])} if config["study"] else {}
     if invocation.sweep_id:
-        tags |= {_store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}
-        tags[_store.JOB] = str(hydra.job.num)
+        tags |= {store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}
+        tags[store.JOB] = str(hydra.job.num)
     return Tracker(
         uri,
         str(tracking["experiment"]),
@@ -243,6 +170,6 @@ def _show(result: OptimizeResult, tracker: Tracker, folder: Path, in_sweep: bool
 
 def viewer(uri: str, subcommand: str = "ui") -> str:
     """The command that opens this store."""
-    if uri == _store.resolve_uri(None):
+    if uri == store.resolve_uri(None):
         return f"lazytaylor {subcommand}"
-    return f"lazytaylor {subcommand} --uri {shlex.quote(_store.without_password(uri))}"
+    return f"lazytaylor {subcommand} --uri {shlex.quote(store.without_password(uri))}"

@@ -5,8 +5,8 @@ import inspect
 import json
 import textwrap
 
-from lazytaylor._options import options_of
-from lazytaylor._registry import KINDS, offers, plugin_manager
+from lazytaylor._plugins.options import options_of
+from lazytaylor._plugins.registry import KINDS, offers, plugin_manager
 
 
 def list_components(arguments: list[str]) -> int:

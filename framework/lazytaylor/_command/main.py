@@ -14,7 +14,7 @@ from lazytaylor._command.console import (
     sigterm_as_interrupt,
 )
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._status import UsageError
+from lazytaylor._core.status import UsageError
 
 _SUBCOMMANDS = ("list", "report", "ui")
 

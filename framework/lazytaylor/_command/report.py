@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from lazytaylor import _store
 from lazytaylor._command.console import complain
-from lazytaylor._status import UsageError
+from lazytaylor._core.status import UsageError
+from lazytaylor._tracking import store
 
 
 def report(arguments: list[str]) -> int:
@@ -22,7 +22,7 @@ def report(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     if options.out.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--out names the page, such as report.html, not {options.out}")
-    uri = _store.existing_uri(options.uri)
+    uri = store.existing_uri(options.uri)
 
     from lazytaylor._report.page import write_report
     from lazytaylor._report.reading import read_runs
@@ -35,7 +35,7 @@ def report(arguments: list[str]) -> int:
     print(f"{table}\n\nWrote {options.out}, and its figures and tables in {folder}")
     if selection.sweep_id:
         try:
-            client = _store.connect(uri)
+            client = store.connect(uri)
             client.log_artifact(selection.sweep_id, str(options.out), "report")
             client.log_artifacts(selection.sweep_id, str(folder), f"report/{folder.name}")
         except Exception as error:  # a store that is read-only, say

@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from lazytaylor import _store
 from lazytaylor._command.console import ERROR, complain
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import ERROR_FILE, tracking_uri, viewer
-from lazytaylor._results import FORMAT_VERSION
+from lazytaylor._tracking import store
+from lazytaylor._tracking.files import FORMAT_VERSION
 
 
 class _Sweep:
@@ -29,13 +29,13 @@ class _Sweep:
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
         overrides = [o for o in config.hydra.overrides.task if "tracking" not in o.split("=")[0]]
         try:
-            run = _store.connect(self._uri).create_run(
-                _store.experiment_id(self._uri, str(config.tracking.experiment)),
+            run = store.connect(self._uri).create_run(
+                store.experiment_id(self._uri, str(config.tracking.experiment)),
                 run_name=f"sweep {' '.join(overrides)}"[:240],
-                tags={_store.FORMAT: str(FORMAT_VERSION), _store.ROLE: "sweep"},
+                tags={store.FORMAT: str(FORMAT_VERSION), store.ROLE: "sweep"},
             )
         except Exception as error:  # whatever the store's driver raises
-            complain(_store.describe_failure(self._uri, error), "warning")
+            complain(store.describe_failure(self._uri, error), "warning")
         else:
             self._invocation.sweep_id = run.info.run_id
 
@@ -47,7 +47,7 @@ class _Sweep:
         try:
             failed = max(failed, self._close_runs(status))
         except Exception as error:
-            complain(_store.describe_failure(self._uri, error), "warning")
+            complain(store.describe_failure(self._uri, error), "warning")
         if failed:
             self._invocation.exit_code = ERROR
             complain(f"{failed} of the jobs failed; each left {ERROR_FILE} under {self._folder}")
@@ -56,10 +56,10 @@ class _Sweep:
         sweep_id = self._invocation.sweep_id
         if sweep_id is None:
             return 0
-        client = _store.connect(self._uri)
+        client = store.connect(self._uri)
         experiments = [experiment.experiment_id for experiment in client.search_experiments()]
-        search = f"tags.`{_store.SWEEP}` = '{sweep_id}' and attributes.status != 'FINISHED'"
-        unfinished = _store.search(self._uri, experiments, search)
+        search = f"tags.`{store.SWEEP}` = '{sweep_id}' and attributes.status != 'FINISHED'"
+        unfinished = store.search(self._uri, experiments, search)
         for run in unfinished:
             if run.info.status == "RUNNING":  # its worker was killed before it could say so
                 client.set_terminated(run.info.run_id, "KILLED")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.study import Run
 from lazytaylor._report.labels import label_runs
 from lazytaylor._report.reading import Selection
-from lazytaylor._status import UsageError
-from lazytaylor.report import Run
 
 VALUE_TOLERANCE = 1e-7  # Moré and Wild's τ, where runs are judged by f
 _DISTINCT_MINIMA = 1e-3  # relative to max(1, |f|); closer values may be one flat minimum

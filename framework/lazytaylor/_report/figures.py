@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from lazytaylor._core.study import Section, literal
 from lazytaylor._report.comparison import Comparison
-from lazytaylor.report import Section
 
 _MOST_PANELS = 12
 _MOST_LEGEND_ENTRIES = 40
@@ -24,14 +24,14 @@ def _style(index: int) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "linestyle": _DASHES[index // 10 % 4], "linewidth": 1.5}
 
 
-def _literal(label: str) -> str:
-    """matplotlib reads $...$ as mathematics, and hides a label that starts with _."""
+def _label(label: str) -> str:
+    """matplotlib hides a label that starts with _."""
     short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
-    return " " * short.startswith("_") + short.replace("$", r"\$")
+    return " " * short.startswith("_") + literal(short)
 
 
 def _figure(panels: int, solvers: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
-    shown = [_literal(solver) for solver in solvers[:_MOST_LEGEND_ENTRIES]]
+    shown = [_label(solver) for solver in solvers[:_MOST_LEGEND_ENTRIES]]
     columns, legend_columns = min(panels, 4), max(1, min(5, 110 // (max(map(len, shown)) + 8)))
     rows, legend_rows = math.ceil(panels / columns), math.ceil(len(shown) / legend_columns)
     figure = Figure((10, height * rows + 0.22 * legend_rows + 0.2), layout="constrained")
@@ -66,7 +66,7 @@ def convergence(comparison: Comparison, column: str, name: str) -> Section:
             if max(longest) > 20 * min(longest) > 0:
                 panel.set_xscale("log")
                 panel.xaxis.set_minor_locator(NullLocator())
-        panel.set_title(_literal(problem).replace(" ", "\n", len(problem) > 30), fontsize=8)
+        panel.set_title(_label(problem).replace(" ", "\n", len(problem) > 30), fontsize=8)
         panel.set_xlabel(name)
     for panel in axes[::4]:
         panel.set_ylabel("f − lowest f found")

@@ -11,12 +11,12 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
-from lazytaylor._registry import plugin_manager
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.study import Section
+from lazytaylor._plugins.registry import plugin_manager
 from lazytaylor._report import figures
 from lazytaylor._report.comparison import VALUE_TOLERANCE, Comparison
 from lazytaylor._report.reading import Selection
-from lazytaylor._status import UsageError
-from lazytaylor.report import Section
 
 Table = Sequence[Mapping[str, object]]
 

@@ -11,11 +11,11 @@ from urllib.request import url2pathname
 
 import numpy as np
 
-from lazytaylor import _store
-from lazytaylor._results import FORMAT_VERSION
-from lazytaylor._status import UsageError
-from lazytaylor._tensors import Array
-from lazytaylor.report import Run
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.study import Run
+from lazytaylor._core.tensors import Array
+from lazytaylor._tracking import store
+from lazytaylor._tracking.files import FORMAT_VERSION
 
 _STEP_METRICS = ("f", "grad_norm", "rounds", "tensor_error")
 
@@ -38,21 +38,21 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
         if search and getattr(error, "error_code", None) == "INVALID_PARAMETER_VALUE":
             example = "params.order = '2'"
             raise UsageError(f'cannot read --filter "{search}"; it is like "{example}"') from None
-        raise UsageError(_store.describe_failure(uri, error)) from None
+        raise UsageError(store.describe_failure(uri, error)) from None
     if not found:
-        raise UsageError(f"no lazytaylor runs found for {title} in {_store.without_password(uri)}")
-    if any(int(run.data.tags[_store.FORMAT]) > FORMAT_VERSION for run in found):
+        raise UsageError(f"no lazytaylor runs found for {title} in {store.without_password(uri)}")
+    if any(int(run.data.tags[store.FORMAT]) > FORMAT_VERSION for run in found):
         raise UsageError("some of these runs were written by a newer release; upgrade lazytaylor")
 
     found.sort(key=lambda run: run.info.start_time)
-    sweeps = list(dict.fromkeys(run.data.tags.get(_store.SWEEP) for run in found))
+    sweeps = list(dict.fromkeys(run.data.tags.get(store.SWEEP) for run in found))
     found.sort(
         key=lambda run: (
-            sweeps.index(run.data.tags.get(_store.SWEEP)),
-            int(run.data.tags.get(_store.JOB, 0)),
+            sweeps.index(run.data.tags.get(store.SWEEP)),
+            int(run.data.tags.get(store.JOB, 0)),
         )
     )
-    studies = {run.data.tags.get(_store.STUDY, "") for run in found} - {""}
+    studies = {run.data.tags.get(store.STUDY, "") for run in found} - {""}
     return Selection(
         title,
         [_read(uri, run) for run in found],
@@ -65,35 +65,35 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
 def _find(
     uri: str, sweep: str | None, experiment: str | None, search: str | None
 ) -> tuple[str, list[Any]]:
-    client = _store.connect(uri)
+    client = store.connect(uri)
     known = {found.name: found.experiment_id for found in client.search_experiments()}
     if experiment is not None and experiment not in known:
         raise UsageError.unknown("experiment", experiment, known)
     ids = list(known.values()) if experiment is None else [known[experiment]]
     titles = [f"experiment {experiment}"] if experiment else []
-    conditions = [f"tags.`{_store.ROLE}` = 'run'"]
+    conditions = [f"tags.`{store.ROLE}` = 'run'"]
     if not (sweep or experiment or search):
-        latest = client.search_runs(ids, f"tags.`{_store.ROLE}` = 'sweep'", max_results=1)
+        latest = client.search_runs(ids, f"tags.`{store.ROLE}` = 'sweep'", max_results=1)
         sweep = latest[0].info.run_id if latest else None
     if sweep:
         if not sweep.isalnum():
             raise UsageError(f"--sweep takes the id that a sweep prints at its end, not {sweep!r}")
         titles.append(str(client.get_run(sweep).info.run_name))
-        conditions.append(f"tags.`{_store.SWEEP}` = '{sweep}'")
+        conditions.append(f"tags.`{store.SWEEP}` = '{sweep}'")
     if search:
         titles.append(f"filter {search}")
         conditions.append(search)
-    return ", ".join(titles) or "all runs", _store.search(uri, ids, " and ".join(conditions))
+    return ", ".join(titles) or "all runs", store.search(uri, ids, " and ".join(conditions))
 
 
 def _chosen(run: Any) -> dict[str, str]:
-    derived = run.data.tags.get(_store.DERIVED, "").split(",")
+    derived = run.data.tags.get(store.DERIVED, "").split(",")
     params = run.data.params.items()
     return {key: value for key, value in params if key not in derived and value != "None"}
 
 
 def _read(uri: str, run: Any) -> Run:
-    status = run.data.tags.get(_store.STATUS, "unfinished")
+    status = run.data.tags.get(store.STATUS, "unfinished")
     history: dict[str, Array] = {}
     if "f" in run.data.metrics:
         try:
@@ -123,7 +123,7 @@ def _from_metrics(uri: str, run: Any) -> dict[str, Array]:
     curves = {}
     for name in _STEP_METRICS:
         if name in run.data.metrics:
-            points = _store.connect(uri).get_metric_history(run.info.run_id, name)
+            points = store.connect(uri).get_metric_history(run.info.run_id, name)
             curves[name] = {(point.step, point.timestamp): point.value for point in points}
     rows = sorted(curves["f"])
     history = {

@@ -10,7 +10,6 @@ from lazytaylor import (
     Point,
     Setting,
     Step,
-    SubproblemSolver,
     TensorApproximator,
     Verdict,
 )
@@ -18,9 +17,7 @@ from lazytaylor_plugins.adapters.paper import PaperAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.zero import Zero
-from lazytaylor_plugins.solvers.closed_form import ClosedForm
-from lazytaylor_plugins.solvers.cubic import Cubic
-from lazytaylor_plugins.solvers.newton import Newton
+from lazytaylor_plugins.solvers import SOLVERS, solver_for
 
 
 @dataclass
@@ -47,7 +44,7 @@ class SafeguardedAdapter(RatioAdapter):
         dense = setting.n**axes <= self.max_entries or setting.order == 1
         self._paper = PaperAdapter(self.lipschitz, self.block_length or (None if dense else 1))
         self._approximator: TensorApproximator = SymmetrizedFD() if dense else Zero()
-        self._solver: SubproblemSolver = {1: ClosedForm, 2: Cubic}.get(setting.order, Newton)()
+        self._solver = SOLVERS[solver_for(setting.order)]()
         for part in (self._paper, self._approximator, self._solver):
             part.start(setting)
         self._free = True

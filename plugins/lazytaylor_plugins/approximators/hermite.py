@@ -7,8 +7,8 @@ import numpy as np
 
 from lazytaylor import Array, Block, Evaluator, Point, Setting, Step, Tensor, TensorApproximator
 from lazytaylor_plugins.approximators.scaling import rebalanced, scale_from_start
+from lazytaylor_plugins.approximators.secants import is_informative
 
-_WILD = 1e3  # a step that raised f by this many predictions says nothing about this place
 _UNBALANCED = 1e6  # the Hessian is exact, so a scale is needed only before eigenvalues get lost
 
 
@@ -80,8 +80,7 @@ class Hermite(TensorApproximator):
         return self._rebuild()
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
-        usable = step.trial.finite and len(step.trial.derivatives) > 2 and step.moved
-        if not (usable and -step.decrease < _WILD * step.proposal.predicted):
+        if not is_informative(step):
             return step.model.tensor
         far, near = (step.origin, step.trial) if accepted else (step.trial, step.origin)
         self._pairs.append(self._pair(far, near))

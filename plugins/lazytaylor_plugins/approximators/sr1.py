@@ -20,12 +20,12 @@ from lazytaylor import (
     TensorApproximator,
 )
 from lazytaylor_plugins.approximators.scaling import rebalanced, scale_from_start
+from lazytaylor_plugins.approximators.secants import is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
 _SKIP = 1e-8  # the usual bound on SR1's denominator, as a cosine
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
-_WILD = 1e3  # a step that raised f by this many predictions says nothing about this place
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
 _REBALANCE_EVERY = 3  # pairs; so the scale rests on some that were taken in the last one
@@ -93,9 +93,7 @@ class SR1(TensorApproximator):
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         trial = step.trial
-        usable = trial.finite and trial.gradient is not None and step.moved
-        tame = -step.decrease < _WILD * step.proposal.predicted
-        if not (usable and (accepted or (self.use_rejected and tame))):
+        if not (is_informative(step) and (accepted or self.use_rejected)):
             return step.model.tensor
         self._remember(*self._pair(step, accepted), accepted)
         if accepted and self._spare:

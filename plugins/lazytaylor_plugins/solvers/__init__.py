@@ -1,1 +1,21 @@
 """The built-in solvers."""
+
+from lazytaylor import SubproblemSolver
+from lazytaylor_plugins.solvers.chebyshev import Chebyshev
+from lazytaylor_plugins.solvers.closed_form import ClosedForm
+from lazytaylor_plugins.solvers.cubic import Cubic
+from lazytaylor_plugins.solvers.newton import Newton
+from lazytaylor_plugins.solvers.scipy import Scipy
+
+SOLVERS: dict[str, type[SubproblemSolver]] = {
+    "closed_form": ClosedForm,
+    "cubic": Cubic,
+    "newton": Newton,
+    "chebyshev": Chebyshev,
+    "scipy": Scipy,
+}
+
+
+def solver_for(order: int, otherwise: str = "newton") -> str:
+    """The name of the solver that finds the model's global minimizer, at orders that have one."""
+    return {1: "closed_form", 2: "cubic"}.get(order, otherwise)

@@ -1,0 +1,1 @@
+"""The functions that users call. Each only translates its arguments."""

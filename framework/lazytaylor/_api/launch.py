@@ -1,0 +1,143 @@
+"""From an oracle and its options to a result: put the parts together, and run them."""
+
+import inspect
+import math
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._api.options import RunOptions
+from lazytaylor._core.checks import checked_start, require_memory
+from lazytaylor._core.interfaces import Step
+from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.status import Status, Stop, UsageError
+from lazytaylor._core.tensors import norm, rescale
+from lazytaylor._oracle.answers import ask, describe
+from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.fingerprint import fingerprint
+from lazytaylor._oracle.journal import Journal
+from lazytaylor._oracle.measurements import check_gradient as find_wrong_gradient
+from lazytaylor._oracle.workers import Workers
+from lazytaylor._plugins.assembly import Assembly
+from lazytaylor._run.baseline import run_baseline
+from lazytaylor._run.engine import Engine
+from lazytaylor._run.judge import Judge
+from lazytaylor._run.recorder import Callback, Recorder
+
+_CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+
+
+def launch(
+    oracle: Oracle, x0: ArrayLike | None, options: RunOptions, assembly: Assembly
+) -> OptimizeResult:
+    workers = Workers(oracle, options.workers, options.processes, options.max_time)
+    method = assembly.choose("method", options.method)
+    setting = _setting(oracle, x0, method, workers, options)
+    parts = assembly.start(method, setting, vars(options))
+    _require_fit(oracle, setting, options)
+    budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
+    config = options.changed() | assembly.config | {"n": setting.n, "max_calls": budget}
+    config |= {"oracle_order": setting.oracle_order, "tol": setting.tol, "workers": workers.width}
+    config["curvature_tol"] = options.curvature_tol
+    hooks = assembly.manager.hook
+
+    with closing(workers), ExitStack() as stack:
+        journal = None
+        if options.journal is not None:
+            journal = Journal(
+                options.journal, setting.x0, fingerprint(oracle), partial(ask, oracle)
+            )
+            stack.callback(journal.close)
+        counter = Counter(workers, budget, journal)
+        evaluator = CountedEvaluator(counter, setting)
+        measure = partial(_tensor_error, oracle) if options.tensor_error else None
+        callback = _wrap_callback(options.callback)
+        recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
+        judge = Judge(evaluator, recorder, setting, options.curvature_tol, options.max_iter)
+        try:
+            hooks.lazytaylor_start(setting=setting, config=config)
+            workers.start_clock()
+            with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
+                start = _first_point(evaluator, recorder, setting, options.check_gradient)
+                if isinstance(method, Baseline):
+                    run_baseline(method, start, counter, evaluator, judge, recorder)
+                Engine(evaluator, judge, recorder, **parts).run(start)
+        except Stop as stop:
+            return recorder.finish(stop.status, stop.message)
+        except (KeyboardInterrupt, SystemExit):
+            recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
+            raise
+        except Exception as error:
+            recorder.finish(Status.FAILED, f"{type(error).__name__}: {error}")
+            raise
+
+
+def _setting(
+    oracle: Oracle,
+    x0: ArrayLike | None,
+    method: Preset | Baseline,
+    workers: Workers,
+    options: RunOptions,
+) -> Setting:
+    own = oracle.start_point
+    x = checked_start(own if x0 is None else x0)
+    if own is not None and np.size(own) != x.size:
+        raise UsageError(f"x0 has {x.size} entries, but the oracle takes {np.size(own)}")
+    has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
+    tol = 1e-5 if options.tol is None else options.tol
+    if isinstance(method, Baseline):
+        has = min(has, method.uses)
+        return Setting(x, has + 1, has, tol)
+    width = int(workers.width) if math.isfinite(workers.width) else 1
+    return Setting(x, options.order or method.default_order(x.size, has, width), has, tol, width)
+
+
+def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
+    if options.curvature_tol is not None:
+        axes = 2 if setting.oracle_order else 3
+        require_memory("curvature_tol", 4 * 8 * setting.n**axes, "leave it out")
+    if options.check_gradient and not setting.oracle_order:
+        raise UsageError("check_gradient needs a gradient to check: give jac")
+    if options.tensor_error and oracle.order < setting.order:
+        raise UsageError(f"tensor_error needs an oracle with derivatives of order {setting.order}")
+
+
+def _first_point(
+    evaluator: CountedEvaluator, recorder: Recorder, setting: Setting, check_gradient: bool
+) -> Point:
+    start = evaluator.at(setting.x0)
+    for order, derivative in enumerate(start.derivatives):
+        if not np.isfinite(derivative).all():
+            raise UsageError(f"{describe(order)} is not finite at x0; start inside f's domain")
+    recorder.consider(start)
+    if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
+        raise Stop(Status.BAD_GRADIENT, fault)
+    return start
+
+
+def _wrap_callback(callback: Callable[..., object] | None) -> Callback | None:
+    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x."""
+    if callback is None:
+        return None
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except ValueError:  # some built-ins have no signature
+        parameters = set()
+    if parameters == {"intermediate_result"}:
+        return lambda state: callback(intermediate_result=state)
+    return lambda state: callback(state.x)
+
+
+def _tensor_error(oracle: Oracle, step: Step) -> float:
+    """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
+    tensor = step.model.tensor
+    truth = ask(oracle, step.origin.x, [tensor.order])[tensor.order]
+    entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
+    return float(np.divide(norm(entries - truth), norm(truth)))

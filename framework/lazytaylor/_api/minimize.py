@@ -1,0 +1,107 @@
+"""`minimize`: from functions in SciPy's style, or an oracle, to a run."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._api.launch import launch
+from lazytaylor._api.options import RunOptions, takes_run_options
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.status import UsageError
+from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._plugins.assembly import Assembly
+from lazytaylor._plugins.registry import plugin_manager
+
+
+@takes_run_options
+def minimize(
+    fun: Callable[..., Any] | Oracle | str,
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    jac: Callable[..., Any] | bool | str | None = None,
+    hess: Callable[..., Any] | str | None = None,
+    vectorized: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimize a smooth function of several variables, without constraints.
+
+    Parameters
+    ----------
+    fun : callable, Oracle or str
+        ``fun(x, *args) -> float``; or an oracle, as an object or by name.
+    x0 : array_like
+        The start. An oracle may bring its own.
+    args : tuple
+        Extra arguments of `fun`, `jac` and `hess`.
+    jac : callable or bool, optional
+        The gradient. True means that `fun` returns (value, gradient).
+    hess : callable, optional
+        The Hessian, dense or sparse.
+    method : str, Preset or Baseline
+        ``"fast"``, ``"paper"``, or a peer such as ``"bfgs"``.
+    order : int, optional
+        The model's order p. Derivatives up to p − 1 are used, and those that are missing are
+        made by differences. By default one above the highest given; ``"fast"`` takes at least 2.
+    tol : float
+        The bound on the gradient's 2-norm.
+    max_calls : int, optional
+        The most points to evaluate. By default 2000·(n + 1).
+    callback : callable, optional
+        ``callback(x)`` or ``callback(intermediate_result)``, called after each accepted step.
+        It may raise StopIteration.
+    approximator, solver, adapter : str, component or dict, optional
+        Another component, by name or as an object; or options for the method's own.
+    oracle_order : int, optional
+        Hide the derivatives above this order.
+    curvature_tol : float, optional
+        Stop only where also no eigenvalue of a fresh Hessian is below ``-curvature_tol``.
+    max_time : float, optional
+        Seconds. No call is started that is expected to end later.
+    max_iter : int, optional
+        The most accepted steps.
+    workers : int or concurrent.futures.Executor
+        How many calls may run at once, on threads (-1: one a core); or the executor to run them on.
+    processes : bool
+        Use processes for a number of `workers`: for functions that hold the GIL or are not
+        thread-safe.
+    vectorized : bool
+        The functions take a matrix with one point a row, and return one answer a row.
+    journal : path, optional
+        Save every evaluation in this file, and replay those that it already holds.
+    check_gradient : bool
+        Compare `jac` with differences of `fun` before the run.
+    keep_iterates : bool
+        Keep every trial point in ``history["x"]``.
+    tensor_error : bool
+        Record the tensor's true error at each step. The calls for it are not counted.
+    listeners : sequence
+        Plugins for this run alone, such as a `Tracker`.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With SciPy's usual fields, ``ncalls`` (distinct points) and ``history``. ``success`` is
+        true only if the tolerance was met; otherwise ``x`` is the best point so far, and
+        ``status`` is the `Status` that says why.
+
+    Examples
+    --------
+    >>> from scipy.optimize import rosen, rosen_der
+    >>> result = minimize(rosen, [-1.2, 1.0], jac=rosen_der)
+    >>> result.success, result.x.round(4)
+    (True, array([1., 1.]))
+    """
+    chosen = RunOptions(**options)
+    assembly = Assembly(plugin_manager(chosen.listeners), {})
+    args = args if isinstance(args, tuple) else (args,)
+    if not isinstance(fun, Oracle | str):
+        oracle = FunctionOracle(fun, args, jac=jac, hess=hess, vectorized=vectorized)
+        assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
+    elif args or jac is not None or hess is not None or vectorized:
+        raise UsageError("args, jac, hess and vectorized go with a function, not with an oracle")
+    else:
+        oracle = assembly.choose("oracle", fun)
+    return launch(oracle, x0, chosen, assembly)

@@ -1,0 +1,77 @@
+"""The options of a run. Each is declared here alone: its keyword, its check, its key in the
+command's config and its logged parameter all come from its field."""
+
+import dataclasses
+import inspect
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, TypeVar
+
+from lazytaylor._core.checks import amount, count, flag, function
+from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
+from lazytaylor._core.methods import Baseline, Preset
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _plain(default: Any, check: Callable[[str, Any], Any] | None = None) -> Any:
+    """An option that a config file can hold. Without a `check`, its user checks it."""
+    return dataclasses.field(default=default, metadata={"plain": True, "check": check})
+
+
+@dataclasses.dataclass(kw_only=True)
+class RunOptions:
+    """`minimize` documents them."""
+
+    method: str | Preset | Baseline = "fast"
+    approximator: str | TensorApproximator | Mapping[str, Any] | None = None
+    solver: str | SubproblemSolver | Mapping[str, Any] | None = None
+    adapter: str | StepSizeAdapter | Mapping[str, Any] | None = None
+    order: int | None = _plain(None, partial(count, least=1))
+    oracle_order: int | None = _plain(None, partial(count, least=0))
+    tol: float | None = _plain(1e-5, amount)
+    curvature_tol: float | None = _plain(None, amount)
+    max_calls: int | None = _plain(None, partial(count, least=1))
+    max_time: float | None = _plain(None, amount)
+    max_iter: int | None = _plain(None, partial(count, least=0))
+    workers: int | Executor = _plain(1)
+    processes: bool = _plain(False, flag)
+    journal: str | os.PathLike[str] | None = _plain(None)
+    check_gradient: bool = _plain(False, flag)
+    keep_iterates: bool = _plain(False, flag)
+    tensor_error: bool = _plain(False, flag)
+    callback: Callable[..., object] | None = dataclasses.field(
+        default=None, metadata={"check": function}
+    )
+    listeners: Sequence[object] = ()
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, check = getattr(self, field.name), field.metadata.get("check")
+            if check and value is not None and value is not field.default:
+                setattr(self, field.name, check(field.name, value))
+
+    @classmethod
+    def plain_defaults(cls) -> dict[str, Any]:
+        return {f.name: f.default for f in dataclasses.fields(cls) if f.metadata.get("plain")}
+
+    def changed(self) -> dict[str, Any]:
+        """The plain options that the user has set."""
+        defaults = self.plain_defaults().items()
+        return {key: getattr(self, key) for key, was in defaults if getattr(self, key) is not was}
+
+
+def takes_run_options(entry: _Function) -> _Function:
+    """Spell out a function's ``**options`` in its signature, for `help` and for `inspect`."""
+    signature = inspect.signature(entry)
+    *own, _ = signature.parameters.values()
+    options = [
+        inspect.Parameter(
+            f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=f.type
+        )
+        for f in dataclasses.fields(RunOptions)
+    ]
+    vars(entry)["__signature__"] = signature.replace(parameters=own + options)
+    return entry

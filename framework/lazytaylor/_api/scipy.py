@@ -1,0 +1,71 @@
+"""lazytaylor as a custom method of `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarning
+
+from lazytaylor._api.minimize import minimize
+from lazytaylor._core.status import UsageError
+from lazytaylor._run.summary import summary
+
+# Later ones win, so gtol overrides tol, as it does for SciPy's own methods.
+_SCIPY_NAMES = {"maxiter": "max_iter", "maxfun": "max_calls", "tol": "tol", "gtol": "tol"}
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: tuple[Any, ...] = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    disp: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Pass this as ``method=`` to `scipy.optimize.minimize`.
+
+    The options are SciPy's ``maxiter``, ``maxfun``, ``gtol`` and ``disp``, and every keyword of
+    `lazytaylor.minimize`. Bounds and constraints are refused.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen, rosen_der
+    >>> minimize(rosen, [-1.2, 1.0], jac=rosen_der, method=scipy_method).success
+    True
+    """
+    no_constraints = constraints is None or (
+        isinstance(constraints, list | tuple | np.ndarray) and len(constraints) == 0
+    )
+    if bounds is not None or not no_constraints:
+        what = "constraints" if bounds is None else "bounds"
+        raise UsageError(
+            f"lazytaylor does not support {what}: remove them by a change of variables, or use "
+            "method='L-BFGS-B' or 'trust-constr'"
+        )
+    if hessp is not None and hess is None:
+        warnings.warn("lazytaylor does not use hessp; give hess", RuntimeWarning, stacklevel=3)
+    if isinstance(hess, HessianUpdateStrategy):
+        hess = None  # it asks for a secant matrix, which is what no Hessian gets
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        # SciPy's wrapper for jac=True remembers one point, and is not safe for workers.
+        fun, jac = fun.fun, True
+
+    renamed = [(ours, options.pop(theirs, None)) for theirs, ours in _SCIPY_NAMES.items()]
+    options |= {ours: value for ours, value in renamed if value not in (None, np.inf)}
+    unknown = sorted(options.keys() - inspect.signature(minimize).parameters.keys())
+    if unknown:  # SciPy may add arguments, and asks custom methods to bear with them
+        message = f"Unknown solver options: {', '.join(unknown)}"
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
+    known = {name: value for name, value in options.items() if name not in unknown}
+    result = minimize(fun, x0, args, jac=jac, hess=hess, **known)
+    if disp:
+        print(summary(result))
+    return result

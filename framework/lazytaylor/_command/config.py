@@ -1,0 +1,84 @@
+"""From a job's config to the arguments of `minimize`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from hydra.plugins.config_source import ConfigSource
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from lazytaylor._api.options import RunOptions
+from lazytaylor._core.checks import checked_start, count
+from lazytaylor._core.status import UsageError
+from lazytaylor._plugins.registry import component
+
+NAME_KEY = "use"  # in a group's config; `name` is an option of the cutest oracle
+NEEDS_HEADER = "a file in {}/ must begin with the line `# @package _global_`"
+NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
+FILE_GROUPS = ("experiment", "problems")
+PARTS = ("approximator", "solver", "adapter")
+_COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
+
+# Hydra misses "# @package" behind a byte-order mark or "---". Launchers compose configs in their
+# workers, so this is mended on import.
+_read_header = ConfigSource._get_header_dict
+ConfigSource._get_header_dict = staticmethod(  # type: ignore[method-assign, assignment]
+    lambda text: _read_header(text.removeprefix("\ufeff").removeprefix("---"))
+)
+
+
+def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
+    """Dotted keys; a group's name stands under the group's own key."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix[:-1] if key == NAME_KEY and prefix else f"{prefix}{key}"] = value
+    return flat
+
+
+def resolve(raw_config: DictConfig) -> dict[str, Any]:
+    try:
+        config: Any = OmegaConf.to_container(raw_config, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise UsageError(str(error)) from None
+    missing = [key for key in (*_COMMAND_KEYS, "method") if key not in config]
+    if missing:
+        raise UsageError(NEEDS_ROOT.format(missing[0]))
+    known = ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS]
+    for key in config.keys() - known:
+        if key in FILE_GROUPS:
+            raise UsageError(NEEDS_HEADER.format(key))
+        raise UsageError.unknown("key", str(key), known)
+    tracking = ("uri", "experiment", "run_name", "every_step")
+    if not isinstance(config["tracking"], Mapping):
+        raise UsageError(f"tracking must hold the keys {', '.join(tracking)}; it has no off switch")
+    for key in config["tracking"].keys() - tracking:
+        raise UsageError.unknown("key in tracking:", str(key), tracking)
+    return dict(config)
+
+
+def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `minimize`."""
+    arguments = {key: value for key, value in config.items() if key not in _COMMAND_KEYS}
+    for kind in ("method", *PARTS):
+        arguments[kind] = _component(kind, config.get(kind))
+    oracle = arguments["fun"] = _component("oracle", config["oracle"])
+    if config["max_simplex_gradients"] is not None:
+        n = checked_start(oracle.start_point if config["x0"] is None else config["x0"]).size
+        budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
+        arguments["max_calls"] = min(budget, config["max_calls"] or budget)
+    if config["journal"] is not None:
+        arguments["journal"] = os.path.abspath(os.path.expanduser(str(config["journal"])))
+    return arguments
+
+
+def _component(kind: str, node: Any) -> Any:
+    if isinstance(node, str):  # `method: paper` in a file, where only the name can be meant
+        return component(kind, node)
+    if not isinstance(node, Mapping) or NAME_KEY not in node:
+        return node
+    options = {key: value for key, value in node.items() if key != NAME_KEY}
+    return component(kind, node[NAME_KEY], **options)

@@ -1,0 +1,1 @@
+"""What a plugin sees: interfaces, records, the model, tensors and statuses."""

@@ -1,0 +1,104 @@
+"""Checks of what users and components pass, each with an error that names the cause."""
+
+import functools
+import math
+import numbers
+import os
+import types
+import typing
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+
+_KINDS: dict[Any, Any] = {bool: (bool, np.bool_), int: numbers.Integral, float: numbers.Real}
+_MAKERS = {"Tensor": "a Tensor, such as DenseTensor(array)", "Proposal": "model.propose(step)"}
+_Answer = typing.TypeVar("_Answer")
+
+
+def fits(value: Any, hint: Any) -> bool:
+    origin = typing.get_origin(hint)
+    if origin in (types.UnionType, typing.Union):
+        return any(fits(value, member) for member in typing.get_args(hint))
+    if origin is typing.Literal:
+        return value in typing.get_args(hint)
+    if hint in (int, float) and isinstance(value, bool):
+        return False
+    if hint in (bool, int, float, str, types.NoneType):
+        return isinstance(value, _KINDS.get(hint, hint))
+    return origin is not list or isinstance(value, list | tuple | np.ndarray)
+
+
+def count(name: str, value: Any, least: int) -> int:
+    """`value` as a whole number; 1e4 is one."""
+    if not fits(value, float) or not math.isfinite(value) or value % 1 or value < least:
+        raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def amount(name: str, value: Any) -> float:
+    """`value` as a finite number that is not negative."""
+    if not fits(value, float) or not 0 <= value < math.inf:
+        raise UsageError(f"{name} must be a finite number of at least 0, not {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not fits(value, bool):
+        raise UsageError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise UsageError(f"{name} must be a function, not {value!r}")
+    return value
+
+
+def expect(kind: Any, answer: _Answer) -> _Answer:
+    """Catch a component that returns a bare array, or nothing, where it happens."""
+    if not isinstance(answer, kind):
+        how = _MAKERS.get(kind.__name__, f"lazytaylor.{kind.__name__}(...)")
+        raise TypeError(f"a component returned a {type(answer).__name__}; it must return {how}")
+    return answer
+
+
+def checked_start(x0: ArrayLike | None) -> Array:
+    if x0 is None:
+        raise UsageError("x0 is missing, and this oracle has no start point of its own")
+    try:
+        x = np.atleast_1d(np.asarray(x0).astype(float, casting="same_kind"))
+    except (TypeError, ValueError):
+        raise UsageError(f"x0 must be real numbers, not {x0!r}") from None
+    if x.ndim != 1 or x.size == 0:
+        raise UsageError(f"x0 must be a vector with at least one entry, but has shape {x.shape}")
+    if not np.isfinite(x).all():
+        index = int(np.argmin(np.isfinite(x)))
+        raise UsageError(f"x0 must be finite, but x0[{index}] is {x[index]}")
+    return x
+
+
+def require_memory(what: str, needed: int, instead: str) -> None:
+    """Refuse what cannot be held, before a call is spent on it."""
+    available = _machine_memory()
+    if needed > available:
+        raise UsageError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory and this machine has "
+            f"{available / 1e9:,.1f} GB; {instead}"
+        )
+
+
+@functools.cache
+def _machine_memory() -> float:
+    try:
+        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError):  # Windows has no sysconf; assume a large laptop
+        return 32e9
+    try:
+        with open("/sys/fs/cgroup/memory.max") as limit:
+            return min(memory, float(limit.read()))
+    except (OSError, ValueError):  # no container, or one without a limit
+        return memory

@@ -1,0 +1,192 @@
+"""The engine's three components, and what they hand each other. Each docstring is a contract.
+
+Known methods are combinations of them:
+
+==============================  =====  ================  ===========  ====================
+method                          order  approximator      solver       adapter
+==============================  =====  ================  ===========  ====================
+gradient descent                1      exact             closed_form  fixed
+cubic Newton                    2      exact             cubic        fixed, m = 1
+cubic Newton, lazy Hessians     2      exact             cubic        fixed, m = n
+Doikov and Grapiglia, `paper`   p      forward_fd        by order     paper
+lazy with secant updates        p      quasi_tensor      by order     paper
+`fast` from gradients           2      sr1               cubic        safeguarded
+`fast` from Hessians            3      hermite           chebyshev    safeguarded
+==============================  =====  ================  ===========  ====================
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias
+
+from lazytaylor._core.model import Model, Proposal
+from lazytaylor._core.oracle import Evaluator
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.tensors import Array, Tensor
+
+Outcome: TypeAlias = Literal["success", "halt", "solution"]
+
+
+@dataclass(frozen=True)
+class Block:
+    """The plan for one run of Algorithm 1.
+
+    Attributes
+    ----------
+    sigma, fd_step, length : float, float, int
+        The paper's σ, h and m. ``fd_step=0`` asks for the least step that rounding allows.
+    lipschitz : float
+        The paper's L_k, for the record.
+    free : bool
+        True if the block does not follow the paper's rule, so that it may fail however small
+        its steps are.
+    approximator, solver : optional
+        Components that serve this block in place of the run's. The adapter starts them.
+    """
+
+    sigma: float
+    fd_step: float
+    length: int
+    lipschitz: float = math.nan
+    free: bool = False
+    approximator: "TensorApproximator | None" = None
+    solver: "SubproblemSolver | None" = None
+
+    def __post_init__(self) -> None:
+        if not (0 < self.sigma < math.inf and self.fd_step >= 0 and self.length >= 1):
+            raise ValueError(f"a block needs sigma > 0, fd_step ≥ 0 and length ≥ 1, not {self}")
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One step of Algorithm 1, after the oracle has answered.
+
+    Attributes
+    ----------
+    index : int
+        The paper's t, from 0 in each block.
+    origin, trial : Point
+        x_t and x_{t+1}.
+    decrease : float
+        f(x_t) − f(x_{t+1}); taken from the gradients if the values have no digits left, and
+        −inf if the trial point is not finite.
+    block_decrease : float
+        The same from the block's start to its best point, this trial included.
+    blur : float
+        The size below which a difference of values may be rounding or noise.
+    """
+
+    index: int
+    block: Block
+    model: Model
+    proposal: Proposal
+    origin: Point
+    trial: Point
+    decrease: float
+    block_decrease: float
+    blur: float
+
+    @property
+    def moved(self) -> bool:
+        """False if the step was lost in the rounding of x."""
+        return self.origin.x.tobytes() != self.trial.x.tobytes()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether the next step starts from the trial point; and if the block ends here, how."""
+
+    accept: bool
+    end: Literal["success", "halt"] | None = None
+
+    def __post_init__(self) -> None:
+        if self.end not in (None, "success", "halt"):
+            raise ValueError(f"a verdict's end is None, 'success' or 'halt', not {self.end!r}")
+
+
+class Component(ABC):
+    """A component's options are its dataclass fields, each with a type and a default."""
+
+    setting: Setting
+
+    def refusal(self, setting: Setting) -> str | None:
+        """Why it cannot serve this run, or None. Asked before the first oracle call."""
+        return None
+
+    def start(self, setting: Setting) -> None:
+        """Begin a run. An override forgets everything of earlier runs."""
+        self.setting = setting
+
+
+class TensorApproximator(Component):
+    """What stands in for the p-th derivative?
+
+    Attributes
+    ----------
+    accurate : bool
+        Whether `build` is within L·√n·h/2 of the true derivative, as the paper's bound assumes.
+        A secant method says False; the conformance kit holds the others to it.
+    """
+
+    accurate: ClassVar[bool] = True
+
+    def memory(self, setting: Setting) -> int:
+        """The bytes that it needs at its peak. The default allows for four dense tensors."""
+        return int(4 * 8 * setting.n**setting.order)
+
+    @abstractmethod
+    def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
+        """Return a finite tensor of order p for the block that starts at `point`."""
+
+    def lookahead(self, x: Array, oracle: Evaluator) -> Array | None:
+        """Points (rows) where `update` will ask for ∇ᵖ⁻¹f, to be sent with the trial point x.
+
+        With ``setting.workers`` to spare they cost calls, but no wait.
+        """
+        return None
+
+    def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
+        """Return the tensor for the next step. The default is lazy: the same one.
+
+        It is called after every step of its blocks, also a rejected one, short of a solution.
+        """
+        return step.model.tensor
+
+
+class SubproblemSolver(Component):
+    """Which step minimizes this model well enough?
+
+    Attributes
+    ----------
+    certifies : bool
+        Whether it aims to meet the paper's conditions. The conformance kit holds it to that.
+    """
+
+    certifies: ClassVar[bool] = True
+
+    @abstractmethod
+    def solve(self, model: Model) -> Proposal:
+        """Return a finite step that leads downhill, usually as ``model.propose(step)``.
+
+        The proposal may be certified only if it meets the paper's two inexactness conditions.
+        """
+
+
+class StepSizeAdapter(Component):
+    """Which σ, h and m? Is this step taken? Does the block go on?"""
+
+    @abstractmethod
+    def plan(self, point: Point) -> Block:
+        """Plan the block that starts at `point`."""
+
+    def sigma(self, model: Model) -> float:
+        """The σ > 0 of the next step. `model` comes with the block's, which is the default."""
+        return model.sigma
+
+    @abstractmethod
+    def judge(self, step: Step) -> Verdict:
+        """Judge a step. A trial point that is not finite is rejected whatever the verdict."""
+
+    def end_block(self, outcome: Outcome, decrease: float) -> None:
+        """Learn how the block ended, and by how much it lowered f."""

@@ -1,0 +1,53 @@
+"""What can follow `method=`: a choice of components for the engine, or a peer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from lazytaylor._core.interfaces import Component
+from lazytaylor._core.records import Setting
+from lazytaylor._core.tensors import Array
+
+
+class Preset(ABC):
+    """A method that is a choice of components for the engine.
+
+    Attributes
+    ----------
+    adapter : str
+        The name of its adapter, whose options the command then offers as ``adapter.*``.
+    """
+
+    adapter: ClassVar[str]
+
+    def default_order(self, n: int, oracle_order: int, workers: int) -> int:
+        """The order p when the user names none: one above the oracle's, up to 3."""
+        return min(oracle_order + 1, 3)
+
+    @abstractmethod
+    def approximator(self, setting: Setting) -> str:
+        """The name of its approximator for this run."""
+
+    @abstractmethod
+    def solver(self, setting: Setting) -> str:
+        """The name of its solver for this run."""
+
+
+class Baseline(Component):
+    """A method from elsewhere, run through the same counting oracle and stopping test.
+
+    Attributes
+    ----------
+    uses : int
+        The highest derivative that it can use. ``setting.oracle_order`` is what it gets.
+    """
+
+    uses: ClassVar[int] = 1
+
+    @abstractmethod
+    def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:
+        """Minimize with its own stopping tests switched off.
+
+        ``evaluate(x)`` returns (f, ∇f, ...) up to ``setting.oracle_order``, and ends the run by
+        an exception that must be let through. Asking again at a recent point is free.
+        """

@@ -1,0 +1,99 @@
+"""The regularized model that each step minimizes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import factorial, isfinite, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from lazytaylor._core.tensors import EPS, Array, Tensor, contract, norm, rescale
+
+# The model's gradient is a sum of terms that cancel; this much of their size is rounding.
+_ROUNDING = 64 * EPS
+
+
+class Proposal(NamedTuple):
+    """A solver's answer: the step s, the fall in f that it expects, and whether s meets the
+    paper's two inexactness conditions."""
+
+    step: Array
+    predicted: float
+    certified: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The paper's M(x + s) − f(x), as a function of the step s::
+
+        Σ_{i<p} ∇ⁱf(x)[s]ⁱ / i!  +  T[s]ᵖ / p!  +  σ ‖s‖ᵖ⁺¹ / (p + 1)!
+
+    f(x) is left out so that a large constant costs no digits.
+
+    Attributes
+    ----------
+    derivatives : sequence of ndarray
+        ∇f(x), ..., ∇ᵖ⁻¹f(x); empty at p = 1.
+    tensor : Tensor
+        T.
+    sigma : float
+        σ.
+    """
+
+    derivatives: Sequence[Array]
+    tensor: Tensor
+    sigma: float
+
+    @property
+    def order(self) -> int:
+        return self.tensor.order
+
+    @property
+    def slope(self) -> Array:
+        """The gradient at s = 0."""
+        return self.derivatives[0] if self.derivatives else self.tensor.dense()
+
+    def value(self, step: Array) -> float:
+        return float(sum(self._taylor_terms(step, 0)) + self._weight(step) * self._share(step))
+
+    def gradient(self, step: Array) -> Array:
+        return np.asarray(sum(self._taylor_terms(step, 1)) + self._weight(step) * step)
+
+    def hessian(self, step: Array) -> Array:
+        length = norm(step)
+        unit = step / length if length else step
+        bowl = np.eye(step.size) + (self.order - 1) * np.outer(unit, unit)
+        return np.asarray(sum(self._taylor_terms(step, 2)) + self._weight(step) * bowl)
+
+    def propose(self, step: Array) -> Proposal:
+        """Judge a step: M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ / (2·p!), the latter up to rounding."""
+        terms = self._taylor_terms(step, 1)
+        predicted = -sum(float(term.dot(step)) / i for i, term in enumerate(terms, 1))
+        weight = self._weight(step)
+        allowed = weight * norm(step) / 2 + _ROUNDING * sum(map(norm, terms))
+        descends = isfinite(predicted) and predicted >= weight * self._share(step)
+        is_flat = norm(sum(terms, weight * step)) <= allowed
+        return Proposal(step, predicted, bool(descends and is_flat))
+
+    def _taylor_terms(self, step: Array, depth: int) -> list[Array]:
+        """The depth-th derivative of each term of the polynomial part."""
+        lower = enumerate(self.derivatives, 1)
+        terms = [contract(derivative, step, i - depth) for i, derivative in lower if i >= depth]
+        if self.order >= depth:
+            terms.append(self.tensor.contract(step, self.order - depth))
+        first = max(1 - depth, 0)
+        return [term / factorial(k) if k > 1 else term for k, term in enumerate(terms, first)]
+
+    def _weight(self, step: Array) -> float:
+        """The regularizer's gradient is this number times s. (`**` would raise on overflow.)"""
+        return self.sigma / factorial(self.order) * prod([norm(step)] * (self.order - 1))
+
+    def _share(self, step: Array) -> float:
+        """The regularizer's value is `_weight` times this number."""
+        return float(step.dot(step)) / (self.order + 1)
+
+
+def taylor_derivatives(derivatives: Sequence[Array], tensor: Tensor) -> list[Array]:
+    """From (f, ∇f, ...) those that go into a model with this tensor, in its variables."""
+    lower = derivatives[1 : tensor.order]
+    return list(lower) if tensor.scale is None else [rescale(d, tensor.scale) for d in lower]

@@ -1,0 +1,70 @@
+"""The oracle: as its author writes it, and as an approximator gets it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import Array
+
+
+class Oracle(ABC):
+    """What are f and its derivatives at this point?
+
+    An oracle only computes. Counting, budgets, checks of its output, parallel calls, the
+    journal and derivatives by differences are put around it by the framework. Its options are
+    its dataclass fields; it refuses bad ones by raising `UsageError` in ``__post_init__``.
+    """
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """The highest derivative that it has; 0 for values only."""
+
+    @property
+    def start_point(self) -> ArrayLike | None:
+        """The problem's own start point, if it has one."""
+        return None
+
+    @property
+    def batched(self) -> bool:
+        """True if `evaluate_batch` is better than many calls of `evaluate`."""
+        return False
+
+    @abstractmethod
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        """Return ``{i: ∇ⁱf(x)}`` for each i in `orders`: a number, a vector, a matrix, ...
+
+        Add any order that comes for free, and it will not be asked for. The same x must give
+        the same answer. Outside f's domain, return NaN or inf.
+        """
+
+    def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
+        """`evaluate` at each row of `xs`."""
+        return [self.evaluate(x, orders) for x in xs]
+
+
+class Evaluator(ABC):
+    """The oracle as an approximator gets it: counted, and of any order, by differences if need
+    be. The framework implements it."""
+
+    @abstractmethod
+    def derivative(self, points: Array, order: int) -> Array:
+        """The derivative of this order at each row of `points`, stacked.
+
+        The calls may run in parallel. Outside f's domain the answer is NaN or inf.
+        """
+
+    @abstractmethod
+    def fd_steps(self, x: Array, fd_step: float = 0.0) -> Array:
+        """For each variable, `fd_step` or the least step that suits differences of ∇ᵖ⁻¹f in
+        floating point. x + step is exact."""
+
+    @abstractmethod
+    def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
+        """The paper's tensor of order k: entry i is (∇ᵏ⁻¹f(x + h·eᵢ) − ∇ᵏ⁻¹f(x)) / h.
+
+        It is finite: a probe outside f's domain is taken the other way. Gradients from values
+        become central differences once forward ones have run out of digits.
+        """

@@ -1,0 +1,64 @@
+"""What is known of a run before it begins, and of a point."""
+
+import math
+from dataclasses import dataclass
+
+from lazytaylor._core.tensors import Array, norm
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What a component may know of a run before the first call.
+
+    Attributes
+    ----------
+    x0 : ndarray
+        The start.
+    order : int
+        The paper's p.
+    oracle_order : int
+        The highest derivative that the oracle has, q.
+    tol : float
+        The paper's ε.
+    workers : int
+        How many calls can run at once, as far as that is known.
+    """
+
+    x0: Array
+    order: int
+    oracle_order: int
+    tol: float
+    workers: int = 1
+
+    @property
+    def n(self) -> int:
+        return self.x0.size
+
+
+@dataclass(eq=False)
+class Point:
+    """A point and what is known there: ``derivatives[i]`` is ∇ⁱf(x). Do not write to it.
+
+    The point of an accepted step has all derivatives below the order p. That of a rejected step
+    may lack those that are made by differences.
+    """
+
+    x: Array
+    derivatives: list[Array]
+    finite: bool = True
+    estimate: Array | None = None  # of the gradient, at p = 1 from values
+    revision: int = -1  # of the differences that completed it
+
+    @property
+    def f(self) -> float:
+        return float(self.derivatives[0])
+
+    @property
+    def gradient(self) -> Array | None:
+        """∇f(x) or its estimate; None if there is neither."""
+        return self.derivatives[1] if len(self.derivatives) > 1 else self.estimate
+
+    @property
+    def grad_norm(self) -> float:
+        gradient = self.gradient
+        return math.nan if gradient is None else norm(gradient)

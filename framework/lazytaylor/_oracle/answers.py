@@ -1,0 +1,71 @@
+"""Asking an oracle, and checking what it returns. This is the part that runs in a worker."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+
+Answer: TypeAlias = dict[int, Array]  # derivatives at one point, by order
+
+
+def digest(x: Array) -> bytes:
+    """A short name for a point; −0 and 0 are the same."""
+    return hashlib.sha1((x + 0.0).data, usedforsecurity=False).digest()
+
+
+def describe(order: int) -> str:
+    names = ("the value (fun)", "the gradient (jac)", "the Hessian (hess)")
+    return names[order] if order < len(names) else f"the derivative of order {order}"
+
+
+def real_array(output: Any, order: int) -> Array:
+    """A float64 copy of one output."""
+    if isinstance(output, float) or (type(output) is np.ndarray and output.dtype == float):
+        return np.array(output)
+    if hasattr(output, "toarray"):  # sparse
+        output = output.toarray()
+    elif hasattr(output, "matmat"):  # a LinearOperator
+        output = output.matmat(np.eye(output.shape[1]))
+    try:
+        array = np.asarray(output)
+        if array.dtype == object and output is not None:
+            array = array.astype(float)
+        return array.astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        hint = "; if fun returns the gradient too, pass jac=True" * (
+            order == 0 and isinstance(output, tuple)
+        )
+        shown = " ".join(repr(output).split())
+        raise UsageError(f"{describe(order)} must be real, but is {shown:.80}{hint}") from None
+
+
+def checked(output: Mapping[int, Any], orders: Sequence[int], n: int) -> Answer:
+    if not isinstance(output, Mapping) or any(order not in output for order in orders):
+        raise UsageError(f"an oracle must return a mapping with the orders {list(orders)}")
+    answer = {}
+    for order, raw in output.items():
+        array, shape = real_array(raw, order), (n,) * order
+        if array.shape != shape:
+            if array.squeeze().shape != (shape if n > 1 else ()):
+                wanted = f"have shape {shape}" if order else "be one number"
+                raise UsageError(f"{describe(order)} must {wanted}, but has shape {array.shape}")
+            array = array.reshape(shape)
+        array.flags.writeable = False  # it is shared by the cache and the components
+        answer[order] = array
+    return answer
+
+
+def ask(oracle: Oracle, x: Array, orders: Sequence[int]) -> Answer:
+    return checked(oracle.evaluate(x.copy(), orders), orders, x.size)
+
+
+def ask_batch(oracle: Oracle, xs: Array, orders: Sequence[int]) -> list[Answer]:
+    outputs = oracle.evaluate_batch(xs.copy(), orders)
+    if len(outputs) != len(xs):
+        raise UsageError(f"evaluate_batch returned {len(outputs)} answers for {len(xs)} points")
+    return [checked(output, orders, xs.shape[1]) for output in outputs]

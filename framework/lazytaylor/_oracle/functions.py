@@ -1,0 +1,90 @@
+"""The oracle made of functions in SciPy's style."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import real_array
+
+_DIFFERENCES = (None, False, "2-point", "3-point", "cs")
+
+
+class FunctionOracle(Oracle):
+    """An oracle from `fun`, `jac` and `hess`, as `minimize` takes them.
+
+    If `vectorized`, each takes a matrix with one point a row, and returns one answer a row.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        args: Sequence[Any] = (),
+        *,
+        jac: Callable[..., Any] | bool | str | None = None,
+        hess: Callable[..., Any] | str | None = None,
+        vectorized: bool = False,
+    ) -> None:
+        if not callable(fun):
+            raise UsageError(f"fun must be a function, not {fun!r}")
+        for name, given in (("jac", False if jac is True else jac), ("hess", hess)):
+            plain = isinstance(given, str | bool | None)
+            if not callable(given) and not (plain and given in _DIFFERENCES):
+                raise UsageError(f"{name} must be a function or None, not {given!r}")
+        self._paired = jac is True
+        if callable(hess) and not (self._paired or callable(jac)):
+            raise UsageError("hess is given without jac; give both")
+        self._functions = [fun] + [f for f in (fun if self._paired else jac, hess) if callable(f)]
+        self._args = tuple(args)
+        self._vectorized = vectorized
+
+    @property
+    def order(self) -> int:
+        return len(self._functions) - 1
+
+    @property
+    def batched(self) -> bool:
+        return self._vectorized
+
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        if self._vectorized:
+            return self.evaluate_batch(x[None], orders)[0]
+        return self._call(x, orders)
+
+    def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
+        if not self._vectorized:
+            return super().evaluate_batch(xs, orders)
+        stacks = self._call(xs, orders)
+        for stack in stacks.values():
+            if stack.shape[:1] != (len(xs),):
+                raise UsageError(
+                    f"with vectorized=True the functions must return one answer for each of "
+                    f"the {len(xs)} rows, but one returned shape {stack.shape}"
+                )
+        return [{i: stack[row] for i, stack in stacks.items()} for row in range(len(xs))]
+
+    def _call(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
+        # Each function gets its own x and is copied at once: they may overwrite and share arrays.
+        found: dict[int, Array] = {}
+        for order in orders:
+            if order in found:
+                continue
+            if order and 0 in found and not any(map(math.isfinite, found[0].flat)):
+                # Outside the domain the derivatives are of no use, and might well raise.
+                found[order] = np.full(x.shape + x.shape[-1:] * (order - 1), np.nan)
+                continue
+            output = self._functions[order](x.copy(), *self._args)
+            if not (self._paired and order < 2):
+                found[order] = real_array(output, order)
+            elif isinstance(output, tuple | list) and len(output) == 2:
+                found[0], found[1] = real_array(output[0], 0), real_array(output[1], 1)
+            elif np.isscalar(output) and not np.isfinite(real_array(output, 0)):
+                found[0], found[1] = real_array(output, 0), np.full(x.shape, np.nan)
+            else:
+                raise UsageError("with jac=True, fun must return a pair (value, gradient)")
+        return found

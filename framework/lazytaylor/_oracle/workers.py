@@ -1,0 +1,169 @@
+"""Where and when oracle calls run: in turn, in one batch, or on an executor."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from numbers import Real
+from pickle import PicklingError
+from typing import NamedTuple
+
+import numpy as np
+
+from lazytaylor._core.checks import count
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.status import Status, Stop, UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import Answer, ask, ask_batch
+
+_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class Request(NamedTuple):
+    x: Array
+    orders: tuple[int, ...]
+    purpose: str  # "step" or "probe"
+
+
+Receiver = Callable[[Request, Answer], None]
+
+
+def _follow_parent(parent: int) -> None:
+    """After kill -9 nobody is left to end a worker process, so it watches for that itself."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class Workers:
+    """Runs requests, hands over each answer as it arrives, and keeps the budget of time.
+
+    `width` is the number of calls that can run at once, inf if the executor does not tell.
+    """
+
+    def __init__(
+        self, oracle: Oracle, workers: int | Executor, processes: bool, max_time: float | None
+    ) -> None:
+        self._oracle = oracle
+        self._processes = processes
+        self._max_time = math.inf if max_time is None else max_time
+        self._began = time.monotonic()
+        self._last_duration = 0.0
+        self._user_errstate = np.geterr()  # the engine silences numpy; the oracle must not be
+        self._running: dict[Future[Answer], tuple[Request, float]] = {}
+        self._owned = not hasattr(workers, "submit")
+        self._executor: Executor | None = None
+        self.width: float
+        if self._owned:
+            if not isinstance(workers, Real):
+                raise UsageError(
+                    f"workers must be a number or a concurrent.futures executor, not {workers!r}"
+                )
+            self.width = (os.cpu_count() or 1) if workers == -1 else count("workers", workers, 1)
+        else:
+            self._executor = workers  # type: ignore[assignment]
+            sizes = (getattr(workers, name, None) for name in ("_max_workers", "num_workers"))
+            self.width = next((size for size in sizes if isinstance(size, int)), math.inf)
+
+    def start_clock(self) -> None:
+        self._began = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def rounds(self, calls: int) -> int:
+        """How many times in a row one waits for this many independent calls."""
+        return 1 if self._oracle.batched else max(1, math.ceil(calls / self.width))
+
+    def run(self, requests: Sequence[Request], receive: Receiver) -> None:
+        if self._oracle.batched and len(requests) > 1:
+            self._run_batch(requests, receive)
+        elif self._owned and not self._processes and (self.width == 1 or len(requests) == 1):
+            self._run_in_turn(requests, receive)
+        else:
+            self._run_on_executor(requests, receive)
+
+    def close(self) -> None:
+        """Leave no worker behind. The user's own executor stays open."""
+        if self._owned and self._executor is not None:
+            self._executor.shutdown(**({"kill_workers": True} if self._processes else {}))
+
+    def _check_time(self) -> float:
+        """A call cannot be cut short, so none starts that is expected to end too late."""
+        now = self.seconds
+        if now + self._last_duration > self._max_time and self._last_duration:
+            message = f"The budget of {self._max_time:g} s is spent. Raise max_time to go on."
+            raise Stop(Status.MAX_TIME, message)
+        return now
+
+    def _run_in_turn(self, requests: Sequence[Request], receive: Receiver) -> None:
+        for request in requests:
+            began = self._check_time()
+            with np.errstate(**self._user_errstate):
+                answer = ask(self._oracle, request.x, request.orders)
+            self._last_duration = self.seconds - began
+            receive(request, answer)
+
+    def _run_batch(self, requests: Sequence[Request], receive: Receiver) -> None:
+        began = self._check_time()
+        orders = sorted({order for request in requests for order in request.orders})
+        with np.errstate(**self._user_errstate):
+            answers = ask_batch(self._oracle, np.array([r.x for r in requests]), orders)
+        self._last_duration = self.seconds - began
+        for request, answer in zip(requests, answers, strict=True):
+            receive(request, answer)
+
+    def _run_on_executor(self, requests: Sequence[Request], receive: Receiver) -> None:
+        executor = self._executor = self._executor or self._new_executor()
+        try:
+            for request in requests:
+                while len(self._running) >= self.width:
+                    self._collect(receive)
+                began = self._check_time()
+                future = executor.submit(ask, self._oracle, request.x, request.orders)
+                self._running[future] = (request, began)
+            while self._running:
+                self._collect(receive)
+        except BaseException as error:
+            if isinstance(error, PicklingError):
+                error.add_note(
+                    "Worker processes need an objective that can be pickled; try threads."
+                )
+            self._salvage(receive, kill=not isinstance(error, Stop))
+            raise
+
+    def _collect(self, receive: Receiver) -> None:
+        for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+            request, began = self._running.pop(future)
+            self._last_duration = self.seconds - began
+            receive(request, future.result())
+
+    def _salvage(self, receive: Receiver, kill: bool) -> None:
+        """Keep what the calls in flight return. Only our own processes can be killed."""
+        running, self._running = self._running, {}
+        for future, (request, _) in running.items():
+            if kill and self._owned and self._processes and not future.done():
+                continue
+            if not future.cancel() and future.exception() is None:
+                receive(request, future.result())
+
+    def _new_executor(self) -> Executor:
+        width = int(self.width)
+        if not self._processes:
+            return ThreadPoolExecutor(width, thread_name_prefix="lazytaylor")
+        from loky import ProcessPoolExecutor  # unlike the standard one, it can send closures
+
+        threads = str(max(1, (os.cpu_count() or 1) // width))
+        limits = {name: os.environ.get(name, threads) for name in _BLAS_VARIABLES}
+        executor: Executor = ProcessPoolExecutor(
+            width, initializer=_follow_parent, initargs=(os.getpid(),), env=limits
+        )
+        return executor

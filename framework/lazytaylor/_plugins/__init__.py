@@ -1,0 +1,1 @@
+"""Hooks, the registry, options, and the assembly of a method."""

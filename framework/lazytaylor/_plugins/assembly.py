@@ -1,0 +1,92 @@
+"""From names and options to the components of one run, or the reason why they do not fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pluggy
+
+from lazytaylor._core.checks import require_memory
+from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._core.records import Setting
+from lazytaylor._core.status import UsageError
+from lazytaylor._plugins import registry
+from lazytaylor._plugins.options import options_of
+
+
+@dataclass
+class Assembly:
+    """Chooses each component, and notes the choice for the listeners in `config`."""
+
+    manager: pluggy.PluginManager
+    config: dict[str, Any]
+
+    def choose(self, kind: str, given: Any, default: str | None = None) -> Any:
+        """`given` is a name, an object, options for the default, or None."""
+        if isinstance(given, str):
+            chosen = registry.create(self.manager, kind, given, {})
+        elif default and (given is None or isinstance(given, Mapping)):
+            chosen = registry.create(self.manager, kind, default, dict(given or {}))
+        elif isinstance(given, registry.KINDS[kind]):
+            chosen = given
+        else:
+            wanted = registry.KINDS[kind][0].__name__
+            raise UsageError(f"{kind} must be a name or an instance of {wanted}, not {given!r}")
+        self.config |= describe(self.manager, kind, chosen)
+        return chosen
+
+    def start(
+        self, method: Preset | Baseline, setting: Setting, given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Start a method. Returns the engine's components by kind; a baseline has none."""
+        if isinstance(method, Baseline):
+            self._start_baseline(method, setting, given)
+            return {}
+        parts = self._start_parts(method, setting, given)
+        self.config["order"] = setting.order
+        return parts
+
+    def _start_parts(
+        self, preset: Preset, setting: Setting, given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        defaults = {
+            "approximator": preset.approximator(setting),
+            "solver": preset.solver(setting),
+            "adapter": preset.adapter,
+        }
+        parts = {kind: self.choose(kind, given[kind], name) for kind, name in defaults.items()}
+        for kind, part in parts.items():
+            self._require_fit(kind, part, setting)
+        n, p, q = setting.n, setting.order, setting.oracle_order
+        needed = parts["approximator"].memory(setting)
+        if q < max(p - 1, 1):  # the stencils of differences, and what they make
+            needed += 4 * 8 * n ** max(p - q, p - 1, 2)
+        require_memory(
+            f"approximator={self.config['approximator']} at order={p} with n={n}",
+            needed,
+            "use method=fast with order=2 and a gradient, which holds only a few vectors",
+        )
+        for part in parts.values():
+            part.setting = setting  # so an override of `start` need not call its base
+            part.start(setting)
+        return parts
+
+    def _start_baseline(
+        self, baseline: Baseline, setting: Setting, given: Mapping[str, Any]
+    ) -> None:
+        for name in ("approximator", "solver", "adapter", "order", "curvature_tol"):
+            if given[name] is not None:
+                raise UsageError(f"method={self.config['method']} is a baseline and has no {name}")
+        self._require_fit("method", baseline, setting)
+        baseline.setting = setting
+        baseline.start(setting)
+
+    def _require_fit(self, kind: str, part: Any, setting: Setting) -> None:
+        reason = part.refusal(setting)
+        if reason:
+            raise UsageError(f"{kind}={self.config[kind]} cannot run here: {reason}")
+
+
+def describe(manager: pluggy.PluginManager, kind: str, chosen: object) -> dict[str, Any]:
+    options = {f"{kind}.{key}": value for key, value in options_of(chosen).items()}
+    return {kind: registry.name_of(manager, kind, chosen), **options}

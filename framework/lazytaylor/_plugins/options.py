@@ -1,0 +1,43 @@
+"""A component's options: its dataclass fields."""
+
+import dataclasses
+import typing
+from collections.abc import Mapping
+from typing import Any
+
+from lazytaylor._core.checks import fits
+from lazytaylor._core.status import UsageError
+
+
+def options_of(component: Any) -> dict[str, Any]:
+    """The options of a component, or the defaults of a component's class."""
+    if not dataclasses.is_dataclass(component):
+        return {}
+    fields = [field for field in dataclasses.fields(component) if field.init]
+    if not isinstance(component, type):
+        return {field.name: getattr(component, field.name) for field in fields}
+    return {field.name: _default(field) for field in fields}
+
+
+def _default(field: "dataclasses.Field[Any]") -> Any:
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    return None if field.default is dataclasses.MISSING else field.default
+
+
+def construct(kind: str, cls: type, options: Mapping[str, Any]) -> Any:
+    """Make a component, refusing options that it lacks or that have the wrong type."""
+    known = options_of(cls)
+    try:
+        hints = typing.get_type_hints(cls) if options else {}
+    except NameError:  # annotations that name what is imported only for type checkers
+        hints = {}
+    for key, value in options.items():
+        if key not in known:
+            raise UsageError.unknown(
+                "option", f"{kind}.{key}", [f"{kind}.{name}" for name in known]
+            )
+        if not fits(value, hints.get(key)):
+            wanted = hints[key].__name__ if isinstance(hints[key], type) else hints[key]
+            raise UsageError(f"{kind}.{key} must be {wanted}, not {value!r}")
+    return cls(**options)

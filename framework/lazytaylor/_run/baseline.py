@@ -1,0 +1,71 @@
+"""Running a method from elsewhere through the same counting oracle and stopping test."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from lazytaylor._core.methods import Baseline
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run.judge import Judge
+from lazytaylor._run.recorder import Recorder
+
+_REPEATS = 1000  # requests in a row for known points: it is going round, and no budget would end it
+
+
+class _Carried(BaseException):
+    """Takes the user's exception through a method that might swallow or rewrap it."""
+
+
+def run_baseline(
+    baseline: Baseline,
+    start: Point,
+    counter: Counter,
+    oracle: CountedEvaluator,
+    judge: Judge,
+    recorder: Recorder,
+) -> NoReturn:
+    repeats = 0
+    gave_up = "The method ended by itself, short of the tolerance. Try another, or raise tol."
+
+    def evaluate(x: Array) -> Sequence[Array]:
+        nonlocal repeats
+        calls = counter.calls
+        point = oracle.at(np.array(x, dtype=float))
+        repeats = 0 if counter.calls > calls else repeats + 1
+        if repeats > _REPEATS or not np.isfinite(point.x).all():
+            raise Stop(Status.STALLED, gave_up)
+        if counter.calls > calls:
+            judge.check_iterations()
+            recorder.evaluation(point)
+            if point.finite and point.f <= start.f:
+                judge.examine(point)
+                judge.check_bounded(start, point)
+        return [derivative.copy() for derivative in point.derivatives]
+
+    def shielded(x: Array) -> Sequence[Array]:
+        try:
+            return evaluate(x)
+        except Exception as error:
+            raise _Carried(error) from None
+
+    judge.examine(start)
+    carried = None
+    try:
+        baseline.minimize(shielded, start.x.copy())
+    except _Carried as wrapper:
+        carried = wrapper.args[0]
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        if counter.calls == 1:
+            raise  # a mistake in the baseline, not a breakdown on the way
+        raise Stop(Status.STALLED, f"The method broke down: {error!r}. Try another.") from None
+    if carried is not None:
+        raise carried
+    best = recorder.best or start
+    if best.gradient is None and judge.confirm(best):
+        judge.examine(best)
+    raise Stop(Status.STALLED, gave_up)

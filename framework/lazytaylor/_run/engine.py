@@ -1,0 +1,84 @@
+"""Algorithms 1 and 2 of Doikov and Grapiglia (arXiv:2510.07992).
+
+Every constant of the paper is in the adapter. A run ends by `Stop`, which the judge raises at
+a solution or a dead end, and the oracle when a budget is spent.
+"""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+from lazytaylor._core.checks import expect
+from lazytaylor._core.interfaces import (
+    Block,
+    Outcome,
+    Step,
+    StepSizeAdapter,
+    SubproblemSolver,
+    TensorApproximator,
+    Verdict,
+)
+from lazytaylor._core.model import Model, Proposal, taylor_derivatives
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import Tensor
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run.judge import Judge
+from lazytaylor._run.recorder import Recorder
+
+
+@dataclass
+class Engine:
+    oracle: CountedEvaluator
+    judge: Judge
+    recorder: Recorder
+    approximator: TensorApproximator
+    solver: SubproblemSolver
+    adapter: StepSizeAdapter
+
+    def run(self, z: Point) -> NoReturn:
+        """Algorithm 2."""
+        while True:
+            z = self.judge.examine(z)  # Step 1
+            self.oracle.complete(z)
+            block = expect(Block, self.adapter.plan(z))  # Step 2: σ and h
+            z, outcome, decrease = self.lazy_tensor_steps(z, block)  # Step 3
+            self.adapter.end_block(outcome, decrease)  # Step 4: L
+            self.recorder.block_end(block, outcome)
+            if self.judge.learnt_noise():
+                self.adapter.start(self.adapter.setting)  # its σ was fitted to the noise
+
+    def lazy_tensor_steps(self, z: Point, block: Block) -> tuple[Point, Outcome, float]:
+        """Algorithm 1, with the tensor that it is given. Also returns f(z) − f(z⁺)."""
+        approximator = block.approximator or self.approximator
+        solver = block.solver or self.solver
+        tensor = expect(Tensor, approximator.build(z, block, self.oracle))
+        x = best = z  # Step 0
+        gain = 0.0
+        for t in range(block.length):  # Step 1
+            if self.judge.stops_before_step(x, tensor):
+                return x, "solution", gain
+
+            lower = taylor_derivatives(x.derivatives, tensor)
+            model = Model(lower, tensor, self.adapter.sigma(Model(lower, tensor, block.sigma)))
+            proposal = expect(Proposal, solver.solve(model))  # Step 2
+            y = x.x + (proposal.step if tensor.scale is None else tensor.scale * proposal.step)
+            trial = self.oracle.at(y, approximator.lookahead(y, self.oracle))
+            decrease = self.oracle.decrease(x, trial)
+            improvement = decrease if x is best else self.oracle.decrease(best, trial)
+            if improvement > 0:
+                best, gain = trial, gain + improvement
+
+            blur = self.oracle.noise.blur(x.f)
+            step = Step(t, block, model, proposal, x, trial, decrease, gain, blur)
+            verdict = expect(Verdict, self.adapter.judge(step))
+            accepted = verdict.accept and trial.finite
+            self.recorder.step(step, accepted, best)
+            if accepted:
+                x = trial
+                if self.judge.reaches_solution(step, z):  # Step 3
+                    return x, "solution", gain
+                self.oracle.complete(x)
+
+            tensor = expect(Tensor, approximator.update(step, accepted, self.oracle))
+            if self.judge.interrupts(step, best) or verdict.end:  # Step 4
+                return best, verdict.end or "halt", gain
+        return best, "success", gain

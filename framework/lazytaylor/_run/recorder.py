@@ -1,0 +1,192 @@
+"""The history of a run, its best point and its result; and telling the listeners."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pluggy
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._core.interfaces import Block, Outcome, Step
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.counter import Counter
+
+Callback = Callable[[OptimizeResult], object]
+
+_NO_STEP = dict.fromkeys(("sigma", "lipschitz", "fd_step", "block", "accepted"), math.nan)
+
+
+class Recorder:
+    """Each row of the history describes the best point so far, and the step just tried."""
+
+    def __init__(
+        self,
+        counter: Counter,
+        setting: Setting,
+        hooks: pluggy.HookRelay,
+        callback: Callback | None,
+        keep_iterates: bool,
+        tensor_error: Callable[[Step], float] | None,
+    ) -> None:
+        self.best: Point | None = None
+        self.accepted = 0
+        self.min_eigenvalue = math.nan
+        self._counter = counter
+        self._setting = setting
+        self._hooks = hooks
+        self._heard = bool(hooks.lazytaylor_step.get_hookimpls())  # a call to no one is not free
+        self._callback = callback
+        self._tensor_error = tensor_error
+        self._rows: list[Mapping[str, float]] = []
+        self._iterates: list[Array] | None = [] if keep_iterates else None
+        self._blocks = self._uncertified = 0
+        self._open_block: Block | None = None
+
+    def consider(self, point: Point) -> None:
+        """Begin the history with the first point, and keep any lower one."""
+        if self.best is None:
+            self.best = point
+            self._add_row(point, point, None)
+        elif point.f < self.best.f - self._counter.noise.blur(point.f):
+            self.best = point
+
+    def step(self, step: Step, accepted: bool, best: Point) -> None:
+        self.best = best
+        self._open_block = block = step.block
+        self._uncertified += not (step.proposal.certified or block.free)
+        details = {
+            "sigma": step.model.sigma,
+            "lipschitz": block.lipschitz,
+            "fd_step": block.fd_step,
+            "block": self._blocks,
+            "accepted": int(accepted),
+        }
+        if self._tensor_error:
+            details["tensor_error"] = self._tensor_error(step)
+        self._add_row(best, step.trial, step, details)
+        if accepted:
+            self._iteration(step.trial)
+
+    def evaluation(self, point: Point) -> None:
+        """Record a baseline's call. One that lowers f counts as an iteration."""
+        assert self.best is not None
+        improved = point.finite and point.f < self.best.f
+        if improved:
+            self.best = point
+        self._add_row(self.best, point, None)
+        if improved:
+            self._iteration(point)
+
+    def block_end(self, block: Block, outcome: Outcome) -> None:
+        self._blocks += 1
+        self._open_block = None
+        self._hooks.lazytaylor_block_end(block=block, outcome=outcome)
+
+    def finish(self, status: Status, message: str) -> OptimizeResult:
+        counter, point = self._counter, self._final_point(status)
+        last = self._rows[-1] if self._rows else {}
+        now = {"oracle_calls": counter.calls, "f": point.f, "grad_norm": point.grad_norm}
+        if any(last.get(key) != value for key, value in now.items() if not math.isnan(value)):
+            self._add_row(point, point, None)
+        result = OptimizeResult(
+            message=message,
+            success=status is Status.CONVERGED,
+            status=status,
+            fun=point.f,
+            x=point.x.copy(),
+            jac=np.full(point.x.size, np.nan) if point.gradient is None else point.gradient.copy(),
+            grad_norm=point.grad_norm,
+            jac_is_estimate=self._setting.oracle_order == 0,
+            nit=self.accepted,
+            nfev=counter.by_order[0],
+            njev=counter.by_order[1],
+            nhev=counter.by_order[2],
+            ncalls=counter.calls,
+            nrounds=counter.rounds,
+            nblocks=self._blocks + (self._open_block is not None),
+            nreplayed=counter.replayed,
+            nuncertified=self._uncertified,
+            calls_by_order={str(order): n for order, n in sorted(counter.by_order.items())},
+            calls_by_purpose=dict(counter.by_purpose),
+            order=self._setting.order,
+            history=History(self._columns()),
+        )
+        if not math.isnan(self.min_eigenvalue):
+            result.min_eigenvalue = self.min_eigenvalue
+        self._hooks.lazytaylor_finish(result=result)
+        return result
+
+    def _iteration(self, point: Point) -> None:
+        self.accepted += 1
+        if self._callback is None:
+            return
+        state = OptimizeResult(
+            x=point.x.copy(),
+            fun=point.f,
+            grad_norm=point.grad_norm,
+            nit=self.accepted,
+            ncalls=self._counter.calls,
+        )
+        try:
+            self._callback(state)
+        except StopIteration:
+            raise Stop(Status.CALLBACK, "`callback` raised `StopIteration`.") from None
+
+    def _add_row(
+        self, best: Point, tried: Point, step: Step | None, details: Mapping[str, float] = _NO_STEP
+    ) -> None:
+        grad_norm = best.grad_norm
+        if step is not None and math.isnan(grad_norm):
+            grad_norm = step.origin.grad_norm  # from values, the estimate lags one step
+        row = {
+            "oracle_calls": self._counter.calls,
+            "rounds": self._counter.rounds,
+            "seconds": self._counter.workers.seconds,
+            "f": best.f,
+            "grad_norm": grad_norm,
+            **details,
+        }
+        self._rows.append(row)
+        if self._iterates is not None:
+            self._iterates.append(tried.x)
+        if self._heard:
+            self._hooks.lazytaylor_step(record=row, step=step)
+
+    def _final_point(self, status: Status) -> Point:
+        """Short of a solution, a probe may be lower than any iterate."""
+        best = self.best or Point(self._setting.x0, [np.asarray(math.nan)])
+        if status is Status.CONVERGED or self._counter.lowest is None:
+            return best
+        x, answer = self._counter.lowest
+        margin = self._counter.noise.blur(best.f) if status is Status.NOISE else 0.0
+        if answer[0] >= best.f - margin:
+            return best
+        return Point(x, [answer[order] for order in (0, 1) if order in answer])
+
+    def _columns(self) -> dict[str, Array]:
+        names = dict.fromkeys(name for row in self._rows[:2] for name in row)
+        columns = {name: np.array([row.get(name, np.nan) for row in self._rows]) for name in names}
+        if self._iterates is not None:
+            columns["x"] = np.array(self._iterates)
+        return columns
+
+
+class History(Mapping[str, Array]):
+    """Columns by name. Not a dict, which a printed result would spell out in full."""
+
+    def __init__(self, columns: dict[str, Array]) -> None:
+        self._columns = columns
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.get('f', ()))} rows of {', '.join(self)}>"

@@ -1,0 +1,26 @@
+"""A result as text."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+
+def status_name(result: OptimizeResult) -> str:
+    return str(result.status.name.lower())
+
+
+def summary(result: OptimizeResult) -> str:
+    x = np.array2string(result.x, precision=6, threshold=20, max_line_width=88, prefix=" " * 11)
+    purposes = result.calls_by_purpose
+    calls = f"{result.ncalls} ({purposes['step']} steps, {purposes['probe']} probes)"
+    if result.nrounds < result.ncalls:
+        calls += f" in {result.nrounds} rounds"
+    if result.nreplayed:
+        calls += f", {result.nreplayed} of them replayed from the journal"
+    lines = {
+        "status": f"{status_name(result)}: {result.message}",
+        "f": f"{result.fun:.8g}",
+        "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
+        "x": x,
+        "calls": calls,
+    }
+    return "\n".join(f"{name:<11}{text}" for name, text in lines.items())

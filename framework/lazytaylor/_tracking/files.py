@@ -1,0 +1,36 @@
+"""A result as files. Their format is described in docs/tracking.md."""
+
+import csv
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._run.summary import status_name
+
+FORMAT_VERSION = 1
+
+
+def save(result: OptimizeResult, folder: Path) -> None:
+    """Write result.json and history.csv, and iterates.npy if they were kept."""
+    folder.mkdir(parents=True, exist_ok=True)
+    fields = {name: _plain(value) for name, value in result.items() if name != "history"}
+    fields |= {"format_version": FORMAT_VERSION, "status": status_name(result)}
+    (folder / "result.json").write_text(json.dumps(fields, indent=1), encoding="utf-8")
+    columns = dict(result.history)
+    if "x" in columns:
+        np.save(folder / "iterates.npy", columns.pop("x"))
+    with (folder / "history.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no arrays of numpy's, and no NaN."""
+    if isinstance(value, np.ndarray):
+        return [_plain(entry) for entry in value.tolist()]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,125 @@
+"""Opening an MLflow store: quietly, without telemetry, and safely beside other jobs."""
+
+import functools
+import logging
+import os
+import time
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote, unquote, urlsplit
+
+from lazytaylor._core.status import UsageError
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Run
+
+_SQLITE = "sqlite:///"
+_CREATION_TRIES = 5
+_CLASSIC_DASHBOARD = {"mlflow.experimentKind": "custom_model_development"}  # runs, not traces
+
+# Each holds only if the user has not set it. MLflow's own patience with a dead server is minutes.
+ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+}
+
+# Tags. `FORMAT` marks a run as ours, and gives the version of its layout.
+FORMAT = "lazytaylor.format"
+ROLE = "lazytaylor.role"  # "run" or "sweep"
+SWEEP = "lazytaylor.sweep"  # the id of the sweep's own run
+JOB = "lazytaylor.job"  # its number in the sweep
+DERIVED = "lazytaylor.derived"  # the parameters that the user left to the method
+STUDY = "lazytaylor.study"
+STATUS = "lazytaylor.status"
+MESSAGE = "lazytaylor.message"
+
+
+def resolve_uri(uri: str | None) -> str:
+    """The store to use, with a relative SQLite path pinned to the current folder."""
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+    path = database_path(uri)
+    if path is None:
+        return uri
+    query = uri.partition("?")[2]
+    escaped = "".join(quote(c) if c in "%?#" else c for c in path.resolve().as_posix())
+    return _SQLITE + escaped + (f"?{query}" if query else "")
+
+
+def existing_uri(uri: str | None) -> str:
+    """As `resolve_uri`, for a reader, which must not create a store."""
+    uri = resolve_uri(uri)
+    path = database_path(uri)
+    if path is not None and not path.is_file():
+        raise UsageError(f"there is no store at {path}; run lazytaylor here first, or give --uri")
+    return uri
+
+
+def database_path(uri: str) -> Path | None:
+    if not uri.startswith(_SQLITE):
+        return None
+    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0]))
+
+
+def without_password(uri: str) -> str:
+    password = urlsplit(uri).password
+    return uri.replace(f":{password}@", ":***@") if password else uri
+
+
+def describe_failure(uri: str, error: Exception) -> str:
+    cause = " ".join(str(error).split())
+    if password := urlsplit(uri).password:
+        cause = cause.replace(f":{password}@", ":***@")
+    return f"cannot use the MLflow store at {without_password(uri)}: {cause:.200}"
+
+
+def _lock(uri: str) -> AbstractContextManager[Any]:
+    from filelock import FileLock
+
+    path = database_path(uri)
+    return nullcontext() if path is None else FileLock(f"{path}.lock")
+
+
+@functools.cache
+def connect(uri: str) -> "MlflowClient":
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    from mlflow import MlflowClient
+
+    for name in ("alembic", "mlflow.store"):  # they narrate the making of a new store
+        logging.getLogger(name).setLevel(logging.WARNING)
+    with _lock(uri):  # the first client creates the schema, which two must not do at once
+        return MlflowClient(uri)
+
+
+def experiment_id(uri: str, name: str) -> str:
+    """Find the experiment, or create it unless another job does so first."""
+    client, path = connect(uri), database_path(uri)
+    from mlflow.exceptions import MlflowException
+
+    for attempt in range(1, _CREATION_TRIES + 1):
+        if experiment := client.get_experiment_by_name(name):
+            return str(experiment.experiment_id)
+        try:
+            # Beside the database; MLflow would take the current folder, which differs by job.
+            artifacts = (path.parent / "mlruns").as_uri() if path else None
+            return str(client.create_experiment(name, artifacts, _CLASSIC_DASHBOARD))
+        except MlflowException:
+            if attempt == _CREATION_TRIES:
+                raise
+            time.sleep(0.1 * attempt)
+    raise AssertionError("the last attempt returns or raises")
+
+
+def search(uri: str, experiments: list[str], condition: str) -> list["Run"]:
+    """Every matching run, over all pages."""
+    runs: list[Run] = []
+    token = None
+    while True:
+        page = connect(uri).search_runs(experiments, condition, page_token=token)
+        runs += page
+        if not (token := page.token):
+            return runs

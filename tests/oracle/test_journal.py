@@ -1,0 +1,130 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen, rosen_der
+from support import X0
+
+import lazytaylor as lt
+from lazytaylor._oracle.journal import _line
+
+SCRIPT = """
+import os, signal, sys
+import lazytaylor
+from scipy.optimize import rosen, rosen_der
+
+def both(x):
+    with open("calls", "a") as log:
+        log.write(f"{x.tolist()}\\n")
+    if len(open("calls").readlines()) >= int(os.environ["DIE_AT"]):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return rosen(x), rosen_der(x)
+
+options = {"method": sys.argv[1], "workers": int(sys.argv[2])}
+result = lazytaylor.minimize(both, [-1.2, 1, 0.5], jac=True, journal="run.journal", **options)
+print(result.x.tolist())
+"""
+
+
+def tally(calls, scale=1.0):
+    """`calls` is hidden behind a built-in method, so that it is no part of the fingerprint."""
+    note = calls.append
+
+    def both(x):
+        note(tuple(x))
+        return scale * rosen(x), scale * rosen_der(x)
+
+    return both
+
+
+@pytest.mark.parametrize(("method", "workers"), [("fast", 1), ("paper", 1), ("fast", 4)])
+def test_after_kill_9_only_the_calls_in_flight_are_repeated(tmp_path, monkeypatch, method, workers):
+    for die_at, code in ((1, -signal.SIGKILL), (15, -signal.SIGKILL), (10**6, 0)):
+        monkeypatch.setenv("DIE_AT", str(die_at))
+        command = [sys.executable, "-c", SCRIPT, method, str(workers)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == code, done.stderr
+    whole = lt.minimize(tally([]), [-1.2, 1, 0.5], jac=True, method=method, workers=workers)
+    assert json.loads(done.stdout) == whole.x.tolist()
+    assert len((tmp_path / "calls").read_text().splitlines()) <= whole.ncalls + 2 * workers
+
+
+def test_a_journal_cut_at_any_byte_resumes(tmp_path):
+    path = tmp_path / "journal"
+    first = lt.minimize(tally([]), X0, jac=True, journal=path, max_calls=3)
+    whole = path.read_bytes()
+    for length in range(0, len(whole) + 1, 7):
+        path.write_bytes(whole[:length])
+        calls = []
+        again = lt.minimize(tally(calls), X0, jac=True, journal=path, max_calls=3)
+        assert again.nreplayed == max(whole[:length].count(b"\n") - 2, 0) == 3 - len(calls)
+        assert again.fun == first.fun and path.read_bytes() == whole
+
+
+def test_a_damaged_record_costs_one_call(tmp_path):
+    path, calls = tmp_path / "journal", []
+    first = lt.minimize(tally([]), X0, jac=True, journal=path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    lines[5] = lines[5].replace(b'"0": "', b'"0": "A')
+    path.write_bytes(b"".join(lines))
+    assert lt.minimize(tally(calls), X0, jac=True, journal=path).fun == first.fun
+    assert len(calls) == 1
+
+
+def test_another_problem_is_refused_and_the_journal_is_untouched(tmp_path):
+    path = tmp_path / "journal"
+    lt.minimize(tally([]), X0, jac=True, journal=path)
+    before = path.read_bytes()
+    for fun, x0 in ((tally([]), X0 + 1), (tally([]), [1, 2, 3]), (tally([], scale=2.0), X0)):
+        with pytest.raises(ValueError, match="another problem"):
+            lt.minimize(fun, x0, jac=True, journal=path)
+    assert path.read_bytes() == before
+
+
+def test_other_data_in_args_is_another_problem(tmp_path):
+    def misfit(x, data):
+        return np.sum((x - data) ** 2)
+
+    lt.minimize(misfit, X0, np.ones(2), journal=tmp_path / "journal")
+    with pytest.raises(ValueError, match="another problem"):
+        lt.minimize(misfit, X0, np.zeros(2), journal=tmp_path / "journal")
+
+
+def test_an_edit_that_changes_no_answer_costs_two_calls(tmp_path):
+    first = lt.minimize(rosen, X0, jac=rosen_der, journal=tmp_path / "journal")
+    calls = []
+    again = lt.minimize(tally(calls), X0, jac=True, journal=tmp_path / "journal")
+    assert (len(calls), again.nreplayed) == (2, first.ncalls)
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (b"my notes", "other kind of file"),
+        (b"[1]\n", "other kind of file"),
+        (_line({"format": "lazytaylor-journal", "version": 2}), "newer release"),
+    ],
+)
+def test_other_files_are_refused_and_kept(tmp_path, content, reason):
+    (tmp_path / "file").write_bytes(content)
+    with pytest.raises(ValueError, match=reason):
+        lt.minimize(rosen, X0, journal=tmp_path / "file")
+    assert (tmp_path / "file").read_bytes() == content
+
+
+def test_two_runs_cannot_share_a_journal(tmp_path):
+    def start_another(x):
+        lt.minimize(rosen, X0, journal=tmp_path / "journal")
+
+    with pytest.raises(ValueError, match="in use"):
+        lt.minimize(rosen, X0, journal=tmp_path / "journal", callback=start_another)
+
+
+def test_a_journal_of_format_1_opens(tmp_path):
+    path = shutil.copy(Path(__file__).with_name("format_1.journal"), tmp_path)
+    assert lt.minimize(rosen, X0, jac=rosen_der, journal=path).nreplayed >= 1

@@ -1,0 +1,143 @@
+import csv
+import math
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from support import run, store, tracked
+
+import lazytaylor as lt
+from lazytaylor._report import figures
+from lazytaylor._report.comparison import Comparison
+from lazytaylor._report.labels import label_runs
+from lazytaylor._report.page import write_report
+from lazytaylor._report.reading import Selection, read_runs
+from lazytaylor._tracking import store as _store
+from lazytaylor.report import Run
+
+NAMES = ["=1+1", "<img src=x onerror=\"document.title='run'\">", r"_$\nonsense$"]
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def selection(*rows, oracle_order="1"):
+    """Each row is (method, problem, status, calls, final f); every run starts at f = 10."""
+    runs = []
+    for index, (method, problem, status, calls, f) in enumerate(rows):
+        params = {"method": method, "oracle": problem, "n": "1", "oracle_order": oracle_order}
+        spent = np.array([1.0, calls])
+        history = {"f": np.array([10.0, f]), "grad_norm": spent}
+        history |= dict.fromkeys(("oracle_calls", "rounds", "seconds"), spent)
+        runs.append(Run(str(index), params, status, history if calls else {}))
+    return Selection("title", runs, {run.id: run.params for run in runs}, [], None)
+
+
+GRID = [
+    ("peer", "a", "converged", 10, 0),
+    ("peer", "b", "converged", 40, 0),
+    ("peer", "c", "converged", 10, 0),
+    ("peer", "d", "converged", 10, 11),
+    ("ours", "a", "converged", 5, 1),
+    ("ours", "b", "converged", 5, 0),
+    ("ours", "c", "max_calls", 2, 0),
+    ("ours", "d", "failed", 0, 0),
+]
+
+
+def test_failures_stay_failures():
+    peer, ours = Comparison.of(selection(*GRID)).summary("peer")
+    assert (peer["solved"], peer["not solved"]) == (3, "1 converged higher")
+    assert (ours["solved"], ours["not solved"]) == (2, "1 max_calls, 1 failed")
+    assert ours["calls ratio"] == pytest.approx(math.sqrt(5 / 10 * 5 / 40))
+    assert (ours["higher minimum"], ours["lower minimum"]) == (1, 0)
+
+
+def test_the_profiles_have_the_right_steps():
+    comparison = Comparison.of(selection(*GRID))
+    peer, ours = figures.performance_profile(comparison).figure.axes[0].lines
+    assert peer.get_xydata()[1:-1].tolist() == [[1, 0.25], [2, 0.5], [8, 0.75]]
+    assert ours.get_ydata()[-1] == 0.5
+    _, ours = figures.data_profile(comparison).figure.axes[0].lines
+    assert ours.get_xydata()[1:-1].tolist() == [[1, 0.25], [2.5, 0.5]]
+
+
+def test_runs_from_values_are_judged_by_f():
+    comparison = Comparison.of(selection(*GRID, oracle_order="0"))
+    assert [comparison.cost(problem, "ours") for problem in "abcd"] == [math.inf, 5, 2, math.inf]
+
+
+def test_what_follows_from_a_method_is_not_part_of_its_name():
+    runs = [
+        {
+            "method": method,
+            "adapter": f"of {method}",
+            "order": order,
+            "oracle": "o",
+            "oracle.n": n,
+            "n": n,
+        }
+        for method in ("paper", "fast")
+        for order in "23"
+        for n in "45"
+    ]
+    problems, solvers, varied = label_runs(runs)
+    assert (problems[1], solvers[2]) == ("o oracle.n=5", "paper order=3")
+    assert varied == ["oracle.n", "method", "order"]
+
+
+def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
+    rows = [(name, problem, "converged", 5, 0) for name in NAMES for problem in NAMES]
+    folder, _ = write_report(selection(*rows), tmp_path / "page.html", None)
+    assert [row["solver"] for row in table(folder / "summary.csv")] == ["'=1+1", *NAMES[1:]]
+    with sync_playwright() as playwright:
+        path = require("chromium", "chromium-browser", "google-chrome")
+        page = playwright.chromium.launch(executable_path=path).new_page()
+        requests = []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((tmp_path / "page.html").as_uri())
+        assert page.locator("#summary td:first-child").all_inner_texts() == NAMES
+        assert page.title() == "lazytaylor: title"
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert len(widths) == 4 and min(widths) > 500
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+
+
+def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
+    assert "no lazytaylor runs" in run("report", cwd=folder, expect=2).stderr
+    lt.minimize("cosine", listeners=[lt.Tracker(store(folder))])
+    run("-m", "problems=quick", "method=fast,bfgs", "oracle_order=1", cwd=folder)
+    run("report", "--out", "out/page.html", cwd=folder)
+    fast, bfgs = table(folder / "out/page_files/summary.csv")
+    assert (fast["solver"], fast["solved"], bfgs["calls ratio"]) == ("fast", "6", "1.0")
+    assert len(list(folder.glob("out/page_files/*.pdf"))) == 4
+    (sweep,) = tracked(store(folder), "sweep")
+    attached = _store.connect(store(folder)).list_artifacts(sweep.info.run_id, "report")
+    assert "report/page.html" in [artifact.path for artifact in attached]
+
+    assert len(read_runs(store(folder), None, "lazytaylor", None).runs) == 13
+    assert len(read_runs(store(folder), None, None, "params.method = 'bfgs'").runs) == 6
+    for search, said in (
+        ("params.method = 'none'", "no lazytaylor runs"),
+        ("order=2", "cannot read --filter"),
+    ):
+        with pytest.raises(lt.UsageError, match=said):
+            read_runs(store(folder), None, None, search)
+
+
+def test_the_table_says_when_solvers_had_different_derivatives(folder):
+    for method in ("bfgs", "fast"):
+        lt.minimize("rosenbrock", method=method, listeners=[lt.Tracker(store(folder))])
+    rows = Comparison.of(read_runs(store(folder), None, None, None)).summary("bfgs")
+    assert [row["highest derivative"] for row in rows] == ["1", "2"]
+
+
+def test_a_run_without_its_artifacts_is_read_from_its_metrics(folder):
+    result = lt.minimize("alpha_pinene", listeners=[lt.Tracker(store(folder))])
+    next(folder.rglob("history.csv")).unlink()
+    (read,) = read_runs(store(folder), None, None, None).runs
+    assert (
+        read.history["f"].tolist() == result.history["f"].tolist() and read.calls == result.ncalls
+    )

@@ -1,0 +1,126 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from support import Counted, oracle
+
+import lazytaylor as lt
+from lazytaylor._plugins.registry import offers, plugin_manager
+from lazytaylor.testing import check
+
+BUILT_IN = [
+    (kind, name)
+    for kind in ("oracle", "approximator", "solver", "adapter")
+    for name in offers(plugin_manager(), kind)
+]
+USER_OPTIONS = {
+    "python": {"fun": "scipy.optimize:rosen", "jac": "scipy.optimize:rosen_der", "x0": [1, 2]},
+    "jax": {"fun": lambda x: (x[0] * x[1] - 1) ** 4 + x[1] ** 3, "x0": [1.5, 2]},
+    "rosenbrock": {"n": 4},
+}
+
+
+@pytest.mark.parametrize(("kind", "name"), BUILT_IN)
+def test_every_built_in_passes(kind, name):
+    options = USER_OPTIONS.get(name, {}) if kind == "oracle" else {}
+    check(lt.component(kind, name, **options), orders=(1, 2, 3, 4))
+
+
+class Tampered(Counted):
+    def __init__(self, order, change):
+        super().__init__(oracle("rosenbrock", n=3))
+        self.target, self.change = order, change
+
+    def evaluate(self, x, orders):
+        answer = super().evaluate(x, orders)
+        return {i: self.change(d) if i == self.target else d for i, d in answer.items()}
+
+
+@dataclass
+class Doubled(lt.TensorApproximator):
+    def build(self, point, block, oracle):
+        return lt.DenseTensor(2 * oracle.differences(point, self.setting.order, block.fd_step))
+
+
+class Unsymmetric(lt.TensorApproximator):
+    def build(self, point, block, oracle):
+        entries = oracle.differences(point, self.setting.order, block.fd_step)
+        return lt.DenseTensor(entries, symmetric=True)
+
+
+class Remembering(lt.TensorApproximator):
+    accurate, builds = False, 0
+
+    def build(self, point, block, oracle):
+        self.builds += 1
+        return lt.DenseTensor((1 + 1 / self.builds) * oracle.differences(point, self.setting.order))
+
+
+class Overwriting(lt.TensorApproximator):
+    def build(self, point, block, oracle):
+        point.x[0] += 1e-3
+
+
+class Bare(lt.TensorApproximator):
+    def build(self, point, block, oracle):
+        return oracle.differences(point, self.setting.order)
+
+
+class Boastful(lt.SubproblemSolver):
+    def solve(self, model):
+        return model.propose(-1e-3 * model.slope)._replace(certified=True)
+
+
+class Timid(lt.SubproblemSolver):
+    def solve(self, model):
+        return model.propose(-1e-3 * model.slope)
+
+
+class Uphill(lt.SubproblemSolver):
+    def solve(self, model):
+        return model.propose(1e-3 * model.slope)
+
+
+@dataclass
+class Rigid(lt.StepSizeAdapter):
+    value: float = 1.0
+    length: int = 1
+
+    def plan(self, point):
+        return lt.Block(self.value, 0.0, self.length)
+
+    def judge(self, step):
+        return lt.Verdict(accept=True)
+
+
+class Unwilling(Rigid):
+    def refusal(self, setting):
+        return "never"
+
+
+@pytest.mark.parametrize(
+    ("broken", "reason"),
+    [
+        (Tampered(1, lambda d: 1.001 * d), "order 1 disagrees"),
+        (Tampered(3, lambda d: 0 * d), "order 3 disagrees"),
+        (Tampered(2, np.triu), "not symmetric"),
+        (Tampered(1, lambda d: d[:2]), "shape"),
+        (Tampered(0, lambda d: d + np.random.default_rng().random()), "not repeatable"),
+        (Doubled(), "off by"),
+        (Unsymmetric(), "not symmetric"),
+        (Remembering(), "second run"),
+        (Overwriting(), "read-only"),
+        (Bare(), "DenseTensor"),
+        (Boastful(), "certifies a step"),
+        (Timid(), "misses the paper's conditions"),
+        (Uphill(), "no decrease"),
+        (Rigid(-1.0), "sigma > 0"),
+        (Rigid(1.0, 0), "length"),
+        (Rigid(1e-4), "easy function failed"),
+        (Unwilling(), "refuses every order"),
+        (Doubled, "not an instance"),
+    ],
+)
+def test_a_broken_component_fails(broken, reason):
+    with pytest.raises(AssertionError, match=reason):
+        check(broken)
