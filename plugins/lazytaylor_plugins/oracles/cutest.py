@@ -1,22 +1,19 @@
 """CUTEst problems, from the S2MPJ translation of Gratton and Toint in the optiprofiler package."""
 
 import functools
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor import Array, Oracle, UsageError
-
-_lock = threading.Lock()  # S2MPJ swaps sys.stdout while it evaluates
+from lazytaylor_plugins.oracles.s2mpj import S2mpjProblem
 
 
 @functools.lru_cache(maxsize=4)
-def _problem(name: str) -> Any:
+def _problem(name: str) -> S2mpjProblem:
     try:
         from optiprofiler.problem_libs import s2mpj
     except ImportError:
@@ -30,7 +27,7 @@ def _problem(name: str) -> Any:
         raise UsageError(f"oracle.name={name}: {error}") from None
     if problem.ptype != "u":
         raise UsageError(f"oracle.name={name} has bounds or constraints, which are not supported")
-    return problem
+    return S2mpjProblem(problem)
 
 
 @dataclass
@@ -52,14 +49,12 @@ class Cutest(Oracle):
 
     @property
     def start_point(self) -> ArrayLike:
-        x0: Array = _problem(self.name).x0
+        x0 = _problem(self.name).x0.copy()
         if not self.seed:
             return x0
         moves = np.random.default_rng([self.seed, *self.name.encode()]).standard_normal(x0.size)
         return np.asarray(x0 + 0.1 * moves * np.where(x0 == 0, 1.0, x0))
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
-        problem = _problem(self.name)
-        derivatives = (problem.fun, problem.grad, problem.hess)
-        with _lock, np.errstate(all="ignore"):
-            return {order: derivatives[order](x) for order in orders}
+        derivatives = _problem(self.name).objective(x, max(orders, default=0))
+        return {order: derivatives[order] for order in orders}
