@@ -63,6 +63,7 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         ({"x0": [1j, 1]}, "x0"),
         ({"fun": lambda x: np.inf}, r"\(fun\) is not finite at x0"),
         ({"fun": lambda x: x}, r"\(fun\) must be one number"),
+        ({"fun": lambda x: 1 + 1j}, r"\(fun\) must be real"),
         ({"fun": lambda x: None}, r"\(fun\) must be real"),
         ({"fun": lambda x: (1.0, x)}, "jac=True"),
         ({"jac": True}, "jac=True"),
@@ -77,7 +78,7 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         ({"max_calls": 0}, "max_calls"),
         ({"max_time": -1}, "max_time"),
         ({"workers": 0}, "workers"),
-        ({"workers": map}, "executor"),
+        ({"workers": "all"}, "executor"),
         ({"listeners": [object()]}, "hookimpl"),
         ({"callback": 3}, "callback"),
         ({"check_gradient": True}, "check_gradient"),
@@ -140,6 +141,11 @@ def test_memory_does_not_grow_by_a_vector_a_step():
         tracemalloc.stop()
         assert result.ncalls == calls
     assert peaks[1] < peaks[0] + 10 < 200
+
+
+def test_a_complex_value_with_no_imaginary_part_is_a_number():
+    result = lt.minimize(lambda x: complex(rosen(x)), X0, jac=lambda x: rosen_der(x) + 0j)
+    assert result.fun == lt.minimize(rosen, X0, jac=rosen_der).fun
 
 
 def test_iterates_are_kept_on_request():

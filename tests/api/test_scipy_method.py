@@ -102,3 +102,15 @@ def test_under_basinhopping():
     assert optimize.minimize(wavy, [4.0], **local).fun > 0
     result = optimize.basinhopping(wavy, [4.0], 30, stepsize=2, minimizer_kwargs=local, seed=0)
     assert result.fun == pytest.approx(-1) and result.minimization_failures == 0
+
+
+@pytest.mark.parametrize("outside", [np.inf, np.nan])
+def test_basinhopping_goes_on_after_a_hop_out_of_the_domain(outside):
+    def barrier(x):
+        return np.sum(4 * x - np.log(x)) if (x > 0).all() else outside
+
+    local = {"method": lt.scipy_method}
+    failed = optimize.minimize(barrier, [-1.0, 1.0], **local)
+    assert (failed.status, failed.fun, failed.nfev) == (lt.Status.NOT_FINITE, np.inf, 1)
+    result = optimize.basinhopping(barrier, [2.0, 3.0], 15, minimizer_kwargs=local, seed=0)
+    assert result.x == pytest.approx([0.25, 0.25], abs=1e-5) and result.minimization_failures

@@ -3,16 +3,18 @@ import shutil
 import signal
 import subprocess
 import sys
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import X0
 
 import lazytaylor as lt
 from lazytaylor._oracle.journal import _line
 
+CHECKS = 2  # points that are evaluated again on resuming
 SCRIPT = """
 import os, signal, sys
 import lazytaylor
@@ -32,11 +34,8 @@ print(result.x.tolist())
 
 
 def tally(calls, scale=1.0):
-    """`calls` is hidden behind a built-in method, so that it is no part of the fingerprint."""
-    note = calls.append
-
     def both(x):
-        note(tuple(x))
+        calls.append(tuple(x))
         return scale * rosen(x), scale * rosen_der(x)
 
     return both
@@ -51,7 +50,8 @@ def test_after_kill_9_only_the_calls_in_flight_are_repeated(tmp_path, monkeypatc
         assert done.returncode == code, done.stderr
     whole = lt.minimize(tally([]), [-1.2, 1, 0.5], jac=True, method=method, workers=workers)
     assert json.loads(done.stdout) == whole.x.tolist()
-    assert len((tmp_path / "calls").read_text().splitlines()) <= whole.ncalls + 2 * workers
+    lost_or_checked = 2 * workers + CHECKS
+    assert len((tmp_path / "calls").read_text().splitlines()) <= whole.ncalls + lost_or_checked
 
 
 def test_a_journal_cut_at_any_byte_resumes(tmp_path):
@@ -62,7 +62,8 @@ def test_a_journal_cut_at_any_byte_resumes(tmp_path):
         path.write_bytes(whole[:length])
         calls = []
         again = lt.minimize(tally(calls), X0, jac=True, journal=path, max_calls=3)
-        assert again.nreplayed == max(whole[:length].count(b"\n") - 2, 0) == 3 - len(calls)
+        assert again.nreplayed == max(whole[:length].count(b"\n") - 1, 0)
+        assert 0 <= len(calls) - (3 - again.nreplayed) <= min(CHECKS, again.nreplayed)
         assert again.fun == first.fun and path.read_bytes() == whole
 
 
@@ -73,7 +74,7 @@ def test_a_damaged_record_costs_one_call(tmp_path):
     lines[5] = lines[5].replace(b'"0": "', b'"0": "A')
     path.write_bytes(b"".join(lines))
     assert lt.minimize(tally(calls), X0, jac=True, journal=path).fun == first.fun
-    assert len(calls) == 1
+    assert len(calls) == 1 + CHECKS
 
 
 def test_another_problem_is_refused_and_the_journal_is_untouched(tmp_path):
@@ -86,20 +87,49 @@ def test_another_problem_is_refused_and_the_journal_is_untouched(tmp_path):
     assert path.read_bytes() == before
 
 
-def test_other_data_in_args_is_another_problem(tmp_path):
-    def misfit(x, data):
-        return np.sum((x - data) ** 2)
+@pytest.mark.parametrize("changed", ["0 0", "1 1.000001", "-3.4 1"])  # the last keeps f(x0)
+def test_a_change_in_a_file_that_the_objective_reads_is_another_problem(tmp_path, changed):
+    def misfit(x):
+        return np.sum((x - np.loadtxt(tmp_path / "data")) ** 2)
 
-    lt.minimize(misfit, X0, np.ones(2), journal=tmp_path / "journal")
+    (tmp_path / "data").write_text("1 1")
+    lt.minimize(misfit, X0, journal=tmp_path / "journal")
+    (tmp_path / "data").write_text(changed)
     with pytest.raises(ValueError, match="another problem"):
-        lt.minimize(misfit, X0, np.zeros(2), journal=tmp_path / "journal")
+        lt.minimize(misfit, X0, journal=tmp_path / "journal")
 
 
-def test_an_edit_that_changes_no_answer_costs_two_calls(tmp_path):
+def test_resuming_costs_two_calls(tmp_path):
     first = lt.minimize(rosen, X0, jac=rosen_der, journal=tmp_path / "journal")
     calls = []
     again = lt.minimize(tally(calls), X0, jac=True, journal=tmp_path / "journal")
-    assert (len(calls), again.nreplayed) == (2, first.ncalls)
+    assert (len(calls), again.nreplayed) == (CHECKS, first.ncalls)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_noisy_objective_resumes_and_another_is_refused(tmp_path, seed):
+    random = np.random.default_rng(seed)
+
+    def noisy(x, offset=0.0):
+        return rosen(x) + offset + 1e-6 * random.standard_normal()
+
+    first = lt.minimize(noisy, X0, journal=tmp_path / "journal", max_calls=40)
+    again = lt.minimize(noisy, X0, journal=tmp_path / "journal", max_calls=40)
+    assert (again.nreplayed, again.fun) == (first.ncalls, first.fun)
+    with pytest.raises(ValueError, match="another problem"):
+        lt.minimize(noisy, X0, 1e-3, journal=tmp_path / "journal")
+
+
+@pytest.mark.parametrize(("before", "after"), list(permutations(range(3), 2)))
+def test_resuming_with_fewer_or_more_derivatives(tmp_path, before, after):
+    def solve(order, **options):
+        given = dict(list({"jac": rosen_der, "hess": rosen_hess}.items())[:order])
+        return lt.minimize(rosen, X0, **given, **options)
+
+    solve(before, journal=tmp_path / "journal")
+    resumed, fresh = solve(after, journal=tmp_path / "journal"), solve(after)
+    assert resumed.success and (resumed.fun, resumed.ncalls) == (fresh.fun, fresh.ncalls)
+    assert max(resumed.calls_by_order) == str(after)
 
 
 @pytest.mark.parametrize(

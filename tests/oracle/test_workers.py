@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pickle import PicklingError
 
 import numpy as np
 import pytest
@@ -46,6 +47,34 @@ def test_processes_take_closures():
     in_processes = iterates(lambda x: rosen(x), elsewhere, workers=2, processes=True)
     np.testing.assert_array_equal(in_processes, iterates())
     assert not multiprocessing.active_children()
+
+
+def test_the_objective_goes_to_the_processes_once():
+    class Heavy:
+        sent = 0
+
+        def __call__(self, x):
+            return rosen(x)
+
+        def __getstate__(self):
+            Heavy.sent += 1
+
+    assert iterates(Heavy(), workers=2, processes=True).size and Heavy.sent == 1
+
+
+def test_an_objective_that_cannot_be_sent_says_so():
+    lock = threading.Lock()
+    with pytest.raises(PicklingError, match="try threads"):
+        lt.minimize(lambda x: lock.locked() + rosen(x), X0, workers=2, processes=True)
+
+
+def test_workers_may_be_none_or_like_map():
+    alone = iterates()
+    with multiprocessing.get_context("spawn").Pool(2) as pool, ThreadPoolExecutor(3) as threads:
+        for workers in (None, map, pool.map, threads.map, lambda f, xs: [f(x) for x in xs]):
+            np.testing.assert_array_equal(iterates(workers=workers), alone)
+    with pytest.raises(ValueError, match="workers returned 0 answers"):
+        iterates(workers=lambda f, xs: [])
 
 
 @pytest.mark.parametrize("gradient", [True, False])

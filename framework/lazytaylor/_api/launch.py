@@ -21,7 +21,6 @@ from lazytaylor._core.tensors import norm, rescale
 from lazytaylor._oracle.answers import ask, describe
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
-from lazytaylor._oracle.fingerprint import fingerprint
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.measurements import check_gradient as find_wrong_gradient
 from lazytaylor._oracle.workers import Workers
@@ -32,6 +31,12 @@ from lazytaylor._run.judge import Judge
 from lazytaylor._run.recorder import Callback, Recorder
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+
+
+class StartOutsideDomain(UsageError):
+    """A mistake, unless the caller draws its starts at random. `result` is for that caller."""
+
+    result: OptimizeResult
 
 
 def launch(
@@ -51,9 +56,7 @@ def launch(
     with closing(workers), ExitStack() as stack:
         journal = None
         if options.journal is not None:
-            journal = Journal(
-                options.journal, setting.x0, fingerprint(oracle), partial(ask, oracle)
-            )
+            journal = Journal(options.journal, setting.x0, oracle)
             stack.callback(journal.close)
         counter = Counter(workers, budget, journal)
         evaluator = CountedEvaluator(counter, setting)
@@ -75,7 +78,9 @@ def launch(
             recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
             raise
         except Exception as error:
-            recorder.finish(Status.FAILED, f"{type(error).__name__}: {error}")
+            result = recorder.finish(Status.FAILED, f"{type(error).__name__}: {error}")
+            if isinstance(error, StartOutsideDomain) and recorder.best is None:
+                error.result = result
             raise
 
 
@@ -115,7 +120,8 @@ def _first_point(
     start = evaluator.at(setting.x0)
     for order, derivative in enumerate(start.derivatives):
         if not np.isfinite(derivative).all():
-            raise UsageError(f"{describe(order)} is not finite at x0; start inside f's domain")
+            message = f"{describe(order)} is not finite at x0; start inside f's domain"
+            raise StartOutsideDomain(message)
     recorder.consider(start)
     if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
         raise Stop(Status.BAD_GRADIENT, fault)

@@ -62,8 +62,9 @@ def minimize(
         Seconds. No call is started that is expected to end later.
     max_iter : int, optional
         The most accepted steps.
-    workers : int or concurrent.futures.Executor
-        How many calls may run at once, on threads (-1: one a core); or the executor to run them on.
+    workers : int, concurrent.futures.Executor or map-like callable, optional
+        How many calls may run at once, on threads (-1: one a core); or the executor to run them
+        on; or a function like ``multiprocessing.Pool().map``.
     processes : bool
         Use processes for a number of `workers`: for functions that hold the GIL or are not
         thread-safe.

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from lazytaylor._core.checks import amount, count, flag, function
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._oracle.workers import MapLike
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -36,7 +37,7 @@ class RunOptions:
     max_calls: int | None = _plain(None, partial(count, least=1))
     max_time: float | None = _plain(None, amount)
     max_iter: int | None = _plain(None, partial(count, least=0))
-    workers: int | Executor = _plain(1)
+    workers: int | Executor | MapLike | None = _plain(1)
     processes: bool = _plain(False, flag)
     journal: str | os.PathLike[str] | None = _plain(None)
     check_gradient: bool = _plain(False, flag)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarning
 
+from lazytaylor._api.launch import StartOutsideDomain
 from lazytaylor._api.minimize import minimize
-from lazytaylor._core.status import UsageError
+from lazytaylor._core.status import Status, UsageError
 from lazytaylor._run.summary import summary
 
 # Later ones win, so gtol overrides tol, as it does for SciPy's own methods.
@@ -33,7 +34,8 @@ def scipy_method(
     """Pass this as ``method=`` to `scipy.optimize.minimize`.
 
     The options are SciPy's ``maxiter``, ``maxfun``, ``gtol`` and ``disp``, and every keyword of
-    `lazytaylor.minimize`. Bounds and constraints are refused.
+    `lazytaylor.minimize`. Bounds and constraints are refused. As with SciPy's own methods, a start
+    where f is not finite gives a failed result and no exception.
 
     Examples
     --------
@@ -65,7 +67,12 @@ def scipy_method(
         message = f"Unknown solver options: {', '.join(unknown)}"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     known = {name: value for name, value in options.items() if name not in unknown}
-    result = minimize(fun, x0, args, jac=jac, hess=hess, **known)
+    try:
+        result = minimize(fun, x0, args, jac=jac, hess=hess, **known)
+    except StartOutsideDomain as error:  # basinhopping and its kin go on after a failed result
+        result = error.result
+        value = np.inf if np.isnan(result.fun) else result.fun  # so that it compares as the worst
+        result.update(status=Status.NOT_FINITE, message=f"{error}.", fun=value)
     if disp:
         print(summary(result))
     return result

@@ -34,7 +34,9 @@ def real_array(output: Any, order: int) -> Array:
     try:
         array = np.asarray(output)
         if array.dtype == object and output is not None:
-            array = array.astype(float)
+            array = array.astype(complex)
+        if array.dtype.kind == "c" and not array.imag[np.isfinite(array.real)].any():
+            array = array.real
         return array.astype(float, casting="same_kind")
     except (TypeError, ValueError):
         hint = "; if fun returns the gradient too, pass jac=True" * (

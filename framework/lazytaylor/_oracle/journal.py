@@ -6,22 +6,27 @@ for the old one.
 
 import base64
 import json
+import math
 import os
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.tensors import Array, norm
-from lazytaylor._oracle.answers import Answer, digest
+from lazytaylor._core.tensors import EPS, Array, norm
+from lazytaylor._oracle.answers import Answer, ask, digest
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
+_LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
+_DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
+_EXACT_REPEATS, _MOST_REPEATS = 3, 6
 
 
 def _encode(array: Array) -> str:
@@ -50,36 +55,29 @@ def _parse(line: bytes) -> dict[str, Any] | None:
 class Journal:
     """An append-only file of answers for one problem.
 
-    `fingerprint` stands for the oracle's code and data. If the journal does not know it, the
-    code has changed, and `ask` is used to see whether the answers have too.
+    Nothing short of asking the oracle can tell whether its code or data have changed, so a
+    journal is checked at its first point and at its lowest before anything is replayed.
     """
 
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        x0: Array,
-        fingerprint: str,
-        ask: Callable[[Array, Sequence[int]], Answer],
-    ) -> None:
+    def __init__(self, path: str | os.PathLike[str], x0: Array, oracle: Oracle) -> None:
         self._path = Path(path).expanduser()
         self._n = x0.size
+        self._oracle = oracle
         self._offsets: dict[bytes, list[int]] = {}
         with ExitStack() as stack:
             self._open(stack)
             self._read_header({"format": _FORMAT, "version": _VERSION, "x0": _encode(x0)})
-            if fingerprint not in self._scan():
-                self._verify(ask)
-                self._append({"fingerprint": fingerprint})
+            self._verify(self._scan())
             self.close = stack.pop_all().close
 
-    def read(self, key: bytes, orders: Sequence[int]) -> Answer | None:
-        """What an earlier run was told at the point with this digest, if it covers `orders`."""
+    def read(self, key: bytes, orders: Sequence[int]) -> Answer:
+        """What earlier runs were told at the point with this digest, as far as `orders` need."""
         answer: Answer = {}
         for offset in self._offsets.get(key, ()):
             answer |= self._answer_at(offset)[1]
             if all(order in answer for order in orders):
-                return answer
-        return None
+                break
+        return answer
 
     def write(self, x: Array, answer: Answer) -> None:
         derivatives = {str(order): _encode(array) for order, array in answer.items()}
@@ -112,31 +110,52 @@ class Journal:
         if found != header:
             raise self._refusal("is for another problem: x0 differs")
 
-    def _scan(self) -> set[str]:
-        """Index the answers, and return the fingerprints that gave them."""
-        fingerprints = set()
-        offset = self._file.tell()
+    def _scan(self) -> list[Array]:
+        """Index the answers. Returns the first point, and the lowest if that is another."""
+        first = lowest = None
+        least, offset = math.inf, self._file.tell()
         for line in self._file:
             record = _parse(line) or {}  # a damaged record costs one call, not the journal
             if not line.endswith(b"\n"):
                 self._file.truncate(offset)
-            elif "fingerprint" in record:
-                fingerprints.add(record["fingerprint"])
             elif "x" in record:
-                key = digest(_decode(record["x"], (self._n,)))
-                self._offsets.setdefault(key, []).append(offset)
+                x = _decode(record["x"], (self._n,))
+                self._offsets.setdefault(digest(x), []).append(offset)
+                first = x if first is None else first
+                value = record["derivatives"].get("0")
+                if value and -math.inf < (f := float(_decode(value, ()))) < least:
+                    least, lowest = f, x
             offset += len(line)
-        return fingerprints
+        return list({digest(x): x for x in (first, lowest) if x is not None}.values())
 
-    def _verify(self, ask: Callable[[Array, Sequence[int]], Answer]) -> None:
-        offsets = [first for first, *_ in self._offsets.values()]
-        for offset in sorted({*offsets[:1], *offsets[-1:]}):
-            x, old = self._answer_at(offset)
-            new = ask(x, sorted(old))
-            for order in old.keys() & new.keys():
-                a, b = (np.nan_to_num(v[order], posinf=0, neginf=0) for v in (old, new))
-                if norm(a - b) > _SAME_ANSWER * norm(a):
-                    raise self._refusal("is for another problem: the objective's answers differ")
+    def _verify(self, points: list[Array]) -> None:
+        height = 0.0
+        for x in points:
+            old = self.read(digest(x), range(self._oracle.order + 1))
+            if x is not points[0]:
+                old = {0: old[0]}  # near a minimum the gradient is mostly rounding
+            height = height or abs(float(old.get(0, 0.0)))
+            if old and not self._is_answered_again(x, old, height):
+                raise self._refusal("is for another problem: the objective's answers differ")
+
+    def _is_answered_again(self, x: Array, old: Answer, height: float) -> bool:
+        """Up to rounding; or, if the oracle does not repeat itself, up to its scatter."""
+        repeats: list[Answer] = []
+        while len(repeats) < _MOST_REPEATS:
+            repeats.append(ask(self._oracle, x, sorted(old)))
+            agreed, scatters = True, False
+            for order, array in old.items():
+                was = np.nan_to_num(array, posinf=0, neginf=0)
+                now = np.nan_to_num([repeat[order] for repeat in repeats], posinf=0, neginf=0)
+                scatter = norm(now - now[0]) / math.sqrt(max(len(repeats) - 1, 1))
+                allowed = _SAME_ANSWER * norm(was) + _DEVIATIONS * scatter
+                if order == 0:
+                    allowed += _LOST_IN_RESIDUALS * math.sqrt(norm(was) * height)
+                agreed &= norm(was - now.mean(axis=0)) <= allowed
+                scatters |= scatter > 0
+            if agreed or (len(repeats) >= _EXACT_REPEATS and not scatters):
+                return agreed
+        return False
 
     def _answer_at(self, offset: int) -> tuple[Array, Answer]:
         self._file.seek(offset)
@@ -144,6 +163,7 @@ class Journal:
         answer = {
             int(order): _decode(text, (self._n,) * int(order))
             for order, text in record["derivatives"].items()
+            if int(order) <= self._oracle.order
         }
         return _decode(record["x"], (self._n,)), answer
 

@@ -1,14 +1,13 @@
-"""Where and when oracle calls run: in turn, in one batch, or on an executor."""
+"""Where and when oracle calls run: in turn, in one batch, on an executor or through a map."""
 
 import math
 import os
-import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
 from numbers import Real
-from pickle import PicklingError
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +15,8 @@ from lazytaylor._core.checks import count
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
+from lazytaylor._oracle import processes
 from lazytaylor._oracle.answers import Answer, ask, ask_batch
-
-_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Request(NamedTuple):
@@ -28,18 +26,16 @@ class Request(NamedTuple):
 
 
 Receiver = Callable[[Request, Answer], None]
+MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-def _follow_parent(parent: int) -> None:
-    """After kill -9 nobody is left to end a worker process, so it watches for that itself."""
+def _answer(oracle: Oracle, request: Request) -> Answer:
+    return ask(oracle, request.x, request.orders)
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
 
-    if os.name == "posix":  # elsewhere a launcher may stand between the two
-        threading.Thread(target=watch, daemon=True).start()
+def _width_of(pool: object) -> float:
+    sizes = (getattr(pool, name, None) for name in ("_max_workers", "num_workers", "_processes"))
+    return next((size for size in sizes if isinstance(size, int)), math.inf)
 
 
 class Workers:
@@ -49,7 +45,11 @@ class Workers:
     """
 
     def __init__(
-        self, oracle: Oracle, workers: int | Executor, processes: bool, max_time: float | None
+        self,
+        oracle: Oracle,
+        workers: int | Executor | MapLike | None,
+        processes: bool,
+        max_time: float | None,
     ) -> None:
         self._oracle = oracle
         self._processes = processes
@@ -58,19 +58,24 @@ class Workers:
         self._last_duration = 0.0
         self._user_errstate = np.geterr()  # the engine silences numpy; the oracle must not be
         self._running: dict[Future[Answer], tuple[Request, float]] = {}
-        self._owned = not hasattr(workers, "submit")
+        self._owned = workers is None or isinstance(workers, Real)
         self._executor: Executor | None = None
+        self._map: MapLike | None = None
         self.width: float
         if self._owned:
-            if not isinstance(workers, Real):
-                raise UsageError(
-                    f"workers must be a number or a concurrent.futures executor, not {workers!r}"
-                )
-            self.width = (os.cpu_count() or 1) if workers == -1 else count("workers", workers, 1)
-        else:
+            number = (os.cpu_count() or 1) if workers == -1 else workers
+            self.width = 1 if number is None else count("workers", number, 1)
+        elif hasattr(workers, "submit"):
             self._executor = workers  # type: ignore[assignment]
-            sizes = (getattr(workers, name, None) for name in ("_max_workers", "num_workers"))
-            self.width = next((size for size in sizes if isinstance(size, int)), math.inf)
+            self.width = _width_of(workers)
+        elif callable(workers):
+            self._map = workers
+            self.width = 1 if workers is map else _width_of(getattr(workers, "__self__", None))
+        else:
+            raise UsageError(
+                "workers must be a number, a concurrent.futures executor or a function like map, "
+                f"not {workers!r}"
+            )
 
     def start_clock(self) -> None:
         self._began = time.monotonic()
@@ -86,6 +91,8 @@ class Workers:
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
         if self._oracle.batched and len(requests) > 1:
             self._run_batch(requests, receive)
+        elif self._map:
+            self._run_through_map(self._map, requests, receive)
         elif self._owned and not self._processes and (self.width == 1 or len(requests) == 1):
             self._run_in_turn(requests, receive)
         else:
@@ -121,22 +128,33 @@ class Workers:
         for request, answer in zip(requests, answers, strict=True):
             receive(request, answer)
 
+    def _run_through_map(
+        self, map_like: MapLike, requests: Sequence[Request], receive: Receiver
+    ) -> None:
+        size = int(min(self.width, len(requests)))  # a round at a time, for journal and clock
+        for first in range(0, len(requests), size):
+            began, chunk = self._check_time(), requests[first : first + size]
+            with np.errstate(**self._user_errstate):
+                answers = list(map_like(partial(_answer, self._oracle), chunk))
+            if len(answers) != len(chunk):
+                raise UsageError(f"workers returned {len(answers)} answers for {len(chunk)} points")
+            self._last_duration = self.seconds - began
+            for request, answer in zip(chunk, answers, strict=True):
+                receive(request, answer)
+
     def _run_on_executor(self, requests: Sequence[Request], receive: Receiver) -> None:
         executor = self._executor = self._executor or self._new_executor()
+        resident = self._owned and self._processes
+        task = processes.ask_resident if resident else partial(ask, self._oracle)
         try:
             for request in requests:
                 while len(self._running) >= self.width:
                     self._collect(receive)
                 began = self._check_time()
-                future = executor.submit(ask, self._oracle, request.x, request.orders)
-                self._running[future] = (request, began)
+                self._running[executor.submit(task, request.x, request.orders)] = (request, began)
             while self._running:
                 self._collect(receive)
         except BaseException as error:
-            if isinstance(error, PicklingError):
-                error.add_note(
-                    "Worker processes need an objective that can be pickled; try threads."
-                )
             self._salvage(receive, kill=not isinstance(error, Stop))
             raise
 
@@ -156,14 +174,6 @@ class Workers:
                 receive(request, future.result())
 
     def _new_executor(self) -> Executor:
-        width = int(self.width)
-        if not self._processes:
-            return ThreadPoolExecutor(width, thread_name_prefix="lazytaylor")
-        from loky import ProcessPoolExecutor  # unlike the standard one, it can send closures
-
-        threads = str(max(1, (os.cpu_count() or 1) // width))
-        limits = {name: os.environ.get(name, threads) for name in _BLAS_VARIABLES}
-        executor: Executor = ProcessPoolExecutor(
-            width, initializer=_follow_parent, initargs=(os.getpid(),), env=limits
-        )
-        return executor
+        if self._processes:
+            return processes.pool(self._oracle, int(self.width))
+        return ThreadPoolExecutor(int(self.width), thread_name_prefix="lazytaylor")
