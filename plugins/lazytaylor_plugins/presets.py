@@ -23,6 +23,7 @@ class Fast(Preset):
     """Secant tensors and a ratio test, with the paper's method as a safeguard."""
 
     adapter = "safeguarded"
+    default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         spare_workers = workers > n and n <= _LARGEST_PARALLEL_HESSIAN

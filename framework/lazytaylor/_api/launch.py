@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.options import RunOptions
-from lazytaylor._core.checks import checked_start, require_memory
+from lazytaylor._core.checks import checked_scale, checked_start, require_memory
 from lazytaylor._core.interfaces import Step
-from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop, UsageError
@@ -22,15 +22,16 @@ from lazytaylor._oracle.answers import ask, describe
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.journal import Journal
-from lazytaylor._oracle.measurements import check_gradient as find_wrong_gradient
+from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
 from lazytaylor._oracle.workers import Workers
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._run.baseline import run_baseline
 from lazytaylor._run.engine import Engine
-from lazytaylor._run.judge import Judge
+from lazytaylor._run.judge import Judge, Tolerances
 from lazytaylor._run.recorder import Callback, Recorder
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+_DEFAULT_FTOL = 1e-12
 
 
 class StartOutsideDomain(UsageError):
@@ -44,13 +45,14 @@ def launch(
 ) -> OptimizeResult:
     workers = Workers(oracle, options.workers, options.processes, options.max_time)
     method = assembly.choose("method", options.method)
+    tolerances = _tolerances(method, options)
     setting = _setting(oracle, x0, method, workers, options)
     parts = assembly.start(method, setting, vars(options))
     _require_fit(oracle, setting, options)
     budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
     config = options.changed() | assembly.config | {"n": setting.n, "max_calls": budget}
-    config |= {"oracle_order": setting.oracle_order, "tol": setting.tol, "workers": workers.width}
-    config["curvature_tol"] = options.curvature_tol
+    config |= {"oracle_order": setting.oracle_order, "workers": workers.width}
+    config |= tolerances._asdict()
     hooks = assembly.manager.hook
 
     with closing(workers), ExitStack() as stack:
@@ -63,7 +65,7 @@ def launch(
         measure = partial(_tensor_error, oracle) if options.tensor_error else None
         callback = _wrap_callback(options.callback)
         recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
-        judge = Judge(evaluator, recorder, setting, options.curvature_tol, options.max_iter)
+        judge = Judge(evaluator, recorder, setting, tolerances, options.max_iter)
         try:
             hooks.lazytaylor_start(setting=setting, config=config)
             workers.start_clock()
@@ -84,6 +86,14 @@ def launch(
             raise
 
 
+def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
+    tol, ftol = options.tol, options.ftol
+    if tol is None and ftol is None:
+        tol = method.default_tol if isinstance(method, Preset) else PAPER_TOL
+        ftol = _DEFAULT_FTOL if tol is None else None
+    return Tolerances(tol, ftol, options.curvature_tol)
+
+
 def _setting(
     oracle: Oracle,
     x0: ArrayLike | None,
@@ -96,12 +106,14 @@ def _setting(
     if own is not None and np.size(own) != x.size:
         raise UsageError(f"x0 has {x.size} entries, but the oracle takes {np.size(own)}")
     has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    tol = 1e-5 if options.tol is None else options.tol
+    x_scale = checked_scale(options.x_scale, x.size)
+    tol = PAPER_TOL if options.tol is None else options.tol
     if isinstance(method, Baseline):
         has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol)
+        return Setting(x, has + 1, has, tol, x_scale=x_scale)
     width = int(workers.width) if math.isfinite(workers.width) else 1
-    return Setting(x, options.order or method.default_order(x.size, has, width), has, tol, width)
+    order = options.order or method.default_order(x.size, has, width)
+    return Setting(x, order, has, tol, width, x_scale, options.first_step)
 
 
 def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
@@ -123,6 +135,7 @@ def _first_point(
             message = f"{describe(order)} is not finite at x0; start inside f's domain"
             raise StartOutsideDomain(message)
     recorder.consider(start)
+    evaluator.scale.begin(start)
     if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
         raise Stop(Status.BAD_GRADIENT, fault)
     return start

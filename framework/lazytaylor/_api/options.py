@@ -9,7 +9,9 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any, TypeVar
 
-from lazytaylor._core.checks import amount, count, flag, function
+from numpy.typing import ArrayLike
+
+from lazytaylor._core.checks import amount, count, flag, function, length, share
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._oracle.workers import MapLike
@@ -32,7 +34,10 @@ class RunOptions:
     adapter: str | StepSizeAdapter | Mapping[str, Any] | None = None
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))
-    tol: float | None = _plain(1e-5, amount)
+    tol: float | None = _plain(None, amount)
+    ftol: float | None = _plain(None, share)
+    x_scale: ArrayLike | None = _plain(None)
+    first_step: float | None = _plain(None, length)
     curvature_tol: float | None = _plain(None, amount)
     max_calls: int | None = _plain(None, partial(count, least=1))
     max_time: float | None = _plain(None, amount)

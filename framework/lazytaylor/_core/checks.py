@@ -46,6 +46,19 @@ def amount(name: str, value: Any) -> float:
     return float(value)
 
 
+def length(name: str, value: Any) -> float:
+    """`value` as a finite number above 0."""
+    if not fits(value, float) or not 0 < value < math.inf:
+        raise UsageError(f"{name} must be a finite number above 0, not {value!r}")
+    return float(value)
+
+
+def share(name: str, value: Any) -> float:
+    if not fits(value, float) or not 0 <= value < 1:
+        raise UsageError(f"{name} must be a number of at least 0 and below 1, not {value!r}")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not fits(value, bool):
         raise UsageError(f"{name} must be true or false, not {value!r}")
@@ -79,6 +92,20 @@ def checked_start(x0: ArrayLike | None) -> Array:
         index = int(np.argmin(np.isfinite(x)))
         raise UsageError(f"x0 must be finite, but x0[{index}] is {x[index]}")
     return x
+
+
+def checked_scale(x_scale: ArrayLike | None, n: int) -> Array | None:
+    if x_scale is None:
+        return None
+    try:
+        scale = np.asarray(x_scale).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise UsageError(f"x_scale must be real numbers, not {x_scale!r}") from None
+    if scale.shape not in ((), (n,)):
+        raise UsageError(f"x_scale must be one number or {n}, but has shape {scale.shape}")
+    if not ((scale > 0) & np.isfinite(scale)).all():
+        raise UsageError(f"x_scale must be finite and above 0, not {x_scale!r}")
+    return np.full(n, scale)
 
 
 def require_memory(what: str, needed: int, instead: str) -> None:

@@ -184,9 +184,17 @@ class StepSizeAdapter(Component):
         """The σ > 0 of the next step. `model` comes with the block's, which is the default."""
         return model.sigma
 
+    def admits(self, model: Model, proposal: Proposal) -> bool:
+        """Whether this step is worth a call. If not, `sigma` is asked for another try."""
+        return True
+
     @abstractmethod
     def judge(self, step: Step) -> Verdict:
         """Judge a step. A trial point that is not finite is rejected whatever the verdict."""
 
     def end_block(self, outcome: Outcome, decrease: float) -> None:
         """Learn how the block ended, and by how much it lowered f."""
+
+    def restart(self) -> None:
+        """Forget what was fitted to noise, now that differences have been made to suit it."""
+        self.start(self.setting)

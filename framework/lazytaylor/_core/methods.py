@@ -8,6 +8,8 @@ from lazytaylor._core.interfaces import Component
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array
 
+PAPER_TOL = 1e-5
+
 
 class Preset(ABC):
     """A method that is a choice of components for the engine.
@@ -16,9 +18,12 @@ class Preset(ABC):
     ----------
     adapter : str
         The name of its adapter, whose options the command then offers as ``adapter.*``.
+    default_tol : float or None
+        The `tol` of a run that is given neither `tol` nor `ftol`. None means the default `ftol`.
     """
 
     adapter: ClassVar[str]
+    default_tol: ClassVar[float | None] = PAPER_TOL
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         """The order p when the user names none: one above the oracle's, up to 3."""

@@ -61,6 +61,15 @@ class Evaluator(ABC):
         """For each variable, `fd_step` or the least step that suits differences of ∇ᵖ⁻¹f in
         floating point. x + step is exact."""
 
+    def units(self, point: Point) -> Array | None:
+        """A `Tensor.scale` in which f bends alike in all variables and a step of length 1 is a
+        fair first try; None if the variables will do as they are.
+
+        It is the user's `x_scale`, or is measured with a few probes if the gradient asks for it.
+        The same object is returned until more is known.
+        """
+        return None
+
     @abstractmethod
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
         """The paper's tensor of order k: entry i is (∇ᵏ⁻¹f(x + h·eᵢ) − ∇ᵏ⁻¹f(x)) / h.

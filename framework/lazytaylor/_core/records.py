@@ -19,9 +19,13 @@ class Setting:
     oracle_order : int
         The highest derivative that the oracle has, q.
     tol : float
-        The paper's ε.
+        The paper's ε. It is 1e-5 in a run that stops by `ftol` alone.
     workers : int
         How many calls can run at once, as far as that is known.
+    x_scale : ndarray or None
+        The user's unit for each variable.
+    first_step : float or None
+        The user's bound on the first step's length, in those units.
     """
 
     x0: Array
@@ -29,6 +33,8 @@ class Setting:
     oracle_order: int
     tol: float
     workers: int = 1
+    x_scale: Array | None = None
+    first_step: float | None = None
 
     @property
     def n(self) -> int:

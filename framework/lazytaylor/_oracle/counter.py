@@ -4,6 +4,8 @@ import collections
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import Answer, digest
@@ -49,6 +51,11 @@ class Counter:
         answers = [self._cache.get(key) for key in keys]
         self._cache.trim(len(keys))
         return answers
+
+    def probe(self, points: Array, orders: tuple[int, ...]) -> list[Array]:
+        """For each order, that derivative at every row of `points`."""
+        answers = self.fetch([Request(x, orders, "probe") for x in points])
+        return [np.array([answer[order] for answer in answers]) for order in orders]
 
     def _lacking(self, key: bytes, request: Request) -> Request | None:
         known = self._cache.get(key)

@@ -12,23 +12,28 @@ _WITNESSES = 2  # one number can fit a float32 by chance
 # Sums with cancellation, such as residuals, commonly lose three digits.
 _LOST_TO_CANCELLATION = 1e3
 _DEVIATIONS = 10.0
+_MOST_RELATIVE = 1e-5  # beyond it, longer differences of the gradient would be no derivative
 
 
 class Noise:
-    """Rounding, seen in the outputs, and noise, measured when progress stalls.
+    """Rounding, seen in the outputs, and noise, measured when they are not those of a smooth f.
 
     Attributes
     ----------
     value : float
         The measured noise of f.
-    relative : float
-        The measured noise of the oracle's gradient, relative to how fast it changes with x.
+    slack : float
+        By how much f and its gradient disagree about the least value, as a simulation's do.
     """
 
     def __init__(self) -> None:
-        self.value = 0.0
-        self.relative = 0.0
+        self.value = self.slack = 0.0
+        self._relative = 0.0
         self._witnesses: dict[int, int] = {}  # by order; −1 once a number needs a float64
+
+    def of_gradient(self, relative: float) -> None:
+        """Learn the gradient's noise, relative to its change over the variables' lengths."""
+        self._relative = min(relative, _MOST_RELATIVE)
 
     def observe(self, answer: Answer) -> None:
         """Notice float32 arithmetic, even if its results were converted."""
@@ -46,12 +51,16 @@ class Noise:
     def epsilon(self, order: int) -> float:
         """The relative precision of the oracle's derivative of this order."""
         rounding = _SINGLE_EPS if self._witnesses.get(order, 0) >= _WITNESSES else EPS
-        return max(rounding, self.relative) if order else rounding
+        return max(rounding, self._relative) if order else rounding
 
     def error(self, f: float) -> float:
         """The likely error of a value."""
         return max(self.epsilon(0) * abs(f), self.value)
 
+    def is_above_rounding(self, f: float) -> bool:
+        return self.value > _DEVIATIONS * self.epsilon(0) * abs(f)
+
     def blur(self, f: float) -> float:
         """The size below which a difference of values is in doubt."""
-        return max(_LOST_TO_CANCELLATION * self.epsilon(0) * abs(f), _DEVIATIONS * self.value)
+        rounding = _LOST_TO_CANCELLATION * self.epsilon(0) * abs(f)
+        return max(rounding, _DEVIATIONS * self.value, self.slack)

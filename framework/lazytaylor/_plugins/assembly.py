@@ -74,7 +74,7 @@ class Assembly:
     def _start_baseline(
         self, baseline: Baseline, setting: Setting, given: Mapping[str, Any]
     ) -> None:
-        for name in ("approximator", "solver", "adapter", "order", "curvature_tol"):
+        for name in ("approximator", "solver", "adapter", "order", "curvature_tol", "first_step"):
             if given[name] is not None:
                 raise UsageError(f"method={self.config['method']} is a baseline and has no {name}")
         self._require_fit("method", baseline, setting)

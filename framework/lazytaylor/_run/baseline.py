@@ -41,10 +41,13 @@ def run_baseline(
             raise Stop(Status.STALLED, gave_up)
         if counter.calls > calls:
             judge.check_iterations()
+            before = recorder.best or start
             recorder.evaluation(point)
             if point.finite and point.f <= start.f:
                 judge.examine(point)
                 judge.check_bounded(start, point)
+            if point.finite and point.f < before.f:  # it cannot be handed a lower point
+                judge.review(point, before.x, before.f - point.f)
         return [derivative.copy() for derivative in point.derivatives]
 
     def shielded(x: Array) -> Sequence[Array]:
@@ -66,6 +69,5 @@ def run_baseline(
     if carried is not None:
         raise carried
     best = recorder.best or start
-    if best.gradient is None and judge.confirm(best):
-        judge.examine(best)
+    judge.last_word(best)
     raise Stop(Status.STALLED, gave_up)

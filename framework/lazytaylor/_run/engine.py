@@ -44,7 +44,7 @@ class Engine:
             self.adapter.end_block(outcome, decrease)  # Step 4: L
             self.recorder.block_end(block, outcome)
             if self.judge.learnt_noise():
-                self.adapter.start(self.adapter.setting)  # its σ was fitted to the noise
+                self.adapter.restart()
 
     def lazy_tensor_steps(self, z: Point, block: Block) -> tuple[Point, Outcome, float]:
         """Algorithm 1, with the tensor that it is given. Also returns f(z) − f(z⁺)."""
@@ -57,10 +57,10 @@ class Engine:
             if self.judge.stops_before_step(x, tensor):
                 return x, "solution", gain
 
-            lower = taylor_derivatives(x.derivatives, tensor)
-            model = Model(lower, tensor, self.adapter.sigma(Model(lower, tensor, block.sigma)))
-            proposal = expect(Proposal, solver.solve(model))  # Step 2
+            model, proposal = self.minimize_model(x, tensor, block, solver)  # Step 2
             y = x.x + (proposal.step if tensor.scale is None else tensor.scale * proposal.step)
+            if x is best and (lower := self.judge.review(x, y, proposal.predicted)):
+                y, proposal = lower.x, _as_proposal(x, lower, tensor)
             trial = self.oracle.at(y, approximator.lookahead(y, self.oracle))
             decrease = self.oracle.decrease(x, trial)
             improvement = decrease if x is best else self.oracle.decrease(best, trial)
@@ -82,3 +82,20 @@ class Engine:
             if self.judge.interrupts(step, best) or verdict.end:  # Step 4
                 return best, verdict.end or "halt", gain
         return best, "success", gain
+
+    def minimize_model(
+        self, x: Point, tensor: Tensor, block: Block, solver: SubproblemSolver
+    ) -> tuple[Model, Proposal]:
+        lower = taylor_derivatives(x.derivatives, tensor)
+        planned = Model(lower, tensor, block.sigma)
+        while True:
+            model = Model(lower, tensor, self.adapter.sigma(planned))
+            proposal = expect(Proposal, solver.solve(model))
+            if self.adapter.admits(model, proposal):
+                return model, proposal
+
+
+def _as_proposal(x: Point, lower: Point, tensor: Tensor) -> Proposal:
+    """The components learn of a step that the judge has found as if it were their own."""
+    step = (lower.x - x.x) / (1 if tensor.scale is None else tensor.scale)
+    return Proposal(step, x.f - lower.f, certified=False)

@@ -1,21 +1,33 @@
 """Deciding that a run is over: at a solution, or at a dead end."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Tensor, norm, symmetrize
+from lazytaylor._core.tensors import Array, Tensor, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run.inspection import Inspection, Solution
 from lazytaylor._run.recorder import Recorder
-from lazytaylor._run.stalls import AT_THE_EDGE, StallWatch
+from lazytaylor._run.stalls import StallWatch
+from lazytaylor._run.verdicts import AT_THE_EDGE
 
 # A fall by this many times the start's own scale leaves no digit of the problem as it was posed.
 _BOTTOMLESS = 1e15
 _CONFIRMATIONS = 4  # times that central steps are shortened before an estimate is given up
+_MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
 _ESCAPE_TRIES = 14  # each a quarter of the last; by then f cannot show the curvature
+
+
+class Tolerances(NamedTuple):
+    """A run stops when `tol` or `ftol` is met, and `curvature_tol` with it."""
+
+    tol: float | None
+    ftol: float | None
+    curvature_tol: float | None
 
 
 class Judge:
@@ -24,24 +36,48 @@ class Judge:
         oracle: CountedEvaluator,
         recorder: Recorder,
         setting: Setting,
-        curvature_tol: float | None,
+        tolerances: Tolerances,
         max_iter: int | None,
     ) -> None:
         self._oracle = oracle
         self._recorder = recorder
         self._setting = setting
-        self._curvature_tol = curvature_tol
+        self._tol, ftol, self._curvature_tol = tolerances
+        self._inspection = None if ftol is None else Inspection(oracle, setting.oracle_order, ftol)
         self._max_iter = math.inf if max_iter is None else max_iter
-        self._stalls = StallWatch(oracle, setting)
+        self._stalls = StallWatch(oracle, setting, gives_up=ftol is None)
         self._floor: float | None = None
-        self._learnt_noise = False
+        self._restarts = 0
+        self._stalled = self._learnt_noise = False
 
     def is_solution(self, point: Point) -> bool:
         """From values, this takes the probes for an estimate, and those that confirm it."""
+        if self._tol is None:
+            return False
         if self._setting.oracle_order:
-            return point.grad_norm <= self._setting.tol
+            return point.grad_norm <= self._tol
         self._oracle.complete(point, up_to=1)
-        return point.grad_norm <= self._setting.tol and self.confirm(point)
+        return point.grad_norm <= self._tol and self.confirm(point)
+
+    def review(self, point: Point, target: Array, gain: float) -> Point | None:
+        """If the step to `target` gains next to nothing: stop by `ftol`, or find a lower point."""
+        if self._inspection is None:
+            return None
+        if not (self._inspection.goal.seems_near(point, target, gain) or self._stalled):
+            return None
+        self._stalled = False
+        try:
+            return self._inspection.find_lower(point)
+        except Solution as solution:
+            if solution.point.gradient is None:
+                self._oracle.complete(solution.point, up_to=1)
+            return self._conclude(solution.point, solution.message)
+
+    def last_word(self, best: Point) -> None:
+        """Stop with success if a method that has ended by itself is at a solution."""
+        if self._tol is not None and best.gradient is None and self.confirm(best):
+            self.examine(best)
+        self.review(best, best.x, 0.0)
 
     def reaches_solution(self, step: Step, block_start: Point) -> bool:
         """A flat place above the block's start is no solution, but a plateau it strayed onto."""
@@ -55,13 +91,17 @@ class Judge:
         """Stop if this is a solution; otherwise return the point to go on from."""
         self._recorder.consider(point)
         while self.is_solution(point):
-            lower = self._leave_saddle(point)
-            if lower is None:
-                self._recorder.best = point
-                subject = "The gradient" if self._setting.oracle_order else "The estimated gradient"
-                raise Stop(Status.CONVERGED, f"{subject}'s norm is within the tolerance.")
-            point = self._recorder.best = lower
+            subject = "The gradient" if self._setting.oracle_order else "The estimated gradient"
+            point = self._conclude(point, f"{subject}'s norm is within the tolerance.")
         return point
+
+    def _conclude(self, point: Point, message: str) -> Point:
+        """Stop with success, unless `curvature_tol` finds a lower point."""
+        lower = self._leave_saddle(point)
+        self._recorder.best = lower or point
+        if lower is None:
+            raise Stop(Status.CONVERGED, message)
+        return lower
 
     def stops_before_step(self, point: Point, tensor: Tensor) -> bool:
         """At p = 1 from values, the tensor is all that is known of the gradient."""
@@ -80,17 +120,23 @@ class Judge:
     def interrupts(self, step: Step, best: Point) -> bool:
         """Stop at a dead end. True if the block must end because the noise is now better known."""
         self.check_bounded(step.origin, best)
-        self._learnt_noise = self._stalls.observe(step, best)
+        if self._oracle.sharpen(step.origin, step.trial.x - step.origin.x, best):
+            self._learnt_noise = True
+        elif self._stalls.is_stalled(step, best):
+            self._stalled = True
+            self._learnt_noise = not self._inspection and self._stalls.inquire(best)
         return self._learnt_noise
 
     def learnt_noise(self) -> bool:
         learnt, self._learnt_noise = self._learnt_noise, False
-        return learnt
+        self._restarts += learnt
+        return learnt and self._restarts <= _MOST_RESTARTS
 
     def check_bounded(self, origin: Point, best: Point) -> None:
         if self._floor is None:
             slope = np.nan_to_num(origin.grad_norm) * max(1.0, norm(origin.x))
-            self._floor = origin.f - _BOTTOMLESS * max(1.0, abs(origin.f), slope)
+            height = max(1.0, abs(origin.f), slope, origin.f - best.f)
+            self._floor = origin.f - _BOTTOMLESS * height
         if best.f < self._floor:
             raise Stop(
                 Status.UNBOUNDED,
@@ -116,7 +162,9 @@ class Judge:
                 return True
             if norm(truncation + rounding) <= tol / 2:
                 return False  # the estimate is sound, and one more step will do
-            oracle.shorten(~(truncation <= rounding))
+            if not oracle.survey.noise(point):
+                oracle.scale.shorten()
+            oracle.refine()
         raise Stop(
             Status.NOISE,
             f"The gradient cannot be estimated to within tol={tol:g} from values of this "
@@ -138,7 +186,7 @@ class Judge:
         self._recorder.min_eigenvalue = least
         if least >= -self._curvature_tol:
             return None
-        length = norm(direction * self._oracle.sizes(point.x))
+        length = norm(direction * self._oracle.scale.far(point.x))
         for _ in range(_ESCAPE_TRIES):
             for sign in (1, -1):
                 trial = self._oracle.at(point.x + sign * length * direction)

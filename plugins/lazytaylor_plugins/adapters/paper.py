@@ -8,6 +8,11 @@ from lazytaylor import Block, Outcome, Point, Setting, Step, StepSizeAdapter, Ve
 _LIPSCHITZ_RANGE = (1e-150, 1e150)  # so that σ and its powers stay floats
 
 
+def bounded(lipschitz: float) -> float:
+    least, most = _LIPSCHITZ_RANGE
+    return min(max(lipschitz, least), most)
+
+
 @dataclass
 class PaperAdapter(StepSizeAdapter):
     """The paper's σ, h and decrease test; L doubles after a halt and halves after a success.
@@ -23,6 +28,8 @@ class PaperAdapter(StepSizeAdapter):
             return f"adapter.lipschitz must be positive and finite, not {self.lipschitz}"
         if self.block_length is not None and self.block_length < 1:
             return f"adapter.block_length must be at least 1, not {self.block_length}"
+        if setting.first_step is not None:
+            return "first_step needs a ratio test; a larger adapter.lipschitz shortens its steps"
         return None
 
     def start(self, setting: Setting) -> None:
@@ -45,8 +52,7 @@ class PaperAdapter(StepSizeAdapter):
 
     def end_block(self, outcome: Outcome, decrease: float) -> None:
         factor = {"halt": 2.0, "solution": 1.0, "success": 0.5}[outcome]
-        least, most = _LIPSCHITZ_RANGE
-        self.estimate = min(max(factor * self.estimate, least), most)
+        self.estimate = bounded(factor * self.estimate)
 
     def required_decrease(self, steps: int, eps: float) -> float:
         p = self.setting.order

@@ -1,11 +1,12 @@
 """A ratio test for σ at every step."""
 
 from dataclasses import dataclass
-from math import factorial
+from math import factorial, inf, sqrt
 
 import numpy as np
 
-from lazytaylor import Block, Model, Point, Setting, Step, StepSizeAdapter, Verdict
+from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
+from lazytaylor_plugins.adapters.reach import Reach
 
 # ρ is the decrease over the model's prediction.
 _POOR, _GOOD = 0.25, 0.75
@@ -14,6 +15,7 @@ _NEAR_EXACT_DIVISOR = 1000.0
 _LEAST_GROWTH, _MOST_GROWTH = 4.0, 100.0
 _BOLDNESS_FROM_VALUES = 100.0  # a rejected step then costs 1 call, and an accepted one n + 1
 _SIGMA_RANGE = (1e-150, 1e150)  # so that its powers stay floats
+_NEAR_REACH = 0.7
 _SPARE_STEPS = 10  # so that a block in two variables outlasts a few rejections
 
 
@@ -36,6 +38,11 @@ class RatioAdapter(StepSizeAdapter):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self._sigma: float | None = None
+        self._raised, self._bracket = 0.0, (0.0, inf)
+        self._reach = Reach(setting)
+
+    def restart(self) -> None:
+        self._sigma = None
 
     def plan(self, point: Point) -> Block:
         length = 2 * self.setting.order * self.setting.n + _SPARE_STEPS
@@ -46,14 +53,36 @@ class RatioAdapter(StepSizeAdapter):
             boldness = 1.0 if self.setting.oracle_order else _BOLDNESS_FROM_VALUES
             self._sigma = float(np.linalg.norm(model.slope)) / boldness
         self._sigma = min(max(_SIGMA_RANGE[0], self._sigma), _SIGMA_RANGE[1])
-        return self._sigma
+        return self._raised or self._sigma
+
+    def admits(self, model: Model, proposal: Proposal) -> bool:
+        """A step beyond the reach is made again, with a σ that brings it just within."""
+        excess = self._reach.excess(model.tensor.scale, proposal.step)
+        low, high = self._bracket
+        if excess > 1 and model.sigma < _SIGMA_RANGE[1]:
+            low = model.sigma
+        elif self._raised and excess < _NEAR_REACH and model.sigma > 2 * low:
+            high = model.sigma
+        else:
+            return True
+        self._bracket = low, high
+        # A σ that is felt at all shortens the step as its p-th root.
+        p, length = self.setting.order, np.linalg.norm(proposal.step) / excess
+        felt = factorial(p) * abs(model.slope @ proposal.step) / (excess * length ** (p + 1))
+        first = float(np.fmin(np.fmax(2 * low, felt), _SIGMA_RANGE[1]))
+        self._raised = first if high == inf else max(sqrt(low * high), min(2 * low, high))
+        return False
 
     def judge(self, step: Step) -> Verdict:
+        self._raised, self._bracket = 0.0, (0.0, inf)
         if not (step.moved and step.proposal.predicted > 0):
             self._sigma = None
             return Verdict(accept=False, end="halt")
-        self._sigma = self._next_sigma(step)
         accept = step.decrease > 0
+        # At a stationary point there was no slope to fit σ to.
+        self._sigma = self._next_sigma(step) if self._sigma != _SIGMA_RANGE[0] else None
+        if accept:
+            self._reach.extend(step)
         # A new block lets a lazy tensor be made anew. At p = 1 it is stale after any step.
         stale = accept if self.setting.order == 1 else not accept
         return Verdict(accept, "success" if stale and self.suffices(step.block_decrease) else None)
@@ -65,6 +94,8 @@ class RatioAdapter(StepSizeAdapter):
     def _next_sigma(self, step: Step) -> float:
         p, sigma, predicted = self.setting.order, step.model.sigma, step.proposal.predicted
         ratio = step.decrease / predicted
+        if ratio >= _POOR:  # what the reach has added is no knowledge of f
+            sigma = min(sigma, self._sigma or sigma)
         if self.interpolate and abs(ratio - 1) < _NEAR_EXACT:
             return sigma / _NEAR_EXACT_DIVISOR
         if ratio > _GOOD:

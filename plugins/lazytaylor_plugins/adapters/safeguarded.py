@@ -8,16 +8,19 @@ from lazytaylor import (
     Model,
     Outcome,
     Point,
+    Proposal,
     Setting,
     Step,
     TensorApproximator,
     Verdict,
 )
-from lazytaylor_plugins.adapters.paper import PaperAdapter
+from lazytaylor_plugins.adapters.paper import PaperAdapter, bounded
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.solvers import SOLVERS, solver_for
+
+_SHORTEST = 1e-30  # so that its powers stay floats
 
 
 @dataclass
@@ -25,52 +28,81 @@ class SafeguardedAdapter(RatioAdapter):
     """The ratio test, held to the paper's worst-case bound.
 
     A free block stands if it lowers f as much as a successful block of the paper's must, with
-    the least gradient norm so far for ε.
-    Otherwise one such block follows, and only there does L change. Its tensor is T = 0 where a
-    dense one would have more than `max_entries`. docs/method.md has the argument.
+    the least gradient norm so far for ε. Otherwise one such block follows, and only there does L
+    change. Its tensor is T = 0 where a dense one would have more than `max_entries`. `lipschitz`
+    is L₀, by default what the start suggests. docs/method.md has the argument.
     """
 
-    lipschitz: float = 1.0
+    lipschitz: float | None = None
     block_length: int | None = None
     max_entries: int = 10_000_000
 
     def refusal(self, setting: Setting) -> str | None:
-        paper = PaperAdapter(self.lipschitz, self.block_length)
-        return super().refusal(setting) or paper.refusal(setting)
+        paper = PaperAdapter(1.0 if self.lipschitz is None else self.lipschitz, self.block_length)
+        return super().refusal(setting) or paper.refusal(replace(setting, first_step=None))
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
         axes = setting.order + (setting.oracle_order == 0)  # from values the probes take more room
         dense = setting.n**axes <= self.max_entries or setting.order == 1
-        self._paper = PaperAdapter(self.lipschitz, self.block_length or (None if dense else 1))
+        self._paper = PaperAdapter(block_length=self.block_length or (None if dense else 1))
         self._approximator: TensorApproximator = SymmetrizedFD() if dense else Zero()
         self._solver = SOLVERS[solver_for(setting.order)]()
         for part in (self._paper, self._approximator, self._solver):
             part.start(setting)
-        self._free = True
+        self._free, self._begun = True, False
         self._least_norm = inf
 
+    def restart(self) -> None:
+        super().restart()
+        self._free = True
+
     def plan(self, point: Point) -> Block:
+        if not self._begun:
+            self._paper.estimate, self._begun = self.lipschitz or self._first_estimate(point), True
+        self._note(point)
         if self._free:
             return replace(super().plan(point), lipschitz=self._paper.estimate)
+        self._paper.setting = replace(self.setting, tol=self._eps() / 2)
         block = self._paper.plan(point)
         return replace(block, approximator=self._approximator, solver=self._solver)
 
     def sigma(self, model: Model) -> float:
         return super().sigma(model) if self._free else model.sigma
 
+    def admits(self, model: Model, proposal: Proposal) -> bool:
+        return not self._free or super().admits(model, proposal)
+
     def judge(self, step: Step) -> Verdict:
-        self._least_norm = min(self._least_norm, step.origin.grad_norm)
-        return super().judge(step) if self._free else self._paper.judge(step)
+        self._note(step.origin)
+        if self._free:
+            return super().judge(step)
+        self._note(step.trial)
+        return self._paper.judge(step)
 
     def suffices(self, decrease: float) -> bool:
-        # Asking for more than ε does keeps the bound, and unmasks a tensor that only crawls.
-        eps = max(self.setting.tol, self._least_norm if self._least_norm < inf else 0.0)
-        return decrease > 0 and decrease >= self._paper.required_decrease(self._paper.m, eps)
+        # Asking for more than `tol` does keeps the bound, and unmasks a tensor that only crawls.
+        return 0 < decrease >= self._paper.required_decrease(self._paper.m, self._eps())
 
     def end_block(self, outcome: Outcome, decrease: float) -> None:
         if self._free:
             self._free = self.suffices(decrease)
-        else:
-            self._paper.end_block(outcome, decrease)
+        else:  # a block that met its own ε may halt whatever L is
+            met = outcome == "halt" and self._least_norm <= self._paper.setting.tol
+            self._paper.end_block("solution" if met else outcome, decrease)
             self._free = True
+
+    def _note(self, point: Point) -> None:
+        if 0 < (norm := point.grad_norm) < self._least_norm:
+            self._least_norm = norm
+
+    def _eps(self) -> float:
+        return self._least_norm if self._least_norm < inf else 0.0
+
+    def _first_estimate(self, start: Point) -> float:
+        """The L at which the paper's first step would be as long as f takes to fall to 0, or 1."""
+        slope, p = start.grad_norm, self.setting.order
+        if not 0 < slope < inf:
+            return abs(start.f) or 1.0
+        length = min(2 * abs(start.f) / slope, 1.0) or 1.0
+        return bounded(slope / max(length, _SHORTEST) ** p / (11 * (p + 1) * self._paper.m))

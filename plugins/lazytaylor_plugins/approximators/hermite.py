@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lazytaylor import Array, Block, Evaluator, Point, Setting, Step, Tensor, TensorApproximator
-from lazytaylor_plugins.approximators.scaling import rebalanced, scale_from_start
+from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import is_informative
 
 _UNBALANCED = 1e6  # the Hessian is exact, so a scale is needed only before eigenvalues get lost
+_STALE = 100.0  # but one that is in use must not mislead
 
 
 class SlabTensor(Tensor):
@@ -75,7 +76,7 @@ class Hermite(TensorApproximator):
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         if self.scale_variables and not self._begun:
-            self._scale = scale_from_start(point.x, point.derivatives[1])
+            self._scale = oracle.units(point)
         self._begun = True
         return self._rebuild()
 
@@ -86,7 +87,8 @@ class Hermite(TensorApproximator):
         self._pairs.append(self._pair(far, near))
         if self.scale_variables and accepted:
             curvatures = np.abs(np.diag(near.derivatives[2]))
-            self._scale = rebalanced(self._scale, curvatures, near.x - far.x, _UNBALANCED)
+            limit = _UNBALANCED if self._scale is None else _STALE
+            self._scale = rebalanced(self._scale, curvatures, near.x - far.x, limit)
         return self._rebuild()
 
     def _pair(self, far: Point, near: Point) -> tuple[Array, Array]:

@@ -4,26 +4,6 @@ import numpy as np
 
 from lazytaylor import Array
 
-_VERY_DIFFERENT = 1e3  # below this ratio of sizes, secant updates cope by themselves
-
-
-def scale_from_start(x: Array, gradient: Array) -> Array | None:
-    """The start's own sizes, if they differ widely and the gradient bears them out.
-
-    A tiny entry may mean a tiny variable, or one that starts near 0. Only in the first case is
-    the gradient more even in the scaled variables.
-    """
-    sizes = np.abs(x)
-    given = sizes > 0
-    if not given.any() or sizes.max() <= _VERY_DIFFERENT * sizes[given].min():
-        return None
-    known = given & (gradient != 0)
-    if known.sum() > 1:
-        slopes = np.log(np.abs(gradient[known]))
-        if np.std(slopes + np.log(sizes[known])) >= np.std(slopes):
-            return None
-    return np.where(given, sizes, np.exp(np.log(sizes[given]).mean()))
-
 
 def rebalanced(scale: Array | None, curvatures: Array, step: Array, limit: float) -> Array | None:
     """A scale that evens out each variable's curvature, if the present one is off by `limit`.

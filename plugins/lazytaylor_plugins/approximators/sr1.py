@@ -19,7 +19,7 @@ from lazytaylor import (
     Tensor,
     TensorApproximator,
 )
-from lazytaylor_plugins.approximators.scaling import rebalanced, scale_from_start
+from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
@@ -70,6 +70,7 @@ class SR1(TensorApproximator):
         # Few pairs say little of many variables, and a scale would cost as much as the rest.
         self._learns_scale = self.scale_variables and shape[0] >= setting.n
         self._scale: Array | None = None
+        self._units: Array | None = None
         self._identity = 0.0
         self._tensor: Tensor | None = None
 
@@ -77,7 +78,7 @@ class SR1(TensorApproximator):
         if self._tensor is None:
             gradient = point.derivatives[1]
             if self.scale_variables:
-                self._scale = scale_from_start(point.x, gradient)
+                self._scale = self._units = oracle.units(point)
             slope = gradient if self._scale is None else gradient * self._scale
             self._identity = float(np.linalg.norm(slope))  # a first step of scaled length 1
             self._tensor = self._rebuild()
@@ -96,6 +97,8 @@ class SR1(TensorApproximator):
         if not (is_informative(step) and (accepted or self.use_rejected)):
             return step.model.tensor
         self._remember(*self._pair(step, accepted), accepted)
+        if accepted and self.scale_variables:
+            self._adopt(oracle.units(trial))
         if accepted and self._spare:
             for probe, gradient in zip(
                 self._probes, oracle.derivative(self._probes, 1), strict=True
@@ -127,24 +130,41 @@ class SR1(TensorApproximator):
         self._steps[newest], self._changes[newest] = s, y
         self._count += 1
         due = self._learns_scale and self._count % _REBALANCE_EVERY == 0
-        rescaled = due and self._rebalance(newest)
-        s, y = self._steps[newest], self._changes[newest]
-        if rescaled or (
+        if due and self._rescale(self._curvatures()):
+            return
+        if not self._identity or (
             s.dot(y) > 0 and (self._count == 1 or (accepted and self.rescale_identity))
         ):
-            ratio = _UNSEEN_CURVATURE * math.sqrt(y.dot(y) / s.dot(s))
-            self._identity = ratio if 0 < ratio < math.inf else self._identity
+            self._fit_identity(s, y)
 
-    def _rebalance(self, newest: int) -> bool:
+    def _fit_identity(self, s: Array, y: Array) -> None:
+        ratio = _UNSEEN_CURVATURE * math.sqrt(y.dot(y) / s.dot(s))
+        self._identity = ratio if 0 < ratio < math.inf else self._identity
+
+    def _adopt(self, units: Array | None) -> None:
+        """Lengths that were measured since the last step."""
+        if units is not self._units:
+            self._units = units
+            ratios = (1.0 if self._scale is None else self._scale) / (
+                1.0 if units is None else units
+            )
+            self._rescale(np.broadcast_to(ratios**2, self.setting.n))
+
+    def _curvatures(self) -> Array:
         steps, changes = self._steps[: self._count], self._changes[: self._count]
         weights = 1 / np.abs(steps * changes).sum(axis=1)  # so that every pair counts alike
-        curvatures = np.sqrt((weights @ changes**2) / (weights @ steps**2))
-        factors = rebalanced(None, curvatures, steps[newest], _UNBALANCED)
+        return np.asarray(np.sqrt((weights @ changes**2) / (weights @ steps**2)))
+
+    def _rescale(self, curvatures: Array) -> bool:
+        """Even out these curvatures of the scaled variables, if they are far apart."""
+        newest = (self._count - 1) % len(self._steps)
+        factors = rebalanced(None, curvatures, self._steps[newest], _UNBALANCED)
         if factors is None:
             return False
-        steps /= factors
-        changes *= factors
+        self._steps[: self._count] /= factors
+        self._changes[: self._count] *= factors
         self._scale = factors if self._scale is None else self._scale * factors
+        self._fit_identity(self._steps[newest], self._changes[newest])
         return True
 
     def _rebuild(self) -> Tensor:

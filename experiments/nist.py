@@ -1,0 +1,139 @@
+"""Verdicts on NIST's certified regressions: `python -m lazytaylor_experiments.nist FOLDER`.
+
+FOLDER holds the .dat files of NIST's Statistical Reference Datasets for nonlinear regression.
+Each sum of squares is minimized as a scalar objective at all defaults, from both starts, with
+and without its gradient.
+"""
+
+import ast
+import operator
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+import lazytaylor
+from lazytaylor import Array
+
+_IMPROVABLE = 0.01  # of f: a success is false if a tight local solve gains more
+_CERTIFIED = 1e-6  # relative; f is at the certified value if it is this close
+_COMPLEX_STEP = 1e-100
+
+_FUNCTIONS = {"exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "arctan": np.arctan}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+}
+
+
+def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
+    """Arithmetic alone, since the formula comes from a file."""
+    match node:
+        case ast.Constant(value=int() | float()):
+            return node.value
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_value(node.operand, names))
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_value(node.left, names), _value(node.right, names))
+        case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
+            return _FUNCTIONS[name](_value(argument, names))
+    raise ValueError(f"the model has {ast.unparse(node)!r}, which is no arithmetic")
+
+
+class Regression:
+    def __init__(self, path: Path) -> None:
+        text = path.read_text(encoding="ascii")
+        model = re.search(r"^ *(y|log\[y\]) *=(.*?)\+\s*e\s*$", text, re.DOTALL | re.MULTILINE)
+        squares = re.search(r"Residual Sum of Squares: *(\S+)", text)
+        if not (model and squares):
+            raise ValueError("it has no model, or no certified sum of squares")
+        formula = " ".join(f"({model[2]}) - {model[1]}".split())
+        self._residual = ast.parse(formula.replace("[", "(").replace("]", ")"), mode="eval").body
+        heading, *rows = text.rpartition("Data:")[2].splitlines()
+        self._data = dict(zip(heading.split(), np.loadtxt(rows).T, strict=True)) | {"pi": np.pi}
+        self.starts = np.array(re.findall(r"^ *b\d+ *= *(\S+) +(\S+)", text, re.MULTILINE), float).T
+        self.name, self.certified = path.stem, float(squares[1])
+
+    def residuals(self, b: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return _value(self._residual, self._data | {f"b{i}": v for i, v in enumerate(b, 1)})
+
+    def jacobian(self, b: Array) -> Array:
+        """By complex steps, which lose no digits."""
+        columns = [self.residuals(z).imag for z in b + 1j * _COMPLEX_STEP * np.eye(b.size)]
+        return np.asarray(np.transpose(columns) / _COMPLEX_STEP)
+
+    @np.errstate(all="ignore")
+    def fun(self, b: Array) -> float:
+        return float(np.sum(self.residuals(b) ** 2))
+
+    @np.errstate(all="ignore")
+    def gradient(self, b: Array) -> Array:
+        return np.asarray(2 * self.residuals(b) @ self.jacobian(b))
+
+    def polished(self, b: Array) -> float:
+        """f after a tight local solve from b, by Levenberg–Marquardt on the residuals."""
+        tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+        fit = least_squares(self.residuals, b, self.jacobian, method="lm", max_nfev=5000, **tight)
+        return self.fun(fit.x)
+
+
+class Finding(NamedTuple):
+    run: str
+    verdict: str
+    status: str
+    calls: int
+    f: float
+    at_certified: bool
+
+
+def judge_runs(problem: Regression, **options: Any) -> Iterator[Finding]:
+    for number, start in enumerate(problem.starts, 1):
+        for given, jac in (("gradient", problem.gradient), ("values", None)):
+            result = lazytaylor.minimize(problem.fun, start, jac=jac, **options)
+            polished = problem.polished(result.x)
+            improvable = polished < (1 - _IMPROVABLE) * result.fun
+            at_certified = result.fun <= (1 + _CERTIFIED) * problem.certified
+            if result.success:
+                verdict = "false success" if improvable else "true success"
+            else:
+                verdict = "false failure" if at_certified else "true failure"
+            run = f"{problem.name}, start {number}, {given}"
+            status = result.status.name.lower()
+            yield Finding(run, verdict, status, result.ncalls, result.fun, at_certified)
+
+
+def main() -> None:
+    paths = sorted(Path(sys.argv[1]).glob("*.dat")) if len(sys.argv) == 2 else []
+    if not paths:
+        sys.exit(f"Name a folder with .dat files.\n\n{__doc__}")
+    findings = []
+    for path in paths:
+        try:
+            problem = Regression(path)
+        except (ValueError, SyntaxError) as error:
+            sys.exit(f"{path} is not one of NIST's regressions: {error}")
+        for found in judge_runs(problem):
+            print(f"{found.run:30}{found.verdict:15}{found.status:12}{found.calls:6} {found.f:.8g}")
+            findings.append(found)
+    verdicts = Counter(found.verdict for found in findings)
+    print(f"\n{len(findings)} runs")
+    for verdict in ("true success", "true failure", "false success", "false failure"):
+        print(f"{verdict}: {verdicts[verdict]}")
+    print(f"at the certified value: {sum(found.at_certified for found in findings)}")
+    print(f"median calls: {np.median([found.calls for found in findings]):g}")
+
+
+if __name__ == "__main__":
+    main()

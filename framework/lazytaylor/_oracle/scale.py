@@ -1,0 +1,139 @@
+"""What has been measured of the problem: its noise, and the length over which each variable bends.
+
+The size of x says only how finely it can be stored. Difference steps, the first step, "too small
+to show" and the stopping test all ask here.
+"""
+
+import math
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._oracle.noise import Noise
+
+_LEAST_HEIGHT = 1e6  # times the error: a central probe then still bends by 100 errors
+_AMPLE_HEIGHT = 1e9  # times the error: while f has hardly fallen, its size counts up to this
+_SHORTENING = 4096.0  # of the height, which makes central steps a quarter as long
+_FORWARD_SPACINGS, _CENTRAL_SPACINGS = 4.0, 64.0  # of floats at x, in the least step
+_GRADIENT_STEP = 4.0  # central steps
+_STEEP = 100.0  # a length is guessed to be at most this many times what f takes to double
+_VANISHED = 1e-6  # of the fall
+_HARMLESS = 1e-9  # of the way that x has come
+_SHY = 0.93  # so that a far probe does not land on 0, or on the start
+
+
+def first_height(f: float, slopes: Array, curvatures: Array) -> float:
+    """|f|, unless it is near 0 by chance: then what a Newton step or a unit one would gain."""
+    return max(abs(f), float(np.max(slopes * np.fmin(slopes / curvatures, 1.0))))
+
+
+class Scale:
+    """Along a variable's *length*, f bends or falls by about its *height*.
+
+    Attributes
+    ----------
+    given : ndarray or None
+        The user's `x_scale`.
+    lengths : ndarray
+        A guess until `measured`. It is replaced, never written to.
+    measured_height, precision : float
+        The height that the lengths were measured for, and the error of f as a share of it.
+    """
+
+    def __init__(self, noise: Noise, x0: Array, x_scale: Array | None) -> None:
+        self.noise = noise
+        self.x0 = x0
+        self.given = x_scale
+        # A probe that is too short shows nothing and is made longer. A long one may do harm.
+        short = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
+        self.lengths = short if x_scale is None else x_scale
+        self.measured = False
+        self.measured_height, self.precision = 0.0, EPS
+        self.first_value = math.nan
+        self._relief = 1.0
+
+    def begin(self, start: Point) -> None:
+        """Take what the first answer tells at no cost."""
+        self.first_value = start.f
+        if self.given is None and start.gradient is not None:
+            steep = _STEEP * abs(start.f) / np.abs(start.gradient)
+            self.lengths = np.where(steep > 0, np.minimum(steep, 1.0), 1.0)
+
+    def learn(self, lengths: Array, precision: float, height: float) -> None:
+        known, guess = (lengths > 0) & (lengths < math.inf), self.lengths
+        if not self.measured:  # a variable that has shown nothing is no longer than the others
+            shortest = np.min(lengths, where=known, initial=math.inf)
+            guess = np.minimum(np.maximum(np.abs(self.x0), 1.0), shortest)
+        self.lengths = np.where(known, lengths, guess)
+        self.precision, self.measured_height, self.measured = precision, height, True
+
+    def shorten(self) -> None:
+        """Take shorter central steps from now on: f's curvature changes faster than it seemed."""
+        self._relief *= _SHORTENING
+        factor = max(1.0, min(_SHORTENING, 1 / (_LEAST_HEIGHT * self.precision)))
+        self.lengths = self.lengths / math.sqrt(factor)
+        self.precision *= factor
+        self.measured_height /= factor
+
+    def height(self, f: float, error: float | None = None) -> float:
+        """How much f varies: its fall so far, which no added constant changes."""
+        error = self.noise.error(f) if error is None else error
+        fall = self.first_value - f
+        height = max(fall, min(abs(f), _AMPLE_HEIGHT * error)) if fall > 0 else abs(f) or math.inf
+        return max(min(height, error / EPS) / self._relief, _LEAST_HEIGHT * error)
+
+    def forward_steps(self, x: Array, depth: int = 1, order: int = 0) -> Array:
+        """For `depth` nested differences of the derivative of this order.
+
+        They err by h + precision / h^depth, which is least at this h. For a gradient from values
+        it is 2·√(error / curvature), as in Gill, Murray, Saunders and Wright (1983).
+        """
+        precision: Array | float = self.noise.epsilon(order)
+        if order:  # a derivative is taken to be exact at a point within the rounding of x
+            precision = precision * np.maximum(np.abs(x) / self.lengths, 1.0)
+        elif self.measured:
+            precision = 4 * self.precision
+        spacings = _FORWARD_SPACINGS if depth == 1 else _CENTRAL_SPACINGS
+        steps = precision ** (1 / (depth + 1)) * self.lengths
+        return np.maximum(steps, spacings * np.spacing(np.abs(x)))
+
+    def forward_errors(self, x: Array, f: float) -> Array:
+        """Of each entry of a gradient from forward differences of values."""
+        steps, height = self.forward_steps(x), self.measured_height or abs(self.first_value)
+        return np.asarray(height / self.lengths**2 * steps / 2 + self.noise.error(f) / steps)
+
+    def central_steps(self, x: Array, f: float = math.nan) -> Array:
+        precision = self.precision if self.measured else self.noise.epsilon(0)
+        least = np.maximum(self.least_central_steps(x), self.harmless_steps(x, f))
+        return np.asarray(np.maximum(precision ** (1 / 3) * self.lengths, least))
+
+    def least_central_steps(self, x: Array) -> Array:
+        return np.asarray(_CENTRAL_SPACINGS * np.spacing(np.abs(x)))
+
+    def harmless_steps(self, x: Array, f: float) -> Array:
+        """Central steps that are never too long, once f has all but vanished.
+
+        Its error vanishes with it, but not the rounding of the terms that cancel in it.
+        """
+        if not abs(f) < _VANISHED * (self.first_value - f):
+            return np.zeros(x.size)
+        way = np.max(np.abs(x - self.x0) / self.lengths) * self.lengths
+        return np.asarray(_HARMLESS / self._relief * np.minimum(way, self.far(x)))
+
+    def gradient_steps(self, point: Point) -> Array:
+        """For differences of the gradient that are long enough for the values to bear out."""
+        x = point.x
+        if self.measured:
+            grown = self.height(point.f) / self.measured_height
+            lengths = self.lengths * math.sqrt(max(grown, 1.0))
+        else:
+            lengths = np.maximum(self.lengths, np.minimum(np.abs(x - self.x0), np.abs(x)))
+        precision = max(self.precision, self.noise.epsilon(1))
+        steps = _GRADIENT_STEP * precision ** (1 / 3) * lengths
+        return np.asarray(np.maximum(steps, self.central_steps(x, point.f)))
+
+    def far(self, x: Array) -> Array:
+        """How far a variable may be moved on no evidence, without leaving what the user meant."""
+        unit = 1.0 if self.given is None else self.given
+        return _SHY * np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)

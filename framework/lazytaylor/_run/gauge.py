@@ -1,0 +1,133 @@
+"""Measuring slopes and curvatures at one point, with whatever the oracle has."""
+
+import math
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import EPS, Array, norm, symmetrize
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.soundings import Soundings
+
+_KRYLOV_SIZE = 20
+_QUADRATIC = 0.03  # the share of a probe's bend by which f may miss a parabola
+_AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise than is known
+
+
+class Gauge:
+    """`is_regular` stays true while values and gradients agree on a parabola along each probe."""
+
+    def __init__(self, oracle: CountedEvaluator, point: Point, has_gradient: bool) -> None:
+        self._oracle, self._point, self._has_gradient = oracle, point, has_gradient
+        self.is_regular = has_gradient
+
+    def along(self, directions: Array) -> Soundings:
+        oracle, point = self._oracle, self._point
+        if not self._has_gradient:
+            return oracle.survey.sound(point, directions)
+        far = np.max(np.abs(directions) / oracle.scale.far(point.x), axis=1)
+        downhill = np.where(directions @ point.derivatives[1] > 0, -1.0, 1.0)
+        found = oracle.one_side(point, (downhill / np.maximum(far, 1.0))[:, None] * directions)
+        # One probe will do where the value bears out the parabola that the gradients give.
+        error = oracle.noise.error(point.f)
+        wanted = np.sqrt(_AMPLE * error / found.bends)
+        faint = (error > _QUADRATIC * found.bends / 2) & (wanted * far < 1)
+        if faint.any():
+            directions = np.where(faint, wanted, 1.0)[:, None] * found.probes
+            found[faint] = oracle.one_side(point, directions[faint])
+        miss = np.abs(found.rises - found.slopes - found.bends / 2) + error
+        doubtful = ~(miss < _QUADRATIC * found.bends)
+        if doubtful.any():
+            self.is_regular = False
+            found[doubtful] = oracle.survey.sound(point, directions[doubtful], gradients=True)
+        return found
+
+    def along_axes(self) -> Soundings:
+        oracle, point = self._oracle, self._point
+        if not self._has_gradient:
+            return oracle.survey.axes(point)
+        found = self.along(np.diag(oracle.scale.gradient_steps(point)))
+        oracle.survey.learn_from_axes(point, found, oracle.noise.error(point.f))
+        return found
+
+    def from_hessian(self) -> Soundings:
+        """Only the variables without a clear curvature of their own are probed."""
+        oracle, point = self._oracle, self._point
+        hessian = symmetrize(oracle.derivative(point.x, 2)[0])
+        steps = oracle.scale.central_steps(point.x, point.f)
+        doubtful = ~(np.isfinite(hessian).all(axis=1) & (np.diag(hessian) > 0))
+        least = _AMPLE * oracle.noise.error(point.f)
+        steps = np.where(doubtful, steps, np.fmax(steps, np.sqrt(least / np.diag(hessian))))
+        doubtful |= steps > oracle.scale.far(point.x)
+        steps[doubtful] = oracle.scale.central_steps(point.x, point.f)[doubtful]
+        slopes, bends = steps * point.derivatives[1], steps**2 * np.diag(hessian)
+        found = Soundings(
+            np.diag(steps), slopes, bends, slopes + bends / 2, steps[:, None] * hessian
+        )
+        if doubtful.any():
+            found[doubtful] = self.along(found.probes[doubtful])
+        return found
+
+    def along_krylov(self) -> Soundings:
+        """Along the gradient, and what the Hessian makes of it and of a random direction."""
+        oracle, point = self._oracle, self._point
+        scale = oracle.scale
+        steps = (
+            scale.gradient_steps(point)
+            if self._has_gradient
+            else scale.central_steps(point.x, point.f)
+        )
+        random = np.random.default_rng(0).standard_normal(point.x.size)
+        here = oracle.derivative(point.x, 1)[0] if not self._has_gradient else point.derivatives[1]
+        basis, parts, image = np.empty((0, point.x.size)), [], here * steps
+        while len(basis) < _KRYLOV_SIZE:
+            image = image / norm(image) if 0 < norm(image) < math.inf else np.zeros_like(image)
+            if len(basis) == 1 or not image.any():
+                image, random = image + random / norm(random), np.roll(random, 1)
+            for _ in range(2):  # once is not enough when little is left
+                image = image - (basis @ image) @ basis
+            if norm(image) < math.sqrt(EPS):  # the space is complete
+                break
+            basis = np.vstack([basis, image / norm(image)])
+            probe = basis[-1] * steps
+            if self._has_gradient:
+                parts.append(self.along(probe[None]))
+                image = parts[-1].changes[0] * steps
+            else:
+                image = (oracle.derivative(point.x + probe, 1)[0] - here) * steps
+        return Soundings.joined(parts) if parts else self.along(basis * steps)
+
+    def cross(self, flat: Array, live: Array) -> None:
+        """Probe between directions that are flat alone, as those of x·y are at 0."""
+        first, rest = flat[0::2], np.vstack([flat[1::2], live])
+        if len(rest) and np.isfinite(flat).all():
+            random = np.random.default_rng(0)
+            one, other = (random.uniform(0.5, 1.0, len(rows)) @ rows for rows in (first, rest))
+            self._oracle.survey.sound(self._point, np.array([one + other, one - other]))
+
+    def slopes(self, found: Soundings) -> Array:
+        return found.probes @ self._point.derivatives[1] if self._has_gradient else found.slopes
+
+    def matrix(self, found: Soundings) -> tuple[Array, float]:
+        """∇²f between the probes; and its error, relative to the diagonal."""
+        oracle, point = self._oracle, self._point
+        sizes = np.sqrt(np.abs(found.bends))
+        if self._has_gradient:
+            matrix = found.changes @ found.probes.T
+            np.fill_diagonal(matrix, found.bends)
+            error = norm((matrix - matrix.T) / np.outer(sizes, sizes))
+            # What all probes get wrong alike does not show as asymmetry.
+            moves = np.abs(found.probes) / oracle.scale.lengths
+            error = max(error, min(float(moves.max()), EPS ** (1 / 3)))
+        else:
+            i, j = np.triu_indices(len(sizes), 1)
+            matrix = np.diag(found.bends)
+            if len(i):
+                corners = oracle.derivative(point.x + found.probes[i] + found.probes[j], 0)
+                matrix[i, j] = matrix[j, i] = corners - point.f - found.rises[i] - found.rises[j]
+            noise = oracle.noise.error(point.f) / sizes.min() ** 2
+            height = oracle.scale.height(point.f)
+            error = math.sqrt(len(sizes)) * (
+                2 * noise + sizes.max() / math.sqrt(height or math.inf)
+            )
+        return symmetrize(np.where(np.isfinite(matrix), matrix, 0.0)), max(error, EPS)

@@ -1,0 +1,82 @@
+"""What `ftol` asks for: how small a gain is negligible."""
+
+import math
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._oracle.scale import Scale
+
+_LEAST_FALL = math.sqrt(EPS)  # of |f|: a start at the minimum has no fall to go by
+_DEVIATIONS = 6.0  # of the noise, before a value counts as lower
+_TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
+# An inspection's own Newton steps finish in fewer calls than a secant model's. So it may come
+# when the gain is this many times too large; and if that was too soon, waits for a far smaller.
+_LEAD, _BACKOFF = 1e4, 1e6
+_EXCESS = 1.1  # at x⁴ a Newton step gains 1.2 times what it promises, and more at higher powers
+
+
+class Goal:
+    """A gain is negligible if it is at most `ftol` of both |f| and the fall of f so far.
+
+    Where f tends to 0 no gain is small beside it. There it must be a higher power of `ftol` of
+    the fall, with a step that is small beside the way that each variable has come.
+    """
+
+    def __init__(self, scale: Scale, ftol: float, has_gradient: bool) -> None:
+        self._scale = scale
+        self._ftol = ftol
+        self._has_gradient = has_gradient
+        self._travel = np.zeros(scale.x0.size)
+        self._early = math.inf
+
+    def allowance(self, point: Point) -> float:
+        size = abs(point.f)
+        return self._ftol * min(size, max(self._scale.first_value - point.f, _LEAST_FALL * size))
+
+    def margin(self, point: Point) -> float:
+        """By how much a value must be lower to count."""
+        noise = self._scale.noise
+        return max(self.allowance(point), _DEVIATIONS * noise.error(point.f), noise.slack)
+
+    def seems_near(self, point: Point, target: Array, gain: float) -> bool:
+        """Whether a step that promises this gain suggests that it is time for an inspection."""
+        np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
+        allowance = self.allowance(point)
+        if gain <= max(allowance, self._unseen(point)):
+            return True
+        vanishes = self._vanishes(point, target - point.x, gain, 1)
+        if (vanishes or gain <= _LEAD * allowance) and gain <= self._early:
+            self._early = gain / _BACKOFF
+            return True
+        return vanishes and self.is_nearly_met(point, target - point.x, gain)
+
+    def is_met(self, point: Point, step: Array, gain: float, is_noise_known: bool) -> bool:
+        unseen = self._unseen(point) if is_noise_known else 0.0
+        return gain <= max(self.allowance(point), unseen) or self._vanishes(point, step, gain, 2.5)
+
+    def is_nearly_met(self, point: Point, step: Array, gain: float) -> bool:
+        """Enough; but f may have a least value just above 0, so cheap steps are still taken."""
+        return self._vanishes(point, step, gain, 2)
+
+    def is_degenerate(self, point: Point, trial: Point, promised: float) -> bool:
+        """Enough at a minimum without curvature, where each digit takes several steps."""
+        ample = point.f - trial.f > max(_EXCESS * promised, abs(point.f) / 2)
+        return ample and self._vanishes(point, trial.x - point.x, promised, 1.5)
+
+    def cannot_show(self, point: Point, step: Array, gain: float) -> bool:
+        """Whether it is no wonder that f has not fallen by this promised gain."""
+        blur = self._scale.noise.blur(point.f) if self._has_gradient else self.margin(point)
+        return gain <= blur or self._vanishes(point, step, gain, 1.5)
+
+    def _unseen(self, point: Point) -> float:
+        """A gradient can go on where the values have no digits left."""
+        return 0.0 if self._has_gradient else self._scale.noise.error(point.f)
+
+    def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
+        share = self._ftol**power
+        if not _TENDS_TO_ZERO * abs(point.f) <= gain <= share * (self._scale.first_value - point.f):
+            return False
+        way = np.maximum(self._travel, math.sqrt(EPS) * self._scale.far(point.x))
+        return bool((np.abs(step) <= share**0.25 * way).all())

@@ -1,0 +1,159 @@
+"""The stopping test without units: is the decrease that is still to be had negligible?
+
+A secant model can be wrong about any direction that it has not explored, so it only says when
+to look. The verdict rests on a fresh `Bowl`, and on f failing to fall any further.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run import verdicts
+from lazytaylor._run.bowl import Bowl, measure_bowl
+from lazytaylor._run.goal import Goal
+from lazytaylor._run.stalls import settle_mismatch
+
+_ATTEMPTS = 4
+_MEAGRE = 8  # inspections in a row that gain no more than their own probes do
+_CHORD_STEPS = 8
+_CONTRACTION = 0.25  # of the gap by a Newton step, if the bowl still holds
+_BACKTRACK, _LEAST_SHARE = 0.25, 1e-6
+_EXTENSION = 4.0
+_OVERSHOOT = 16.0  # Newton steps: enough to pass a point of inflection
+
+
+class _Descent(NamedTuple):
+    """Where Newton's steps ended; the next step and what it promises; whether that is enough."""
+
+    point: Point
+    step: Array
+    gap: float
+    settled: bool
+
+
+class Solution(Exception):
+    """Raised with the point where nothing more is to be had."""
+
+    def __init__(self, point: Point, message: str) -> None:
+        super().__init__(message)
+        self.point, self.message = point, message
+
+
+class Inspection:
+    def __init__(self, oracle: CountedEvaluator, oracle_order: int, ftol: float) -> None:
+        self.goal = Goal(oracle.scale, ftol, oracle_order > 0)
+        self._oracle = oracle
+        self._order = oracle_order
+        self._meagre = 0
+
+    def find_lower(self, start: Point) -> Point:
+        """Return a lower point; or raise `Solution`, or `Stop` at a dead end."""
+        oracle, goal, point = self._oracle, self.goal, start
+        if oracle.noise.is_above_rounding(point.f):
+            oracle.survey.noise(point)  # it may have fallen with f
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            bowl, before = measure_bowl(oracle, point, self._order), point
+            point, step, gap, settled = self._descend(point, bowl)
+            if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
+                oracle.derivative(point.x + _OVERSHOOT * step, 0)
+            x, lowest = oracle.lowest
+            by_probe = point.f - lowest > max(goal.margin(point), gap / _CONTRACTION * settled)
+            if settled and not by_probe:
+                raise self._verdict(point, bowl, is_plain=gap <= goal.allowance(point))
+
+            # Before a surprise is believed: is it noise, or a wrong gradient?
+            if start.f - lowest <= bowl.depth and not bowl.is_saddle and oracle.survey.noise(point):
+                continue
+            surprise = x - point.x if by_probe else step * (point is before)
+            if self._order and settle_mismatch(oracle, point, surprise, loose=True):
+                continue
+
+            if start.f - lowest > goal.margin(point):
+                point = self._extend(start, x)
+                self._meagre = self._meagre + 1 if start.f - point.f <= bowl.depth else 0
+                if not bowl.is_saddle:
+                    oracle.refine()
+                if self._meagre < _MEAGRE:
+                    return point
+                break
+            # The bowl has promised more than f gives.
+            if goal.cannot_show(point, step, gap) or (gap <= bowl.depth and not attempts_left):
+                raise self._verdict(point, bowl, is_plain=False)
+            if obstacle := verdicts.obstacle(oracle, point, bowl):
+                raise obstacle
+            oracle.scale.shorten()
+        raise verdicts.dead_end(oracle, point, bowl)
+
+    def _verdict(self, point: Point, bowl: Bowl, is_plain: bool) -> Exception | Stop:
+        """Nothing lower is to be had here. Is that for being at a minimum?"""
+        oracle = self._oracle
+        is_smooth = is_plain and bowl.is_regular
+        failure = (
+            verdicts.plateau(oracle, point, bowl)
+            or (None if is_smooth else verdicts.obstacle(oracle, point, bowl))
+            or (None if is_smooth else verdicts.drowned(oracle, point, bowl))
+        )
+        return failure or Solution(
+            point, verdicts.success(oracle, bowl, self.goal.allowance(point))
+        )
+
+    def _descend(self, point: Point, bowl: Bowl) -> _Descent:
+        """Newton's steps in the one bowl, for as long as it holds."""
+        oracle, goal, first = self._oracle, self.goal, point
+        step, gap = bowl.newton(bowl.slopes)
+        for _ in range(_CHORD_STEPS):
+            # What was lost in the noise up there may show, now that f and its noise are less.
+            is_level = abs(point.f) >= abs(first.f) / 2
+            if len(bowl.flat) and not is_level:
+                break
+            if gap <= bowl.grain(point.x) or goal.is_met(point, step, gap, is_level):
+                return _Descent(point, step, gap, not bowl.is_saddle)
+            enough = goal.is_nearly_met(point, step, gap) and not bowl.is_saddle
+            trial = self._search(point, step, gap, may_backtrack=not enough)
+            if trial is None:
+                return _Descent(point, step, gap, enough)
+            if goal.is_degenerate(point, trial, gap) and not bowl.is_saddle:
+                return _Descent(trial, step, gap, True)
+            if self._order:
+                slopes = bowl.axes @ trial.derivatives[1]
+            else:
+                slopes = oracle.both_sides(trial, bowl.axes).slopes
+                trial.estimate = bowl.gradient(slopes)
+            next_step, next_gap = bowl.newton(slopes)
+            is_near = first.f - trial.f <= bowl.depth / math.sqrt(EPS)
+            if not (next_gap <= _CONTRACTION * gap and is_near):
+                return _Descent(trial if trial.f < point.f else point, step, gap, enough)
+            point, step, gap = trial, next_step, next_gap
+        return _Descent(point, step, gap, goal.is_nearly_met(point, step, gap))
+
+    def _search(self, point: Point, step: Array, gap: float, may_backtrack: bool) -> Point | None:
+        """The first lower point on the way back from the end of the step."""
+        oracle = self._oracle
+        share = first = 1 / max(1.0, np.max(np.abs(step) / oracle.scale.far(point.x)))
+        while True:
+            trial = oracle.at(point.x + share * step)
+            if oracle.decrease(point, trial) > 0:
+                return trial
+            share *= _BACKTRACK
+            worthwhile = share * gap > self.goal.margin(point) and share > _LEAST_SHARE * first
+            if not (may_backtrack and worthwhile):
+                return None
+
+    def _extend(self, start: Point, x: Array) -> Point:
+        """Go on beyond a lower point, for as long as f falls."""
+        oracle = self._oracle
+        lower, step = oracle.at(x.copy()), x - start.x
+        if not lower.finite:
+            raise Stop(Status.NOT_FINITE, verdicts.AT_THE_EDGE)
+        while (np.abs(step) < oracle.scale.far(start.x)).all():
+            step = _EXTENSION * step
+            trial = oracle.at(start.x + step)
+            if not (trial.finite and trial.f < lower.f):
+                break
+            lower = trial
+        return lower
