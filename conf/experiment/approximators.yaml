@@ -4,6 +4,7 @@ defaults:
   - override /method: paper
 study: approximators
 tensor_error: true
+tol: 1e-5
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -5,6 +5,7 @@ defaults:
   - override /problems: benchmark
 oracle_order: 1
 max_calls: 1000
+tol: 1e-5
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -4,6 +4,7 @@ defaults:
   - override /oracle: cutest
   - override /problems: unsized
 max_calls: 300
+tol: 1e-5
 hydra:
   mode: MULTIRUN
   sweeper:

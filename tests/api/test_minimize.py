@@ -73,6 +73,14 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         ({"hess": rosen_hess}, "hess"),
         ({"tol": -1}, "tol"),
         ({"tol": "1e-5"}, "tol"),
+        ({"ftol": 1}, "ftol"),
+        ({"ftol": -1e-9}, "ftol"),
+        ({"x_scale": [1, 0]}, "x_scale"),
+        ({"x_scale": [1, 2, 3]}, "x_scale"),
+        ({"x_scale": "jac"}, "x_scale"),
+        ({"first_step": 0}, "first_step"),
+        ({"first_step": 1, "method": "paper"}, "first_step"),
+        ({"x_scale": 1, "method": "bfgs"}, "x_scale"),
         ({"order": 0}, "order"),
         ({"order": 2.5}, "order"),
         ({"max_calls": 0}, "max_calls"),
@@ -182,7 +190,7 @@ def test_the_other_baselines_are_counted_too(name):
 @pytest.mark.parametrize("method", ["fast", "paper"])
 @pytest.mark.parametrize("q", [0, 1, 2])
 def test_the_second_order_stop_leaves_a_saddle(q, method):
-    options = {"method": method, "oracle_order": q, "order": max(2, q + 1)}
+    options = {"method": method, "oracle_order": q, "order": max(2, q + 1), "tol": 1e-5}
     assert lt.minimize("cosine", [np.pi, 0], **options).fun == pytest.approx(2)
     result = lt.minimize("cosine", [np.pi, 0], curvature_tol=1e-3, **options)
     assert result.success and result.fun < 1e-9

@@ -91,7 +91,8 @@ def test_fast_sends_a_trial_point_with_its_probes(gradient):
 
 @pytest.mark.parametrize("workers", [5, 11])
 def test_spare_workers_save_rounds(workers):
-    alone, parallel = (lt.minimize("log_sum_exp", oracle_order=1, workers=w) for w in (1, workers))
+    options = {"oracle_order": 1, "tol": 1e-5}
+    alone, parallel = (lt.minimize("log_sum_exp", workers=w, **options) for w in (1, workers))
     assert alone.nrounds == alone.ncalls
     assert parallel.success and parallel.nrounds < 0.7 * alone.nrounds
     assert parallel.ncalls == workers * parallel.nrounds - (workers - 1) * (parallel.order == 2)

@@ -53,15 +53,17 @@ def test_functions_that_overwrite_their_argument_and_reuse_a_buffer(method, q):
 
 
 @pytest.mark.parametrize("convert", [lambda value: value, np.float64])
+@pytest.mark.parametrize("tol", [None, 1e-5])
 @every_way
-def test_float32_arithmetic(method, q, convert):
+def test_float32_arithmetic(method, q, tol, convert):
     def single(function):
         return lambda x: convert(function(x.astype(np.float32)).astype(np.float32))
 
-    result = solve(method, q, single(lambda x: rosen(x) + 1), single(rosen_der), single(rosen_hess))
+    functions = map(single, (lambda x: rosen(x) + 1, rosen_der, rosen_hess))
+    result = solve(method, q, *functions, tol=tol)
     assert result.status in (Status.CONVERGED, Status.NOISE)
     assert result.x == pytest.approx([1, 1], abs=1e-4 if q else 2e-2)
-    assert result.ncalls < 1500 and (q or not result.success)
+    assert result.ncalls < 1500 and (q or result.success == (tol is None))
 
 
 @with_gradients
@@ -72,7 +74,9 @@ def test_a_constant_of_1e10(method, q):
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_a_constant_of_1e10_from_values_is_right_as_far_as_f_shows(method):
-    result = lt.minimize(lambda x: np.sum((x - [1, 2]) ** 2) + 1e10, [5, -3], method=method)
+    result = lt.minimize(
+        lambda x: np.sum((x - [1, 2]) ** 2) + 1e10, [5, -3], method=method, tol=1e-5
+    )
     assert result.status in (Status.CONVERGED, Status.NOISE) and result.ncalls < 500
     assert result.x == pytest.approx([1, 2], abs=1e-2)
     assert not result.success or np.linalg.norm(2 * (result.x - [1, 2])) <= 1e-5
@@ -206,10 +210,11 @@ WRONG = {
 }
 
 
+@pytest.mark.parametrize("tol", [None, 1e-5])
 @pytest.mark.parametrize("jac", WRONG.values(), ids=WRONG)
 @with_gradients
-def test_a_wrong_gradient_is_found_when_progress_stalls(method, q, jac):
-    result = solve(method, q, jac=jac)
+def test_a_wrong_gradient_is_found_when_progress_stalls(method, q, jac, tol):
+    result = solve(method, q, jac=jac, tol=tol)
     assert result.status == Status.BAD_GRADIENT and "jac" in result.message
     assert result.fun <= rosen(X0) and result.ncalls < 1000
 
@@ -234,7 +239,7 @@ def test_a_kink_ends_without_success(method):
         jac=lambda x: np.where(x < np.pi, -1, 1),
         method=method,
     )
-    assert result.status in (Status.STALLED, Status.NOISE) and result.ncalls < 1500
+    assert result.status == Status.STALLED and result.ncalls < 1500
 
 
 def test_a_fixed_lipschitz_constant_that_is_too_small_ends_the_run():
@@ -290,7 +295,7 @@ def test_a_minimum_close_to_the_edge_from_values():
 @pytest.mark.parametrize("spike", [np.abs, lambda t: np.log(t * t + 1e-300)])
 @pytest.mark.parametrize("x0", [[1, 1], [0.3, -2], [-4, 0.5]])
 def test_a_kink_or_pole_between_central_probes_is_no_success(spike, x0):
-    result = lt.minimize(lambda x: spike(x[0]) + x[1] ** 2, x0)
+    result = lt.minimize(lambda x: spike(x[0]) + x[1] ** 2, x0, tol=1e-5)
     assert not result.success and result.ncalls < 2000
 
 

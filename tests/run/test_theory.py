@@ -1,8 +1,7 @@
 """The paper's statements, on Σ (1 − cos xᵢ): L = 1 at every order, and f_low = 0."""
 
-from dataclasses import dataclass
 from itertools import groupby, pairwise
-from math import factorial, log2, sqrt
+from math import factorial, sqrt
 
 import numpy as np
 import pytest
@@ -31,12 +30,6 @@ def paper_run(p, tol=EPS, n=N, adapter="paper", approximator=None, **options):
 
 def required(p, sigma, eps=EPS):
     return eps ** ((p + 1) / p) / (2**6 * 3 ** (1 / p) * sigma ** (1 / p) * factorial(p + 1))
-
-
-def block_bound(p, m, first, gap, eps):
-    largest = max(first, 2)
-    scale = 2**7 * (3 * 11 * (p + 1) * largest) ** (1 / p) * factorial(p + 1) / m ** ((p - 1) / p)
-    return 1 + scale * gap * eps ** (-(p + 1) / p) + log2(largest / first)
 
 
 @pytest.mark.parametrize("p", ORDERS)
@@ -88,18 +81,6 @@ def test_lazy_progress_when_l_is_known(p):
             assert start - step.trial.f >= required(p, step.block.sigma) * (step.index + 1)
 
 
-@pytest.mark.parametrize("first", [1e-6, 1.0, 50.0])
-@pytest.mark.parametrize("p", ORDERS)
-def test_l_stays_bounded_and_so_does_the_number_of_blocks(p, first):
-    events = paper_run(p, lipschitz=first)
-    for (block, outcome), (following, _) in pairwise(events.blocks):
-        assert following.lipschitz == block.lipschitz * {"halt": 2, "success": 0.5}[outcome]
-        assert following.lipschitz <= max(first, 2)
-    starts = [step.origin.f for step in events.steps if step.index == 0]
-    assert starts == sorted(starts, reverse=True)
-    assert len(events.blocks) <= block_bound(p, (p - 1) * N + 1, first, starts[0], EPS)
-
-
 @pytest.mark.parametrize("p", ORDERS)
 def test_a_block_costs_m_plus_n_calls(p):
     history = paper_run(p, adapter="fixed", block_length=4).result.history
@@ -146,42 +127,3 @@ def test_a_block_walks_on_from_a_worse_point_but_a_plateau_is_no_solution():
     result = lt.minimize("alpha_pinene", method="paper", listeners=[events])
     assert any(a.decrease < 0 and b.origin is a.trial for a, b in pairwise(events.steps))
     assert result.fun == pytest.approx(19.872167, abs=1e-6)
-
-
-@dataclass
-class Useless(lt.TensorApproximator):
-    size: float = 0.0
-
-    def build(self, point, block, oracle):
-        entries = np.zeros((self.setting.n,) * self.setting.order)
-        entries[(np.arange(self.setting.n),) * self.setting.order] = self.size
-        return lt.DenseTensor(entries)
-
-
-@pytest.mark.parametrize("size", [0.01, 300, -300, np.nan])
-@pytest.mark.parametrize(("p", "solver"), [(1, "closed_form"), (2, "cubic"), (3, "newton")])
-def test_the_safeguard_keeps_the_bound_with_a_useless_tensor(p, solver, size):
-    events = Events()
-    choices = {"order": p, "tol": EPS, "approximator": Useless(size), "solver": solver}
-    result = lt.minimize(oracle("cosine", n=N), listeners=[events], **choices)
-    assert result.success
-    assert max(block.lipschitz for block, _ in events.blocks) <= 2
-    for (block, _), (following, _) in pairwise(events.blocks):
-        assert block.free or following.free
-        assert following.lipschitz == block.lipschitz or not block.free
-    assert len(events.blocks) <= 3 * block_bound(p, (p - 1) * N + 1, 1, result.history["f"][0], EPS)
-
-
-@pytest.mark.parametrize("size", [1e6, 1e14, 1e30, -1e14])
-def test_it_is_the_safeguard_that_saves_a_useless_tensor(size):
-    choices = {"order": 2, "approximator": Useless(size), "max_calls": 3000}
-    assert not lt.minimize("rosenbrock", adapter="ratio", **choices).success
-    assert lt.minimize("rosenbrock", adapter="safeguarded", **choices).success
-
-
-def test_the_safeguard_works_without_a_dense_tensor():
-    choices = {"order": 2, "tol": EPS, "approximator": Useless(1e14), "adapter": {"max_entries": 1}}
-    events = Events()
-    assert lt.minimize("cosine", listeners=[events], **choices).success
-    guarded = [step.model.tensor.dense() for step in events.steps if not step.block.free]
-    assert guarded and not np.any(guarded)

@@ -110,7 +110,7 @@ def _setting(
     tol = PAPER_TOL if options.tol is None else options.tol
     if isinstance(method, Baseline):
         has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol, x_scale=x_scale)
+        return Setting(x, has + 1, has, tol)
     width = int(workers.width) if math.isfinite(workers.width) else 1
     order = options.order or method.default_order(x.size, has, width)
     return Setting(x, order, has, tol, width, x_scale, options.first_step)

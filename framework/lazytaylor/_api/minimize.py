@@ -45,8 +45,17 @@ def minimize(
     order : int, optional
         The model's order p. Derivatives up to p − 1 are used, and those that are missing are
         made by differences. By default one above the highest given; ``"fast"`` takes at least 2.
-    tol : float
-        The bound on the gradient's 2-norm.
+    tol : float, optional
+        Stop when the gradient's 2-norm is at most this. Given neither `tol` nor `ftol`,
+        ``"fast"`` takes ``ftol=1e-12``, and other methods ``tol=1e-5``.
+    ftol : float, optional
+        Stop when the decrease that is left is at most this share of |f| and of the decrease so
+        far, or is lost in the noise. It has no units, and is not met at a saddle or on a plateau.
+    x_scale : float or array_like, optional
+        For each variable, a change that matters about as much as any other's. By default it is
+        measured, if the first gradient suggests that 1 will not do.
+    first_step : float, optional
+        The length of the first step, in units of `x_scale`; it is never longer.
     max_calls : int, optional
         The most points to evaluate. By default 2000·(n + 1).
     callback : callable, optional
@@ -85,7 +94,7 @@ def minimize(
     -------
     scipy.optimize.OptimizeResult
         With SciPy's usual fields, ``ncalls`` (distinct points) and ``history``. ``success`` is
-        true only if the tolerance was met; otherwise ``x`` is the best point so far, and
+        true only if `tol` or `ftol` was met; otherwise ``x`` is the best point so far, and
         ``status`` is the `Status` that says why.
 
     Examples

@@ -13,6 +13,7 @@ class Invocation:
     plugins: list[str]
     environment_uri: str | None
     sweep_id: str | None = None
+    compares: bool = False  # it is a sweep over more than the problem
     exit_code: int = 0
 
     @classmethod

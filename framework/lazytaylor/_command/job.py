@@ -18,11 +18,12 @@ from threadpoolctl import threadpool_limits
 
 from lazytaylor._api.minimize import minimize
 from lazytaylor._command import console
-from lazytaylor._command.config import FILE_GROUPS, PARTS, flatten, resolve, to_arguments
+from lazytaylor._command.config import FILE_GROUPS, flatten, resolve, to_arguments
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._core.checks import count
-from lazytaylor._core.methods import Baseline
+from lazytaylor._core.methods import PAPER_TOL, Baseline
 from lazytaylor._core.status import Status, UsageError
+from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._run.summary import status_name, summary
 from lazytaylor._tracking import store
@@ -59,13 +60,15 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
     console.setup_console()
     try:
         config = resolve(raw_config)
+        if invocation.compares and config.get("tol") is None and config.get("ftol") is None:
+            config["tol"] = PAPER_TOL  # each method's own default would be another test
         invocation.load_plugins()
         tracker = _tracker(invocation, config, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
             # In a sweep beside presets it must run, and its record must not claim what it lacks.
-            unused = ("order", *PARTS)
+            unused = NOT_FOR_BASELINES
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
             tracker = _tracker(invocation, config, outcome.folder)

@@ -6,14 +6,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from lazytaylor._command.console import ERROR, complain
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import ERROR_FILE, tracking_uri, viewer
+from lazytaylor._report.labels import PROBLEM_KEYS
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
+
+
+def _varies_the_solver(config: DictConfig) -> bool:
+    listed = config.hydra.sweeper.get("params") or {}
+    lines = [*config.hydra.overrides.task, *(f"{key}={value}" for key, value in listed.items())]
+    swept = (o for o in OverridesParser.create().parse_overrides(lines) if o.is_sweep_override())
+    return any(o.key_or_group.split(".")[0] not in PROBLEM_KEYS for o in swept)
 
 
 class _Sweep:
@@ -25,6 +34,7 @@ class _Sweep:
     def open(self, config: DictConfig) -> None:
         """This also creates the store, before the jobs can race to."""
         self._folder = Path(config.hydra.sweep.dir).resolve()
+        self._invocation.compares = _varies_the_solver(config)
         self._uri = tracking_uri(self._invocation, config.tracking.uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
         overrides = [o for o in config.hydra.overrides.task if "tracking" not in o.split("=")[0]]

@@ -67,22 +67,29 @@ class Model:
 
     def propose(self, step: Array) -> Proposal:
         """Judge a step: M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ / (2·p!), the latter up to rounding."""
-        terms = self._taylor_terms(step, 1)
-        predicted = -sum(float(term.dot(step)) / i for i, term in enumerate(terms, 1))
-        weight = self._weight(step)
-        allowed = weight * norm(step) / 2 + _ROUNDING * sum(map(norm, terms))
-        descends = isfinite(predicted) and predicted >= weight * self._share(step)
-        is_flat = norm(sum(terms, weight * step)) <= allowed
-        return Proposal(step, predicted, bool(descends and is_flat))
+        terms, p, length = self._taylor_terms(step, 1), self.order, norm(step)
+        weight = self.sigma / factorial(p) * prod([length] * (p - 1))
+        predicted, gradient = 0.0, weight * step
+        for i, term in enumerate(terms, 1):
+            predicted -= float(term.dot(step)) / i
+            gradient += term
+        descends = isfinite(predicted) and predicted >= weight * length * length / (p + 1)
+        excess = norm(gradient) - weight * length / 2
+        is_flat = excess <= 0 or excess <= _ROUNDING * sum(map(norm, terms))
+        return Proposal(step, predicted, descends and is_flat)
 
     def _taylor_terms(self, step: Array, depth: int) -> list[Array]:
         """The depth-th derivative of each term of the polynomial part."""
-        lower = enumerate(self.derivatives, 1)
-        terms = [contract(derivative, step, i - depth) for i, derivative in lower if i >= depth]
-        if self.order >= depth:
-            terms.append(self.tensor.contract(step, self.order - depth))
-        first = max(1 - depth, 0)
-        return [term / factorial(k) if k > 1 else term for k, term in enumerate(terms, first)]
+        terms, p = [], self.tensor.order
+        for i in range(max(depth, 1), p + 1):
+            k = i - depth
+            term = (
+                contract(self.derivatives[i - 1], step, k)
+                if i < p
+                else self.tensor.contract(step, k)
+            )
+            terms.append(term / factorial(k) if k > 1 else term)
+        return terms
 
     def _weight(self, step: Array) -> float:
         """The regularizer's gradient is this number times s. (`**` would raise on overflow.)"""

@@ -14,12 +14,13 @@ EPS = float(np.finfo(float).eps)
 
 def norm(array: Array) -> float:
     """The Euclidean norm of all entries, at a fraction of numpy's overhead."""
-    flat = array.ravel()
+    flat = array if array.ndim == 1 else array.ravel()
     return math.sqrt(flat.dot(flat))
 
 
 def is_finite(array: Array) -> bool:
-    return math.isfinite(norm(array)) or bool(np.isfinite(array).all())  # the norm can overflow
+    size = norm(array) if array.ndim else float(array)
+    return math.isfinite(size) or bool(np.isfinite(array).all())  # the norm can overflow
 
 
 def contract(array: Array, vector: Array, times: int) -> Array:

@@ -12,10 +12,13 @@ from lazytaylor._core.tensors import Array
 
 Answer: TypeAlias = dict[int, Array]  # derivatives at one point, by order
 
+_SHORT = 16  # variables: such a point is its own name
+
 
 def digest(x: Array) -> bytes:
     """A short name for a point; −0 and 0 are the same."""
-    return hashlib.sha1((x + 0.0).data, usedforsecurity=False).digest()
+    name = (x + 0.0).tobytes()
+    return name if x.size <= _SHORT else hashlib.sha1(name, usedforsecurity=False).digest()
 
 
 def describe(order: int) -> str:
@@ -47,7 +50,7 @@ def real_array(output: Any, order: int) -> Array:
 
 
 def checked(output: Mapping[int, Any], orders: Sequence[int], n: int) -> Answer:
-    if not isinstance(output, Mapping) or any(order not in output for order in orders):
+    if not (isinstance(output, (dict, Mapping)) and output.keys() >= set(orders)):
         raise UsageError(f"an oracle must return a mapping with the orders {list(orders)}")
     answer = {}
     for order, raw in output.items():
@@ -57,7 +60,7 @@ def checked(output: Mapping[int, Any], orders: Sequence[int], n: int) -> Answer:
                 wanted = f"have shape {shape}" if order else "be one number"
                 raise UsageError(f"{describe(order)} must {wanted}, but has shape {array.shape}")
             array = array.reshape(shape)
-        array.flags.writeable = False  # it is shared by the cache and the components
+        array.setflags(write=False)  # it is shared by the cache and the components
         answer[order] = array
     return answer
 

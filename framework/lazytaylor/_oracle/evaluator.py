@@ -19,7 +19,8 @@ from lazytaylor._oracle.workers import Request
 # Where a probe is not finite: go the other way, then come closer.
 _RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)
 _LAST_DIGIT = 30.0  # a forward difference is of use if it is this many times the error
-_COARSE = 10.0  # a step must be this many times what the error of its gradient moves it by
+_FEW_DIGITS = 1e3  # up to this many, it may be no more than the bend over its own step
+_COARSE = 3.0  # a step must be this many times what the error of its gradient moves it by
 _ENDGAME = 30.0  # steps will soon be this many times shorter
 _PATIENCE = 100  # steps before forward differences are fitted anew all the same; it then doubles
 
@@ -78,8 +79,9 @@ class CountedEvaluator(Evaluator):
         stack = self._one_sided(point, order, base, steps)
         if order > 1 or self._has or self.central:
             return stack
-        blind = np.abs(stack * steps) <= _LAST_DIGIT * self.noise.error(point.f)
-        if self._units.are_in_doubt(point, stack, blind):
+        changes, error = np.abs(stack * steps), self.noise.error(point.f)
+        blind = changes <= _LAST_DIGIT * error
+        if self._units.are_in_doubt(point, stack, changes <= _FEW_DIGITS * error):
             gradient = self.central_gradient(point)
             stack = np.where(np.isfinite(gradient), gradient, stack)
         elif blind.all() and self._order > 1:
@@ -91,7 +93,7 @@ class CountedEvaluator(Evaluator):
         """Evaluate a step's point. With workers to spare, its probes go in the same round."""
         if not is_finite(x):
             return Point(x, [np.asarray(math.nan)], finite=False)
-        x.flags.writeable = False
+        x.setflags(write=False)
         requests = [Request(x, self._orders_at_steps, "step")]
         if self._eager:
             if self.central:

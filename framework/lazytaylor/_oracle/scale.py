@@ -37,6 +37,8 @@ class Scale:
         The user's `x_scale`.
     lengths : ndarray
         A guess until `measured`. It is replaced, never written to.
+    known : ndarray of bool
+        The variables that showed their length when they were last measured.
     measured_height, precision : float
         The height that the lengths were measured for, and the error of f as a share of it.
     """
@@ -49,6 +51,7 @@ class Scale:
         short = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
         self.lengths = short if x_scale is None else x_scale
         self.measured = False
+        self.known = np.zeros(x0.size, bool)
         self.measured_height, self.precision = 0.0, EPS
         self.first_value = math.nan
         self._relief = 1.0
@@ -65,7 +68,7 @@ class Scale:
         if not self.measured:  # a variable that has shown nothing is no longer than the others
             shortest = np.min(lengths, where=known, initial=math.inf)
             guess = np.minimum(np.maximum(np.abs(self.x0), 1.0), shortest)
-        self.lengths = np.where(known, lengths, guess)
+        self.lengths, self.known = np.where(known, lengths, guess), known
         self.precision, self.measured_height, self.measured = precision, height, True
 
     def shorten(self) -> None:

@@ -105,6 +105,7 @@ def fit(
     found = both_sides(counter, point, factors[:, None] * directions, gradients)
     too_short, too_long = np.zeros(len(factors)), np.full(len(factors), np.inf)
     erratic, doubted, first_error = False, False, 0.0
+    inside_domain = found[np.ones(len(factors), bool)]
     for _ in range(_ROUNDS):
         if erratic and not doubted:
             doubted = True
@@ -119,8 +120,8 @@ def fit(
         too_short = np.where(wanted > 1, factors, too_short)
         too_long = np.where(wanted < 1, factors, too_long)
         guess = np.minimum(factors * wanted, _limits(found, error, factors, far))
-        inside = (too_short < guess) & (guess < too_long) | np.isinf(too_long)
-        guess = np.maximum(np.where(inside, guess, np.sqrt(too_short * too_long)), shortest)
+        bracketed = (too_short < guess) & (guess < too_long) | np.isinf(too_long)
+        guess = np.maximum(np.where(bracketed, guess, np.sqrt(too_short * too_long)), shortest)
         again = (wanted != 1) & (np.abs(np.log(guess / factors)) > np.log(_NARROW))
         if not again.any():
             break
@@ -128,6 +129,9 @@ def fit(
         before = found[again]
         found[again] = both_sides(counter, point, (factors[:, None] * directions)[again], gradients)
         erratic = _is_erratic(before, found[again], ratios, error)
+        inside_domain[np.isfinite(found.bends)] = found[np.isfinite(found.bends)]
+    outside = ~np.isfinite(found.bends)
+    found[outside] = inside_domain[outside]
     return found, error
 
 

@@ -13,7 +13,7 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.tensors import Array, norm
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.scale import Scale, first_height
-from lazytaylor._oracle.soundings import one_side
+from lazytaylor._oracle.soundings import both_sides, one_side
 
 _UNEVEN_SLOPES = 1e4  # the largest over the least
 _UNEVEN_SIZES = 1e3
@@ -84,14 +84,25 @@ class Units:
         self._dormant = blind if dormant is None else dormant & blind
         self._is_watching = bool(self._dormant.any())
         if dormant is not None:
-            return bool((dormant & ~blind).any()) and self._is_uneven(gradient, blind)
-        if blind.any() and not self._order:  # perhaps for too short a difference
-            return True
+            return bool((dormant & ~blind & ~self._scale.known).any()) and self._is_uneven(
+                gradient, blind
+            )
+        if blind.any() and not self._order:  # at the bottom, or was the difference too short?
+            self._is_watching = not self._bend_as_usual(point, blind)
+            if self._is_watching:
+                return True
         if blind.all() or self._scale.given is not None or self._takes_sizes(point, gradient):
             return False
         least, most = _USUAL_DISTANCES
         distance = np.divide(abs(point.f), norm(gradient))
         return self._is_uneven(gradient, blind) or not least <= distance <= most
+
+    def _bend_as_usual(self, start: Point, variables: NDArray[np.bool_]) -> bool:
+        guess, (least, most) = self._scale.lengths[variables], _USUAL_UNITS
+        steps = self._scale.central_steps(start.x)
+        found = both_sides(self._counter, start, np.diag(steps)[variables])
+        lengths = steps[variables] * np.sqrt(abs(start.f) / found.effects(abs(start.f)))
+        return bool(((least <= np.minimum(guess, lengths)) & (lengths <= most)).all())
 
     def _is_uneven(self, gradient: Array, blind: NDArray[np.bool_]) -> bool:
         slopes = np.abs(gradient * self._scale.lengths if self._scale.measured else gradient)

@@ -13,6 +13,8 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._plugins import registry
 from lazytaylor._plugins.options import options_of
 
+NOT_FOR_BASELINES = ("approximator", "solver", "adapter", "order", "x_scale", "first_step")
+
 
 @dataclass
 class Assembly:
@@ -74,7 +76,7 @@ class Assembly:
     def _start_baseline(
         self, baseline: Baseline, setting: Setting, given: Mapping[str, Any]
     ) -> None:
-        for name in ("approximator", "solver", "adapter", "order", "curvature_tol", "first_step"):
+        for name in (*NOT_FOR_BASELINES, "curvature_tol"):
             if given[name] is not None:
                 raise UsageError(f"method={self.config['method']} is a baseline and has no {name}")
         self._require_fit("method", baseline, setting)

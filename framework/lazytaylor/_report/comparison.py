@@ -32,10 +32,13 @@ class Comparison:
         runs = selection.runs
         problems, solvers, varied = label_runs([selection.chosen[run.id] for run in runs])
         grid = dict(zip(zip(problems, solvers, strict=True), runs, strict=True))
-        # f is the one test that a solver without gradients can share. Alone, it would be its
-        # own yardstick.
+        # f is the one test that a solver without gradients can share, or runs that stopped by
+        # different tests. Alone, a solver would be its own yardstick.
         values_only = any(run.params.get("oracle_order") == "0" for run in runs)
-        by_value = values_only and len(set(solvers)) > 1
+        tests = {
+            (run.params.get("tol") == "None", p) for run, p in zip(runs, problems, strict=True)
+        }
+        by_value = (values_only or len(tests) > len(set(problems))) and len(set(solvers)) > 1
         unique = [list(dict.fromkeys(labels)) for labels in (problems, solvers)]
         return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), by_value)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 Params = Mapping[str, str]
 
-_PROBLEM_KEYS = ("oracle", "x0", "n", "tol", "curvature_tol")
+PROBLEM_KEYS = ("oracle", "x0", "n", "tol", "ftol", "curvature_tol")
 _BOOKKEEPING = ("tracking", "journal", "study", "keep_iterates", "tensor_error", "blas_threads")
 _FIRST = (
     "method",
@@ -26,7 +26,7 @@ def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]
     # n comes last: it mostly follows from something that says more.
     rest = sorted(keys - set(_FIRST), key=lambda key: (key == "n", key))
     ranked = [key for key in _FIRST if key in keys] + rest
-    of_problem = [key for key in ranked if key.split(".")[0] in _PROBLEM_KEYS]
+    of_problem = [key for key in ranked if key.split(".")[0] in PROBLEM_KEYS]
     problem_keys = _telling(runs, of_problem, [])
     solver_keys = _telling(runs, [key for key in ranked if key not in of_problem], problem_keys)
     name = "oracle.name" if all("oracle.name" in run for run in runs) else "oracle"

@@ -61,11 +61,12 @@ def _studies(selection: Selection) -> list[Section]:
 def _summary(comparison: Comparison, reference: str) -> Section:
     if comparison.by_value:
         test = (
-            f"Some runs had values only, so solved means f ≤ f_low + {VALUE_TOLERANCE:g}·(f(x0) − "
-            "f_low), where f_low is the lowest value that any solver found."
+            "Some runs had values only, or stopped by different tests. So solved means "
+            f"f ≤ f_low + {VALUE_TOLERANCE:g}·(f(x0) − f_low), where f_low is the lowest value "
+            "that any solver found."
         )
     else:
-        test = "Solved means that the run met its gradient tolerance with f ≤ f(x0)."
+        test = "Solved means that the run met its stopping test with f ≤ f(x0)."
     text = (
         f"{test} A ratio is the geometric mean, relative to {reference}, over the problems that "
         "both solved; the higher and lower minima are counted on the same problems."

@@ -11,6 +11,7 @@ from urllib.request import url2pathname
 
 import numpy as np
 
+from lazytaylor._core.methods import PAPER_TOL
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Run
 from lazytaylor._core.tensors import Array
@@ -89,7 +90,9 @@ def _find(
 def _chosen(run: Any) -> dict[str, str]:
     derived = run.data.tags.get(store.DERIVED, "").split(",")
     params = run.data.params.items()
-    return {key: value for key, value in params if key not in derived and value != "None"}
+    chosen = {key: value for key, value in params if key not in derived and value != "None"}
+    # Runs that were left to their defaults are of one problem, whichever test each then took.
+    return chosen if "ftol" in chosen else {"tol": str(PAPER_TOL)} | chosen
 
 
 def _read(uri: str, run: Any) -> Run:

@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
 from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.soundings import Soundings
 from lazytaylor._run.gauge import Gauge
 
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
@@ -28,6 +31,8 @@ class Bowl:
         The directions in which f showed nothing.
     is_regular : bool
         Whether values and gradients agreed on a parabola along every probe.
+    discord : ndarray
+        A direction along which they gave quite different slopes, or 0.
     is_saddle : bool
         Whether f bends down somewhere. Such a bend is turned over, and given a slope to follow.
     """
@@ -38,6 +43,7 @@ class Bowl:
     flat: Array
     on_edge: bool
     is_regular: bool
+    discord: Array
     is_saddle: bool = False
 
     @property
@@ -78,34 +84,54 @@ def measure_bowl(oracle: CountedEvaluator, point: Point, oracle_order: int) -> B
     flat, on_edge = np.empty((0, n)), False
     for passes_left in reversed(range(_PASSES)):
         on_edge |= not np.isfinite(found.bends).all()
-        noise = oracle.noise.error(point.f)
-        live = found.visible(noise) & np.isfinite(found.bends)
+        live = found.visible(oracle.noise.error(point.f)) & np.isfinite(found.bends)
         flat, found = np.vstack([flat, found.probes[~live]]), found[live]
         if not live.all():
             gauge.cross(flat, found.probes)
         if not live.any():
-            return Bowl(found.probes, found.slopes, found.bends, flat, on_edge, False)
-        # Where only a slope shows, the bend may be as large as the noise can hide.
-        least = np.maximum(noise, EPS * np.abs(found.slopes))
-        found.bends = np.where(np.abs(found.bends) > least, found.bends, least)
-        matrix, measured_error = gauge.matrix(found)
-        sizes = np.sqrt(np.abs(found.bends))
-        typical = math.exp(np.log(sizes).mean())
-        values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
-        mixing = typical * vectors.T / sizes
-        doubt = min(_SURE * (error or measured_error), _ROUND)
-        bends = typical**2 * np.maximum(np.abs(values), doubt / _SURE)
-        stretches = typical / np.sqrt(bends)
-        axes = (stretches[:, None] * mixing) @ found.probes
-        if abs(values[0]) > doubt or not passes_left:
-            slopes, downward = stretches * (mixing @ gauge.slopes(found)), values < -doubt
-            slopes[downward] += np.copysign(typical**2, slopes[downward])
-            bends, regular = np.full(len(axes), typical**2), gauge.is_regular
-            return Bowl(axes, slopes, bends, flat, on_edge, regular, bool(downward.any()))
+            return Bowl(
+                found.probes, found.slopes, found.bends, flat, on_edge, False, gauge.discord
+            )
+        frame = _diagonalize(gauge, found, error)
+        soft = np.abs(frame.values) <= frame.doubt
+        if not (soft[0] and passes_left):
+            break
         # Each soft eigenvector takes the place of the probe that it has most of.
-        soft = values <= doubt
-        replaced = np.isin(
-            np.arange(len(soft)), qr(vectors[:, soft].T, pivoting=True)[2][: soft.sum()]
+        places = qr(frame.vectors[:, soft].T, pivoting=True)[2][: soft.sum()]
+        found[np.isin(np.arange(len(soft)), places)], error = gauge.along(frame.axes[soft]), None
+    downward, bends = frame.values < -frame.doubt, np.full(len(soft), frame.bend)
+    slopes = frame.slopes + downward * np.copysign(frame.bend, frame.slopes)
+    findings = flat, on_edge, gauge.is_regular, gauge.discord, bool(downward.any())
+    return Bowl(frame.axes, slopes, bends, *findings)
+
+
+class _Frame(NamedTuple):
+    """The eigenpairs of the curvature between some probes, scaled to a diagonal of 1; and the
+    eigenvectors as steps that all bend alike."""
+
+    values: Array
+    vectors: Array
+    doubt: float  # an eigenvalue below this may be all error
+    axes: Array
+    slopes: Array
+    bend: float
+
+
+def _diagonalize(gauge: Gauge, found: Soundings, known_error: float | None) -> _Frame:
+    matrix, sizes, error = gauge.matrix(found)
+    values, vectors = np.linalg.eigh(_in_range(matrix))
+    doubt = float(np.fmin(_SURE * (known_error or error), _ROUND))
+    typical = math.exp(np.log(sizes).mean())
+    stretches = typical / np.sqrt(np.maximum(np.abs(values), doubt / _SURE))
+    mixing = stretches[:, None] * vectors.T / sizes
+    axes = _in_range(mixing @ found.probes)
+    return _Frame(values, vectors, doubt, axes, mixing @ gauge.slopes(found), typical * typical)
+
+
+def _in_range(array: Array) -> Array:
+    if not np.isfinite(array).all():
+        raise Stop(
+            Status.NOT_FINITE,
+            "The curvature of f is beyond the range of floats here. Take other units for f or x.",
         )
-        found[replaced], error = gauge.along(axes[soft]), None
-    raise AssertionError("the last pass returns")
+    return array

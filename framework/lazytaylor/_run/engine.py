@@ -60,7 +60,7 @@ class Engine:
             model, proposal = self.minimize_model(x, tensor, block, solver)  # Step 2
             y = x.x + (proposal.step if tensor.scale is None else tensor.scale * proposal.step)
             if x is best and (lower := self.judge.review(x, y, proposal.predicted)):
-                y, proposal = lower.x, _as_proposal(x, lower, tensor)
+                y, proposal = lower.x, self.as_proposal(x, lower, tensor)
             trial = self.oracle.at(y, approximator.lookahead(y, self.oracle))
             decrease = self.oracle.decrease(x, trial)
             improvement = decrease if x is best else self.oracle.decrease(best, trial)
@@ -94,8 +94,7 @@ class Engine:
             if self.adapter.admits(model, proposal):
                 return model, proposal
 
-
-def _as_proposal(x: Point, lower: Point, tensor: Tensor) -> Proposal:
-    """The components learn of a step that the judge has found as if it were their own."""
-    step = (lower.x - x.x) / (1 if tensor.scale is None else tensor.scale)
-    return Proposal(step, x.f - lower.f, certified=False)
+    def as_proposal(self, x: Point, lower: Point, tensor: Tensor) -> Proposal:
+        """The components learn of a step that the judge has found as if it were their own."""
+        step = (lower.x - x.x) / (1 if tensor.scale is None else tensor.scale)
+        return Proposal(step, self.oracle.decrease(x, lower), certified=False)

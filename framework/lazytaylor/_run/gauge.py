@@ -15,11 +15,14 @@ _AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise tha
 
 
 class Gauge:
-    """`is_regular` stays true while values and gradients agree on a parabola along each probe."""
+    """`is_regular` stays true while values and gradients agree on a parabola along each probe.
+    `discord` is a probe along which they give quite different slopes, or 0.
+    """
 
     def __init__(self, oracle: CountedEvaluator, point: Point, has_gradient: bool) -> None:
         self._oracle, self._point, self._has_gradient = oracle, point, has_gradient
         self.is_regular = has_gradient
+        self.discord = np.zeros(point.x.size)
 
     def along(self, directions: Array) -> Soundings:
         oracle, point = self._oracle, self._point
@@ -40,6 +43,10 @@ class Gauge:
         if doubtful.any():
             self.is_regular = False
             found[doubtful] = oracle.survey.sound(point, directions[doubtful], gradients=True)
+            gaps = np.abs(found.slopes - found.probes @ point.derivatives[1])
+            gaps = np.nan_to_num(gaps - np.abs(found.bends) - oracle.noise.blur(point.f))
+            if gaps.max() > 0:
+                self.discord = found.probes[gaps.argmax()].copy()
         return found
 
     def along_axes(self) -> Soundings:
@@ -108,26 +115,30 @@ class Gauge:
     def slopes(self, found: Soundings) -> Array:
         return found.probes @ self._point.derivatives[1] if self._has_gradient else found.slopes
 
-    def matrix(self, found: Soundings) -> tuple[Array, float]:
-        """∇²f between the probes; and its error, relative to the diagonal."""
+    def matrix(self, found: Soundings) -> tuple[Array, Array, float]:
+        """∇²f between the probes, divided by `sizes` on both sides; `sizes`; and its error."""
         oracle, point = self._oracle, self._point
-        sizes = np.sqrt(np.abs(found.bends))
-        if self._has_gradient:
-            matrix = found.changes @ found.probes.T
-            np.fill_diagonal(matrix, found.bends)
-            error = norm((matrix - matrix.T) / np.outer(sizes, sizes))
-            # What all probes get wrong alike does not show as asymmetry.
+        noise = oracle.noise.error(point.f)
+        # Where only a slope shows, the bend may be as large as the noise can hide.
+        least = np.maximum(noise, EPS * np.abs(found.slopes))
+        bends = np.where(np.abs(found.bends) > least, found.bends, least)
+        sizes = np.sqrt(np.abs(bends))
+        matrix = found.changes @ found.probes.T if self._has_gradient else self._corners(found)
+        np.fill_diagonal(matrix, bends)
+        matrix = np.where(np.isfinite(matrix), matrix, 0.0) / sizes / sizes[:, None]
+        if self._has_gradient:  # what all probes get wrong alike does not show as asymmetry
             moves = np.abs(found.probes) / oracle.scale.lengths
-            error = max(error, min(float(moves.max()), EPS ** (1 / 3)))
+            error = max(norm(matrix - matrix.T), min(float(moves.max()), EPS ** (1 / 3)))
         else:
-            i, j = np.triu_indices(len(sizes), 1)
-            matrix = np.diag(found.bends)
-            if len(i):
-                corners = oracle.derivative(point.x + found.probes[i] + found.probes[j], 0)
-                matrix[i, j] = matrix[j, i] = corners - point.f - found.rises[i] - found.rises[j]
-            noise = oracle.noise.error(point.f) / sizes.min() ** 2
-            height = oracle.scale.height(point.f)
-            error = math.sqrt(len(sizes)) * (
-                2 * noise + sizes.max() / math.sqrt(height or math.inf)
-            )
-        return symmetrize(np.where(np.isfinite(matrix), matrix, 0.0)), max(error, EPS)
+            truncation = sizes.max() / math.sqrt(oracle.scale.height(point.f) or math.inf)
+            error = math.sqrt(len(sizes)) * (2 * noise / sizes.min() ** 2 + truncation)
+        return symmetrize(matrix), sizes, max(error, EPS)
+
+    def _corners(self, found: Soundings) -> Array:
+        """The mixed differences of values."""
+        x, k = self._point.x, len(found.probes)
+        matrix, (i, j) = np.zeros((k, k)), np.triu_indices(k, 1)
+        if k > 1:
+            values = self._oracle.derivative(x + found.probes[i] + found.probes[j], 0)
+            matrix[i, j] = matrix[j, i] = values - self._point.f - found.rises[i] - found.rises[j]
+        return matrix

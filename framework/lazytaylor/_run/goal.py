@@ -12,8 +12,9 @@ _LEAST_FALL = math.sqrt(EPS)  # of |f|: a start at the minimum has no fall to go
 _DEVIATIONS = 6.0  # of the noise, before a value counts as lower
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
 # An inspection's own Newton steps finish in fewer calls than a secant model's. So it may come
-# when the gain is this many times too large; and if that was too soon, waits for a far smaller.
-_LEAD, _BACKOFF = 1e4, 1e6
+# when the gain is too large by this power of ftol. If that was too soon, the next waits for a gain
+# that is far smaller.
+_LEAD, _BACKOFF = -1 / 3, 1e6
 _EXCESS = 1.1  # at x⁴ a Newton step gains 1.2 times what it promises, and more at higher powers
 
 
@@ -29,7 +30,7 @@ class Goal:
         self._ftol = ftol
         self._has_gradient = has_gradient
         self._travel = np.zeros(scale.x0.size)
-        self._early = math.inf
+        self._lead, self._early = (ftol or 1.0) ** _LEAD, math.inf
 
     def allowance(self, point: Point) -> float:
         size = abs(point.f)
@@ -43,11 +44,13 @@ class Goal:
     def seems_near(self, point: Point, target: Array, gain: float) -> bool:
         """Whether a step that promises this gain suggests that it is time for an inspection."""
         np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
+        if gain > self._lead * self._ftol * max(abs(point.f), self._scale.first_value - point.f):
+            return gain <= self._unseen(point)  # the usual case, at the least cost
         allowance = self.allowance(point)
         if gain <= max(allowance, self._unseen(point)):
             return True
         vanishes = self._vanishes(point, target - point.x, gain, 1)
-        if (vanishes or gain <= _LEAD * allowance) and gain <= self._early:
+        if (vanishes or gain <= self._lead * allowance) and gain <= self._early:
             self._early = gain / _BACKOFF
             return True
         return vanishes and self.is_nearly_met(point, target - point.x, gain)

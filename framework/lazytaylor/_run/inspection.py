@@ -58,6 +58,7 @@ class Inspection:
             oracle.survey.noise(point)  # it may have fallen with f
         for attempts_left in reversed(range(_ATTEMPTS)):
             bowl, before = measure_bowl(oracle, point, self._order), point
+            settle_mismatch(oracle, point, bowl.discord, loose=True)
             point, step, gap, settled = self._descend(point, bowl)
             if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
                 oracle.derivative(point.x + _OVERSHOOT * step, 0)
@@ -73,16 +74,19 @@ class Inspection:
             if self._order and settle_mismatch(oracle, point, surprise, loose=True):
                 continue
 
-            if start.f - lowest > goal.margin(point):
-                point = self._extend(start, x)
+            has_fallen = start.f - lowest > goal.margin(point)
+            if has_fallen or (self._order and point is not before):  # the gradients may vouch
+                point = self._extend(start, x) if has_fallen else point
                 self._meagre = self._meagre + 1 if start.f - point.f <= bowl.depth else 0
                 if not bowl.is_saddle:
                     oracle.refine()
                 if self._meagre < _MEAGRE:
                     return point
-                break
+                if has_fallen:
+                    break
             # The bowl has promised more than f gives.
-            if goal.cannot_show(point, step, gap) or (gap <= bowl.depth and not attempts_left):
+            is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
+            if goal.cannot_show(point, step, gap) or (is_surrounded and not attempts_left):
                 raise self._verdict(point, bowl, is_plain=False)
             if obstacle := verdicts.obstacle(oracle, point, bowl):
                 raise obstacle
@@ -127,7 +131,8 @@ class Inspection:
             next_step, next_gap = bowl.newton(slopes)
             is_near = first.f - trial.f <= bowl.depth / math.sqrt(EPS)
             if not (next_gap <= _CONTRACTION * gap and is_near):
-                return _Descent(trial if trial.f < point.f else point, step, gap, enough)
+                is_better = trial.f < point.f or next_gap < gap
+                return _Descent(trial if is_better else point, step, gap, enough)
             point, step, gap = trial, next_step, next_gap
         return _Descent(point, step, gap, goal.is_nearly_met(point, step, gap))
 

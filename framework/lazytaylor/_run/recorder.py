@@ -37,6 +37,7 @@ class Recorder:
         self._setting = setting
         self._hooks = hooks
         self._heard = bool(hooks.lazytaylor_step.get_hookimpls())  # a call to no one is not free
+        self._ends_heard = bool(hooks.lazytaylor_block_end.get_hookimpls())
         self._callback = callback
         self._tensor_error = tensor_error
         self._rows: list[Mapping[str, float]] = []
@@ -82,7 +83,8 @@ class Recorder:
     def block_end(self, block: Block, outcome: Outcome) -> None:
         self._blocks += 1
         self._open_block = None
-        self._hooks.lazytaylor_block_end(block=block, outcome=outcome)
+        if self._ends_heard:
+            self._hooks.lazytaylor_block_end(block=block, outcome=outcome)
 
     def finish(self, status: Status, message: str) -> OptimizeResult:
         counter, point = self._counter, self._final_point(status)

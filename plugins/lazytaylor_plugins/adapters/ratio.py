@@ -69,7 +69,7 @@ class RatioAdapter(StepSizeAdapter):
         # A σ that is felt at all shortens the step as its p-th root.
         p, length = self.setting.order, np.linalg.norm(proposal.step) / excess
         felt = factorial(p) * abs(model.slope @ proposal.step) / (excess * length ** (p + 1))
-        first = float(np.fmin(np.fmax(2 * low, felt), _SIGMA_RANGE[1]))
+        first = float(np.fmin(np.fmax(low * max(2, np.power(excess, p)), felt), _SIGMA_RANGE[1]))
         self._raised = first if high == inf else max(sqrt(low * high), min(2 * low, high))
         return False
 
@@ -104,7 +104,8 @@ class RatioAdapter(StepSizeAdapter):
             return sigma
         if not self.interpolate:
             return _LEAST_GROWTH * sigma
-        power = np.linalg.norm(step.proposal.step) ** (p + 1)
+        s = step.proposal.step
+        power = np.sqrt(s.dot(s)) ** (p + 1)
         fitted = factorial(p + 1) * (predicted - step.decrease) / power  # makes the model exact
-        felt = abs(step.model.slope @ step.proposal.step) / power  # a smaller σ changes little
-        return float(np.fmax(_LEAST_GROWTH * sigma, min(fitted, _MOST_GROWTH * max(sigma, felt))))
+        felt = abs(step.model.slope.dot(s)) / power  # a smaller σ changes little
+        return float(max(_LEAST_GROWTH * sigma, min(fitted, _MOST_GROWTH * max(sigma, felt))))

@@ -8,7 +8,7 @@ from lazytaylor import Array, Setting, Step
 _GROWTH = 3.0
 _FIRST = 2.0  # what the first σ allows at any order, in units of 1
 _USUAL = 100.0  # a variable whose unit is up to this may well be a logarithm
-_TRUSTED_SKEW = 0.1  # a parabola is trusted until its third-order error is this share of its bend
+_TRUSTED_SKEW = 0.3  # a parabola is trusted until its third-order error is this share of its bend
 _STRAIGHT = 1e-6  # of the decrease: what a gradient from differences may leave unexplained
 _NOTICEABLE = 0.1
 
@@ -46,7 +46,7 @@ class Reach:
         if first_step is not None:
             return _length(plain if x_scale is None else plain / x_scale) / first_step
         if scale is None or x_scale is not None:
-            return 0.0
+            return _length(step) / _FIRST
         return _length(plain[scale <= _USUAL]) / _FIRST
 
 

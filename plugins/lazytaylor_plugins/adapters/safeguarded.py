@@ -20,6 +20,7 @@ from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.solvers import SOLVERS, solver_for
 
+_BOLD = 20.0  # times the distance in which f would fall to 0; too large an L₀ lets a crawl stand
 _SHORTEST = 1e-30  # so that its powers stay floats
 
 
@@ -100,9 +101,9 @@ class SafeguardedAdapter(RatioAdapter):
         return self._least_norm if self._least_norm < inf else 0.0
 
     def _first_estimate(self, start: Point) -> float:
-        """The L at which the paper's first step would be as long as f takes to fall to 0, or 1."""
+        """The L at which the paper's first step would be 1 long, or less if f is steep."""
         slope, p = start.grad_norm, self.setting.order
         if not 0 < slope < inf:
             return abs(start.f) or 1.0
-        length = min(2 * abs(start.f) / slope, 1.0) or 1.0
+        length = min(_BOLD * abs(start.f) / slope, 1.0) or 1.0
         return bounded(slope / max(length, _SHORTEST) ** p / (11 * (p + 1) * self._paper.m))

@@ -10,8 +10,7 @@ def rebalanced(scale: Array | None, curvatures: Array, step: Array, limit: float
 
     `step` keeps its scaled length, so that σ keeps its meaning.
     """
-    present = np.ones(step.size) if scale is None else scale
-    scaled = curvatures * present**2
+    scaled = curvatures if scale is None else curvatures * scale**2
     if scaled.max() <= limit**2 * scaled.min():  # the usual case, at the least cost
         return scale
     known = np.isfinite(curvatures) & (curvatures > 0)
@@ -20,6 +19,7 @@ def rebalanced(scale: Array | None, curvatures: Array, step: Array, limit: float
     offsets = -np.log(scaled[known]) / 2
     if offsets.max() - offsets.min() <= np.log(limit):
         return scale
+    present = np.ones(step.size) if scale is None else scale
     balanced = present.copy()
     balanced[known] *= np.exp(offsets - np.median(offsets))
     balanced *= np.linalg.norm(step / balanced) / np.linalg.norm(step / present)

@@ -1,11 +1,12 @@
 """The secant matrix of `fast` at p = 2."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import ddot, dsymv, dsyr
-from scipy.linalg.lapack import dsyevd
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv, dsyevd
 
 from lazytaylor import (
     Array,
@@ -24,7 +25,7 @@ from lazytaylor_plugins.approximators.secants import is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
-_SKIP = 1e-8  # the usual bound on SR1's denominator, as a cosine
+_NUDGE, _TINY = 1e-15, 1e-300
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
@@ -152,8 +153,8 @@ class SR1(TensorApproximator):
 
     def _curvatures(self) -> Array:
         steps, changes = self._steps[: self._count], self._changes[: self._count]
-        weights = 1 / np.abs(steps * changes).sum(axis=1)  # so that every pair counts alike
-        return np.asarray(np.sqrt((weights @ changes**2) / (weights @ steps**2)))
+        weights = 1 / np.vecdot(np.abs(steps), np.abs(changes))  # so that every pair counts alike
+        return np.asarray(np.sqrt(weights.dot(changes * changes) / weights.dot(steps * steps)))
 
     def _rescale(self, curvatures: Array) -> bool:
         """Even out these curvatures of the scaled variables, if they are far apart."""
@@ -171,18 +172,15 @@ class SR1(TensorApproximator):
         n, identity = self.setting.n, self._identity
         steps = self._steps[: self._count]
         misses = self._changes[: self._count] - identity * steps
-        oldest = self._count % len(self._steps)
-        oldest_first = [*range(oldest, len(steps)), *range(oldest)]
-        if not self._count or not math.isfinite(np.vdot(misses, misses)):
-            values, vectors = np.zeros(0), np.zeros((n, 0))
-        elif len(self._steps) >= n or 2 * len(steps) >= n:
-            values, vectors = _sr1_spectrum(steps, misses, oldest_first)
-        else:  # every SR1 term lies in the span of the misses
-            gram = misses @ misses.T
-            to_basis = _orthonormalizer(gram)
-            small = (steps @ misses.T) @ to_basis, gram @ to_basis
-            values, vectors = _sr1_spectrum(*small, oldest_first)
+        pivots = _pivots(steps, misses, self._count % len(self._steps))
+        if self._count and (len(self._steps) >= n or 2 * len(steps) >= n):
+            values, vectors = _sr1_spectrum(pivots, misses)
+        elif self._count and np.isfinite(gram := misses @ misses.T).all():
+            to_basis = _orthonormalizer(gram)  # every SR1 term lies in the span of the misses
+            values, vectors = _sr1_spectrum(pivots, gram @ to_basis)
             vectors = ((to_basis @ vectors).T @ misses).T
+        else:
+            values, vectors = np.zeros(0), np.zeros((n, 0))
         values = values + identity
         # A negative eigenvalue of a secant matrix is more often stale than real.
         spectrum = Spectrum(np.abs(values) if self.absolute else values, vectors, identity)
@@ -198,19 +196,33 @@ def _orthonormalizer(gram: Array) -> Array:
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
 
 
-def _sr1_spectrum(steps: Array, misses: Array, sequence: list[int]) -> tuple[Array, Array]:
-    """Eigenpairs of the matrix that SR1 updates build from 0, aiming at E·step = miss."""
-    size = steps.shape[1]
-    matrix = np.zeros((size, size), order="F")
-    squares = (_SKIP**2 * np.vecdot(steps, steps)).tolist()
-    for i in sequence if size else ():
-        # BLAS directly, and without keywords: at small n the overhead of a call is the cost.
-        step = steps[i]
-        residual = dsymv(-1.0, matrix, step, 1.0, misses[i])
-        denominator = ddot(residual, step)
-        if math.inf > denominator * denominator > squares[i] * ddot(residual, residual):
-            dsyr(1 / denominator, residual, 0, 1, 0, size, matrix, True)  # in place, upper half
-    values, vectors, failed = dsyevd(matrix, overwrite_a=True)
-    if failed:
-        values, vectors = np.zeros(len(matrix)), np.eye(len(matrix))
-    return values, vectors
+def _pivots(steps: Array, misses: Array, oldest: int) -> Array:
+    """The symmetric matrix of the products of each step with the misses that are no newer."""
+    products = steps.dot(misses.T)
+    places, nudges = _layout(len(steps), oldest)
+    # A pair that says nothing new would make it singular. The nudges change no more than that.
+    return np.asarray(products.take(places) * nudges[0] + nudges[1])
+
+
+@functools.lru_cache(maxsize=64)
+def _layout(pairs: int, oldest: int) -> tuple[NDArray[np.intp], tuple[Array, Array]]:
+    births, places = (
+        (np.arange(pairs) - oldest) % max(pairs, 1),
+        np.arange(pairs**2).reshape(pairs, pairs),
+    )
+    unit = np.eye(pairs)
+    return np.where(births[:, None] > births, places, places.T), (1 + _NUDGE * unit, _TINY * unit)
+
+
+def _sr1_spectrum(pivots: Array, misses: Array) -> tuple[Array, Array]:
+    """Eigenpairs of the matrix that SR1 updates build from 0, aiming at E·step = miss.
+
+    In the compact form of Byrd, Nocedal and Schnabel (1994) it is missesᵀ·pivots⁻¹·misses.
+    """
+    size = misses.shape[1]
+    if size:  # LAPACK directly: at small n the overhead of a call is the cost
+        *_, solved, singular = dgesv(pivots, misses)
+        values, vectors, failed = dsyevd(misses.T.dot(solved).T, overwrite_a=True)
+        if not (singular or failed) and math.isfinite(values[0] + values[-1]):
+            return values, vectors
+    return np.zeros(size), np.eye(size)

@@ -1,0 +1,152 @@
+"""The inequalities that the bound on the number of blocks is made of (docs/method.md).
+
+On Σ (1 − cos xᵢ), L = 1 at every order. Each inequality is also shown to fail under a wrong
+constant, since the bound itself is too far above any run to tell.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import factorial, log2
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen, rosen_der
+from support import X0, Events, oracle
+
+import lazytaylor as lt
+from lazytaylor_plugins.adapters.paper import PaperAdapter
+from lazytaylor_plugins.adapters.safeguarded import SafeguardedAdapter
+
+N, EPS, TRUE_L = 3, 1e-2, 1.0
+every_order = pytest.mark.parametrize("p", [1, 2, 3])
+
+
+@dataclass
+class Useless(lt.TensorApproximator):
+    size: float = 0.0
+
+    def build(self, point, block, oracle):
+        entries = np.zeros((self.setting.n,) * self.setting.order)
+        entries[(np.arange(self.setting.n),) * self.setting.order] = self.size
+        return lt.DenseTensor(entries)
+
+
+def blocks_of(p, adapter, approximator="forward_fd", max_calls=3000):
+    """Each block with its outcome, and by how much it lowered f."""
+    events = Events()
+    solver = {1: "closed_form", 2: "cubic"}.get(p, "newton")
+    choices = {"adapter": adapter, "approximator": approximator, "solver": solver}
+    problem = oracle("cosine", n=N)
+    lt.minimize(problem, order=p, tol=EPS, max_calls=max_calls, listeners=[events], **choices)
+    gains = {id(step.block): step.block_decrease for step in events.steps}
+    return [(block, outcome, gains[id(block)]) for block, outcome in events.blocks], events.result
+
+
+def required(p, lipschitz):
+    """m·δ."""
+    m = (p - 1) * N + 1
+    sigma = 11 * (p + 1) * lipschitz * m
+    return m * EPS ** ((p + 1) / p) / (2**6 * (3 * sigma) ** (1 / p) * factorial(p + 1))
+
+
+def halts_only_below_the_true_l(blocks):
+    return all(b.lipschitz < TRUE_L for b, outcome, _ in blocks if outcome == "halt" and not b.free)
+
+
+def each_success_pays(p, blocks):
+    paid = [(b, gain) for b, outcome, gain in blocks if outcome == "success" and not b.free]
+    return all(gain >= required(p, block.lipschitz) for block, gain in paid)
+
+
+def halts_are_paid_by_successes(blocks):
+    outcomes = [outcome for block, outcome, _ in blocks if not block.free]
+    first = blocks[0][0].lipschitz
+    return outcomes.count("halt") <= outcomes.count("success") + log2(max(2 * TRUE_L / first, 1))
+
+
+def each_free_block_pays_or_is_paid_for(p, blocks):
+    return all(
+        gain >= required(p, block.lipschitz) or not following.free
+        for (block, _, gain), (following, _, _) in pairwise(blocks)
+        if block.free
+    )
+
+
+@pytest.mark.parametrize("first", [1e-6, 1.0, 50.0])
+@pytest.mark.parametrize("p", [1, 2, 3, 4])
+def test_the_papers_blocks(p, first):
+    blocks, result = blocks_of(p, PaperAdapter(first))
+    assert result.success and np.all(np.diff(result.history["f"]) <= 0)
+    assert halts_only_below_the_true_l(blocks) and each_success_pays(p, blocks)
+    assert halts_are_paid_by_successes(blocks)
+    for (block, outcome, _), (following, _, _) in pairwise(blocks):
+        assert following.lipschitz == block.lipschitz * {"halt": 2, "success": 0.5}[outcome]
+
+
+@pytest.mark.parametrize("size", [0.01, 300, 1e6, -300, np.nan])
+@every_order
+def test_the_safeguard_with_a_useless_tensor(p, size):
+    blocks, result = blocks_of(p, SafeguardedAdapter(), Useless(size))
+    assert result.success and np.all(np.diff(result.history["f"]) <= 0)
+    assert each_free_block_pays_or_is_paid_for(p, blocks) and halts_are_paid_by_successes(blocks)
+    assert halts_only_below_the_true_l(blocks) and each_success_pays(p, blocks)
+    for (block, _, _), (following, _, _) in pairwise(blocks):
+        assert block.free or following.free
+        assert following.lipschitz == block.lipschitz or not block.free
+
+
+def test_too_small_a_sigma_halts_above_the_true_l():
+    class Wrong(PaperAdapter):
+        def _sigma(self):
+            return super()._sigma() / 1e4
+
+    assert not halts_only_below_the_true_l(blocks_of(2, Wrong())[0])
+
+
+def test_too_small_a_required_decrease_lets_a_block_pay_too_little():
+    class Wrong(PaperAdapter):
+        def required_decrease(self, steps, eps):
+            return super().required_decrease(steps, eps) / 1e6
+
+    for adapter, holds in ((PaperAdapter(), True), (Wrong(), False)):
+        assert each_success_pays(2, blocks_of(2, adapter, Useless(1e14), 60)[0]) == holds
+
+
+def test_too_slow_a_growth_of_l_leaves_halts_unpaid():
+    class Wrong(PaperAdapter):
+        def end_block(self, outcome, decrease):
+            self.estimate *= 1.1 if outcome == "halt" else 0.5
+
+    assert not halts_are_paid_by_successes(blocks_of(2, Wrong(1e-9))[0])
+
+
+def test_too_lax_a_safeguard_lets_a_crawl_stand():
+    class Wrong(SafeguardedAdapter):
+        def suffices(self, decrease):
+            return super().suffices(1e12 * decrease)
+
+    blocks, _ = blocks_of(2, Wrong(), Useless(1e14), 200)
+    assert not each_free_block_pays_or_is_paid_for(2, blocks)
+
+
+def test_restarts_after_noise_come_to_an_end(monkeypatch):
+    restarts = []
+    monkeypatch.setattr("lazytaylor._oracle.evaluator.CountedEvaluator.sharpen", lambda *_: True)
+    monkeypatch.setattr(PaperAdapter, "restart", lambda self: restarts.append(self))
+    result = lt.minimize(rosen, X0, jac=rosen_der, method="paper", max_calls=300)
+    assert len(restarts) == 16 < result.nblocks
+
+
+@pytest.mark.parametrize("size", [1e6, 1e14, 1e30, -1e14])
+def test_it_is_the_safeguard_that_saves_a_useless_tensor(size):
+    choices = {"order": 2, "approximator": Useless(size), "max_calls": 3000, "tol": 1e-5}
+    assert not lt.minimize("rosenbrock", adapter="ratio", **choices).success
+    assert lt.minimize("rosenbrock", adapter="safeguarded", **choices).success
+
+
+def test_the_safeguard_works_without_a_dense_tensor():
+    choices = {"order": 2, "tol": EPS, "approximator": Useless(1e14), "adapter": {"max_entries": 1}}
+    events = Events()
+    assert lt.minimize("cosine", listeners=[events], **choices).success
+    guarded = [step.model.tensor.dense() for step in events.steps if not step.block.free]
+    assert guarded and not np.any(guarded)
