@@ -27,6 +27,13 @@ _GLANCE = 1e-3  # of a length
 _GLANCES, _GLANCE_GROWTH = 4, 1e4
 
 
+def _coupled(lengths: Array, bends: Array) -> Array:
+    """Shorten the lengths of variables that bend together more than alone, as in x·y."""
+    finite = np.where(np.isfinite(lengths), lengths, 0.0)
+    couplings = (bends * finite).max(axis=1)
+    return np.where(finite, lengths / np.sqrt(np.maximum(finite * couplings, 1.0)), 1 / couplings)
+
+
 class Units:
     def __init__(self, counter: Counter, scale: Scale, setting: Setting) -> None:
         self._counter = counter
@@ -67,13 +74,15 @@ class Units:
         gradient = point.derivatives[1]
         if not self.are_in_doubt(point, gradient, gradient == 0):
             return
-        if self._order > 1 and len(point.derivatives) > 2:
-            curvatures = np.abs(np.diag(point.derivatives[2]))
-        else:
-            curvatures = self._curvatures_by_band(point)
+        hessian = point.derivatives[2] if min(self._order, len(point.derivatives) - 1) > 1 else None
+        curvatures = (
+            self._curvatures_by_band(point) if hessian is None else np.abs(np.diag(hessian))
+        )
         slopes = np.abs(gradient)
         if height := first_height(point.f, slopes, curvatures):
             lengths = np.sqrt(height / np.maximum(curvatures, slopes * (slopes / height)))
+            if hessian is not None:
+                lengths = _coupled(lengths, np.abs(hessian) / height)
             self._scale.learn(lengths, self._scale.noise.epsilon(0), height)
 
     def are_in_doubt(self, point: Point, gradient: Array, blind: NDArray[np.bool_]) -> bool:
@@ -91,6 +100,8 @@ class Units:
             self._is_watching = not self._bend_as_usual(point, blind)
             if self._is_watching:
                 return True
+        if self._order > 1 and blind.any() and not blind.all():  # the Hessian tells at no cost
+            return True
         if blind.all() or self._scale.given is not None or self._takes_sizes(point, gradient):
             return False
         least, most = _USUAL_DISTANCES

@@ -15,7 +15,9 @@ _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
 # when the gain is too large by this power of ftol. If that was too soon, the next waits for a gain
 # that is far smaller.
 _LEAD, _BACKOFF = -1 / 3, 1e6
-_EXCESS = 1.1  # at x⁴ a Newton step gains 1.2 times what it promises, and more at higher powers
+# At x⁴ a Newton step gains 1.2 times what it promises and leaves 0.2 of f; at higher powers, up
+# to 1.27 and 0.37.
+_EXCESS, _LEFT = (1.1, 1.35), (0.1, 0.5)
 
 
 class Goal:
@@ -65,8 +67,9 @@ class Goal:
 
     def is_degenerate(self, point: Point, trial: Point, promised: float) -> bool:
         """Enough at a minimum without curvature, where each digit takes several steps."""
-        ample = point.f - trial.f > max(_EXCESS * promised, abs(point.f) / 2)
-        return ample and self._vanishes(point, trial.x - point.x, promised, 1.5)
+        gains = _EXCESS[0] * promised < point.f - trial.f < _EXCESS[1] * promised
+        leaves = _LEFT[0] * point.f < trial.f < _LEFT[1] * point.f
+        return gains and leaves and self._vanishes(point, trial.x - point.x, promised, 1.5)
 
     def cannot_show(self, point: Point, step: Array, gain: float) -> bool:
         """Whether it is no wonder that f has not fallen by this promised gain."""

@@ -121,7 +121,7 @@ class Inspection:
             trial = self._search(point, step, gap, may_backtrack=not enough)
             if trial is None:
                 return _Descent(point, step, gap, enough)
-            if goal.is_degenerate(point, trial, gap) and not bowl.is_saddle:
+            if point is first and not bowl.is_saddle and goal.is_degenerate(point, trial, gap):
                 return _Descent(trial, step, gap, True)
             if self._order:
                 slopes = bowl.axes @ trial.derivatives[1]

@@ -10,7 +10,6 @@ from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import is_informative
 
 _UNBALANCED = 1e6  # the Hessian is exact, so a scale is needed only before eigenvalues get lost
-_STALE = 100.0  # but one that is in use must not mislead
 
 
 class SlabTensor(Tensor):
@@ -87,8 +86,7 @@ class Hermite(TensorApproximator):
         self._pairs.append(self._pair(far, near))
         if self.scale_variables and accepted:
             curvatures = np.abs(np.diag(near.derivatives[2]))
-            limit = _UNBALANCED if self._scale is None else _STALE
-            self._scale = rebalanced(self._scale, curvatures, near.x - far.x, limit)
+            self._scale = rebalanced(self._scale, curvatures, near.x - far.x, _UNBALANCED)
         return self._rebuild()
 
     def _pair(self, far: Point, near: Point) -> tuple[Array, Array]:
