@@ -122,7 +122,8 @@ def main() -> None:
     for path in paths:
         try:
             problem = Regression(path)
-        except (ValueError, SyntaxError) as error:
+            problem.fun(problem.starts[0])
+        except (ValueError, SyntaxError, IndexError) as error:
             sys.exit(f"{path} is not one of NIST's regressions: {error}")
         for found in judge_runs(problem):
             print(f"{found.run:30}{found.verdict:15}{found.status:12}{found.calls:6} {found.f:.8g}")

@@ -94,3 +94,13 @@ main()
 """
     shown = subprocess.check_output([sys.executable, "-c", script, "-m"], cwd=folder, text=True)
     assert float(shown.split("returned")[1].split()[0]) == pytest.approx(19.872167)
+
+
+def test_the_runs_of_one_comparison_stop_by_one_test(folder):
+    def tests_of(experiment, *sweep):
+        run("-m", "oracle=cosine", *sweep, f"tracking.experiment={experiment}", cwd=folder)
+        runs = tracked(store(folder))[:2]
+        return {(found.data.params["tol"], found.data.params["ftol"]) for found in runs}
+
+    assert tests_of("solvers", "method=fast,bfgs", "x_scale=2") == {("1e-05", "None")}
+    assert tests_of("problems", "oracle.n=2,3") == {("None", "1e-12")}

@@ -234,7 +234,7 @@ def test_a_right_gradient_passes_the_check(fun, x0):
 @pytest.mark.parametrize("method", ["fast", "paper"])
 def test_a_kink_ends_without_success(method):
     result = lt.minimize(
-        lambda x: np.abs(x - np.pi).sum(),
+        lambda x: 1 + np.abs(x - np.pi).sum(),
         [1.0, 5.0],
         jac=lambda x: np.where(x < np.pi, -1, 1),
         method=method,

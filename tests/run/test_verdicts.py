@@ -33,6 +33,11 @@ STATIONARY = {
     "saddle on the way": (lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4, [1, 0], -1 / 4),
     "saddle between the axes": (lambda x: x[0] * x[1] + (x @ x) ** 2, [0, 0], -1 / 16),
     "saddle with flat axes": (lambda x: (x[0] * x[1] - 1) ** 2, [0, 0], 0),
+    "saddle of a factorization": (
+        lambda x: np.sum((np.outer(x[:2], x[2:]) - [[1, -2, 1], [-2, 4, -2]]) ** 2),
+        [0] * 5,
+        0,
+    ),
     "saddle among many": (lambda x: np.sum((x[1:] - 1) ** 2) + (x[0] ** 2 - 1) ** 2, [0] * 45, 0),
     "inflection on the way": (lambda x: 5 + x[0] ** 3 + x[0] ** 4, [1], 5 - 27 / 256),
     "far tail": (lambda x: 1 - np.exp(-(x - 3.3) @ (x - 3.3)), [7, 6], 0),
@@ -79,6 +84,31 @@ def test_a_loss_that_reaches_0_and_stays_there(q):
 
     result = lt.minimize(hinge, [-3, 0], jac=True, oracle_order=q)
     assert result.success and result.fun < 1e-20
+
+
+@every_order
+def test_a_run_does_not_wander_off_along_a_symmetry(q):
+    random = np.random.default_rng(3)
+    features, labels = random.standard_normal((60, 3)), random.integers(3, size=60)
+
+    def softmax_loss(weights):
+        scores = features @ weights.reshape(3, 3)
+        return np.sum(np.log(np.exp(scores).sum(axis=1)) - scores[np.arange(60), labels])
+
+    result = solve(softmax_loss, np.zeros(9), q)
+    assert result.success and np.abs(result.x).max() < 2 and result.ncalls < (100 if q else 500)
+
+
+def test_with_many_variables_the_decrease_left_is_still_small():
+    random = np.random.default_rng(0)
+    design, seen = random.standard_normal((300, 150)), random.standard_normal(300)
+
+    def both(b):
+        return np.sum((design @ b - seen) ** 2), 2 * (design @ b - seen) @ design
+
+    result = lt.minimize(both, np.zeros(150), jac=True)
+    assert result.success and result.calls_by_purpose["probe"] <= 60
+    assert result.fun == pytest.approx(np.linalg.lstsq(design, seen)[1][0], rel=1e-10)
 
 
 @values_or_gradients

@@ -20,9 +20,10 @@ from lazytaylor._tracking.files import FORMAT_VERSION
 
 def _varies_the_solver(config: DictConfig) -> bool:
     listed = config.hydra.sweeper.get("params") or {}
-    lines = [*config.hydra.overrides.task, *(f"{key}={value}" for key, value in listed.items())]
-    swept = (o for o in OverridesParser.create().parse_overrides(lines) if o.is_sweep_override())
-    return any(o.key_or_group.split(".")[0] not in PROBLEM_KEYS for o in swept)
+    lines = [*(f"{key}={value}" for key, value in listed.items()), *config.hydra.overrides.task]
+    latest = {o.key_or_group: o for o in OverridesParser.create().parse_overrides(lines)}
+    swept = (key.split(".")[0] for key, override in latest.items() if override.is_sweep_override())
+    return any(key not in PROBLEM_KEYS for key in swept)
 
 
 class _Sweep:

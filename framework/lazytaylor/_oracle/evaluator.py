@@ -125,19 +125,25 @@ class CountedEvaluator(Evaluator):
     def sharpen(self, origin: Point, step: Array, best: Point) -> bool:
         """If forward differences were too coarse for this step, fit them anew; if they still
         would be, go over to central ones. True if the gradient has changed."""
-        if self._has or self.central or len(origin.derivatives) < 2:
+        if not self._is_forward(origin):
             return False
         self._forward_steps += 1
-        if self._forward_steps < self._patience and not self._is_too_coarse(origin, step):
+        if self._forward_steps < self._patience and not self.is_too_coarse(origin, step):
             return False
         self._forward_steps, self._patience = 0, 2 * self._patience
         self.survey.noise(best)
         self.survey.axes(best, rough=True)
         self._revision += 1
-        self.central = self._is_too_coarse(origin, step / _ENDGAME)
+        self.central = self.is_too_coarse(origin, step / _ENDGAME)
         return True
 
-    def _is_too_coarse(self, point: Point, step: Array) -> bool:
+    def _is_forward(self, point: Point) -> bool:
+        return not (self._has or self.central) and len(point.derivatives) > 1
+
+    def is_too_coarse(self, point: Point, step: Array) -> bool:
+        """Whether the gradient is from forward differences that cannot place this step."""
+        if not self._is_forward(point):
+            return False
         if norm(step / self.scale.forward_steps(point.x)) <= _COARSE:
             return True
         doubt = norm(step * self.scale.forward_errors(point.x, point.f))

@@ -12,6 +12,7 @@ from lazytaylor._oracle.evaluator import CountedEvaluator
 
 _STRETCHES = (1.0, 10.0, 0.1, 100.0, 0.01, 1e3)  # of a fitted probe; the likeliest to settle first
 _AGREEMENT = 1e-3  # relative to the slope
+_ALL_ROUNDING = 1e-24  # of its fall: f, and its slopes, are then the rounding of its terms
 _MOST_CHECKED_SINGLY = 100
 
 
@@ -42,7 +43,8 @@ def find_mismatch(oracle: CountedEvaluator, point: Point, direction: Array) -> M
     There is a mismatch only if no step size agrees with the gradient, and two agree with each
     other far better than with it.
     """
-    if not direction.any():
+    fall = oracle.scale.first_value - point.f
+    if not direction.any() or abs(point.f) < _ALL_ROUNDING * fall:
         return None
     guess = direction / norm(direction / oracle.scale.central_steps(point.x, point.f))
     fitted = oracle.survey.sound(point, guess[None])

@@ -26,6 +26,7 @@ class Scatter(NamedTuple):
     gradient: float  # in norm
     relative: float  # of the gradient, to its change over the variables' lengths
     spread: float  # the range of the values
+    closest: float  # the least difference of two values that differ
     alike: bool  # most values are the same
 
 
@@ -47,7 +48,10 @@ def measure_scatter(
             if not found.alike or (np.abs(_MARKS[-1] * unit) > scale.far(x)).any():
                 break
             found = _along(counter, scale, point, unit, has_gradient)
-        return found if math.isfinite(found.value) and not found.alike else None
+        if found.alike or not math.isfinite(found.value):
+            return None
+        # Where a flat stretch ends in a wall, some values are close together; rounded ones are not.
+        return found._replace(value=min(found.value, _LONGER * found.closest))
     for _ in range(_MOST_RAYS):
         # Values that are far above f have more noise than f has.
         steep = found.spread / (_STEEPEST * abs(point.f)) if point.f else 0.0
@@ -69,12 +73,14 @@ def _along(
     values, *gradients = counter.probe(point.x + np.outer(_MARKS, unit), orders)
     samples = np.column_stack([values, *gradients])
     if not np.isfinite(samples).all():
-        return Scatter(math.inf, math.inf, 0.0, 0.0, False)
+        return Scatter(math.inf, math.inf, 0.0, 0.0, 0.0, False)
     samples = samples - samples[0]
     fit = np.linalg.lstsq(_POWERS, samples)[0]
     left = np.linalg.norm(samples - _POWERS @ fit, axis=0) / math.sqrt(len(_MARKS) - len(fit))
     lengths = scale.lengths[: len(left) - 1]
     change = norm(fit[1, 1:] * lengths) / norm(_MARKS[-1] * unit / scale.lengths)
     relative = norm(left[1:] * lengths) / change if change else 0.0
-    alike = len(set(values)) <= len(_MARKS) / 2
-    return Scatter(float(left[0]), norm(left[1:]), relative, float(np.ptp(values)), alike)
+    gaps = np.diff(np.unique(values))
+    spread, closest = float(gaps.sum()), float(gaps.min(initial=math.inf))
+    alike = len(gaps) < len(_MARKS) / 2
+    return Scatter(float(left[0]), norm(left[1:]), relative, spread, closest, alike)

@@ -20,6 +20,7 @@ _SAFE_BEND = 1e-3  # a probe that showed nothing grows until it may bend by this
 _RETREAT = 1 / 64  # from outside the domain
 _NARROW = 1.05  # a bracket of lengths within this factor has nothing more to give
 _LOPSIDED = 0.1  # slope and bend within this factor of each other: the foot of a wall
+_BEYOND_DOUBT = 100.0  # times the error, which is known only at the point itself
 _FARTHEST = 1e12  # times `Scale.far`, when f shows no change in any direction
 
 
@@ -177,9 +178,10 @@ def _stretches(found: Soundings, error: float, height: float, rough: bool) -> Ar
 
 
 def _limits(found: Soundings, error: float, factors: Array, far: Array) -> Array:
-    """A probe goes beyond `far` only if f is gentle there, or shows nothing along any probe."""
+    """A probe goes beyond `far` only if f is gentle there, or shows nothing in any direction."""
     sizes = np.sort(np.abs([found.slopes, found.bends]), axis=0)
-    visible = found.visible(error)
-    gentle = visible & (sizes[0] <= _LOPSIDED * sizes[1] + _VISIBLE * error)
-    allowed = (factors >= far / _NARROW) & (gentle | ~visible.any())
+    gentle = found.visible(_BEYOND_DOUBT * error)
+    gentle &= sizes[0] <= _LOPSIDED * sizes[1] + _VISIBLE * error
+    is_blank = len(factors) == found.probes.shape[1] and not found.visible(error).any()
+    allowed = (factors >= far / _NARROW) & (gentle | is_blank)
     return np.where(allowed, _FARTHEST * far, np.maximum(far, factors))

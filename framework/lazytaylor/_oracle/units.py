@@ -31,7 +31,8 @@ def _coupled(lengths: Array, bends: Array) -> Array:
     """Shorten the lengths of variables that bend together more than alone, as in x·y."""
     finite = np.where(np.isfinite(lengths), lengths, 0.0)
     couplings = (bends * finite).max(axis=1)
-    return np.where(finite, lengths / np.sqrt(np.maximum(finite * couplings, 1.0)), 1 / couplings)
+    shortened = lengths / np.sqrt(np.maximum(finite * couplings, 1.0))
+    return np.asarray(np.where(finite, shortened, 1 / couplings))
 
 
 class Units:
@@ -92,10 +93,9 @@ class Units:
         dormant = self._dormant
         self._dormant = blind if dormant is None else dormant & blind
         self._is_watching = bool(self._dormant.any())
-        if dormant is not None:
-            return bool((dormant & ~blind & ~self._scale.known).any()) and self._is_uneven(
-                gradient, blind
-            )
+        if dormant is not None:  # units that were measured while it slept may be far off
+            woken = dormant & ~blind & (~self._scale.known | (self._units is not None))
+            return bool(woken.any()) and self._is_uneven(gradient, blind)
         if blind.any() and not self._order:  # at the bottom, or was the difference too short?
             self._is_watching = not self._bend_as_usual(point, blind)
             if self._is_watching:

@@ -33,8 +33,8 @@ class Bowl:
         Whether values and gradients agreed on a parabola along every probe.
     discord : ndarray
         A direction along which they gave quite different slopes, or 0.
-    is_saddle : bool
-        Whether f bends down somewhere. Such a bend is turned over, and given a slope to follow.
+    escape : ndarray
+        A step along which f seems to bend down, or 0. In `bends` that is turned over.
     """
 
     axes: Array
@@ -44,12 +44,16 @@ class Bowl:
     on_edge: bool
     is_regular: bool
     discord: Array
-    is_saddle: bool = False
+    escape: Array
 
     @property
     def depth(self) -> float:
         """By how much f was seen to rise around the point."""
         return float(self.bends.max(initial=0.0))
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(len(self.axes) + len(self.flat) == self.axes.shape[1])
 
     def newton(self, slopes: Array) -> tuple[Array, float]:
         """The step to the bottom from a point with these slopes, and how much lower it is."""
@@ -58,8 +62,7 @@ class Bowl:
 
     def gradient(self, slopes: Array) -> Array | None:
         """The gradient that has these slopes; None if the axes do not tell all of it."""
-        complete = len(self.axes) + len(self.flat) == self.axes.shape[1]
-        return self._duals @ slopes if complete else None
+        return self._duals @ slopes if self.is_complete else None
 
     def grain(self, x: Array) -> float:
         """By how much f may be above the bottom at the best point that floats can hold."""
@@ -73,36 +76,46 @@ class Bowl:
         return np.asarray(np.linalg.pinv(self.axes / sizes) / sizes[:, None])
 
 
-def measure_bowl(oracle: CountedEvaluator, point: Point, oracle_order: int) -> Bowl:
+def measure_bowl(
+    oracle: CountedEvaluator, point: Point, oracle_order: int, at_any_cost: bool
+) -> Bowl | None:
     """Measure the curvature along the axes; then again along its eigenvectors, each stretched to
-    fit, until the least is resolved. A narrow valley is thus seen along its floor."""
+    fit, until the least is resolved. A narrow valley is thus seen along its floor.
+
+    Unless `at_any_cost`, the answer is None if the axes alone will not do.
+    """
     n, gauge = point.x.size, Gauge(oracle, point, oracle_order > 0)
     if oracle_order > 1:
         found, error = gauge.from_hessian(), n * EPS
+    elif n <= _MOST_AXES:
+        found, error = gauge.along_axes(), None
+    elif at_any_cost:
+        found, error = gauge.along_krylov(), None
     else:
-        found, error = (gauge.along_axes() if n <= _MOST_AXES else gauge.along_krylov()), None
-    flat, on_edge = np.empty((0, n)), False
+        return None
+    found = gauge.with_crossings(found)
+    flat, on_edge, nowhere = np.empty((0, n)), False, np.zeros(n)
     for passes_left in reversed(range(_PASSES)):
         on_edge |= not np.isfinite(found.bends).all()
-        live = found.visible(oracle.noise.error(point.f)) & np.isfinite(found.bends)
+        live = gauge.shows(found)
         flat, found = np.vstack([flat, found.probes[~live]]), found[live]
-        if not live.all():
-            gauge.cross(flat, found.probes)
         if not live.any():
             return Bowl(
-                found.probes, found.slopes, found.bends, flat, on_edge, False, gauge.discord
+                found.probes, found.slopes, found.bends, flat, on_edge, False, nowhere, nowhere
             )
         frame = _diagonalize(gauge, found, error)
-        soft = np.abs(frame.values) <= frame.doubt
-        if not (soft[0] and passes_left):
+        soft = frame.values <= frame.doubt
+        downward = frame.values < -frame.doubt
+        escape = np.copysign(downward, -frame.slopes) @ frame.axes
+        if not (soft[0] and passes_left) or (downward[0] and gauge.falls_along(escape)):
             break
+        if oracle_order and not at_any_cost:  # from values, no cheaper way is left
+            return None
         # Each soft eigenvector takes the place of the probe that it has most of.
         places = qr(frame.vectors[:, soft].T, pivoting=True)[2][: soft.sum()]
         found[np.isin(np.arange(len(soft)), places)], error = gauge.along(frame.axes[soft]), None
-    downward, bends = frame.values < -frame.doubt, np.full(len(soft), frame.bend)
-    slopes = frame.slopes + downward * np.copysign(frame.bend, frame.slopes)
-    findings = flat, on_edge, gauge.is_regular, gauge.discord, bool(downward.any())
-    return Bowl(frame.axes, slopes, bends, *findings)
+    findings = flat, on_edge, gauge.is_regular, gauge.discord, escape
+    return Bowl(frame.axes, frame.slopes, np.full(len(soft), frame.bend), *findings)
 
 
 class _Frame(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array, norm, symmetrize
@@ -10,6 +11,7 @@ from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.soundings import Soundings
 
 _KRYLOV_SIZE = 20
+_FAR_NOISE = 7.0  # times the error at the point itself; a fitted probe still shows
 _QUADRATIC = 0.03  # the share of a probe's bend by which f may miss a parabola
 _AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise than is known
 
@@ -104,13 +106,33 @@ class Gauge:
                 image = (oracle.derivative(point.x + probe, 1)[0] - here) * steps
         return Soundings.joined(parts) if parts else self.along(basis * steps)
 
-    def cross(self, flat: Array, live: Array) -> None:
-        """Probe between directions that are flat alone, as those of x·y are at 0."""
-        first, rest = flat[0::2], np.vstack([flat[1::2], live])
-        if len(rest) and np.isfinite(flat).all():
-            random = np.random.default_rng(0)
-            one, other = (random.uniform(0.5, 1.0, len(rows)) @ rows for rows in (first, rest))
+    def shows(self, found: Soundings) -> NDArray[np.bool_]:
+        return found.visible(_FAR_NOISE * self._oracle.noise.error(self._point.f)) & np.isfinite(
+            found.bends
+        )
+
+    def with_crossings(self, found: Soundings) -> Soundings:
+        """Directions that are flat alone may not be so together, as those of x·y are at 0."""
+        live, random = self.shows(found), np.random.default_rng(0)
+        flat = ~live & np.isfinite(found.bends)
+        if flat.sum() > 1:
+            rotation = np.linalg.qr(random.standard_normal((flat.sum(), flat.sum())))[0]
+            mixed = self._oracle.survey.sound(
+                self._point, rotation @ found.probes[flat], self._has_gradient
+            )
+            if self.shows(mixed).any():
+                return Soundings.joined([found[~flat], mixed])
+        if flat.any() and live.any():  # a lower probe is all that is looked for
+            one, other = (
+                random.uniform(0.5, 1.0, rows.sum()) @ found.probes[rows] for rows in (flat, live)
+            )
             self._oracle.survey.sound(self._point, np.array([one + other, one - other]))
+        return found
+
+    def falls_along(self, step: Array) -> bool:
+        point = self._point
+        fall = point.f - self._oracle.derivative(point.x + step, 0)[0]
+        return bool(fall > self._oracle.noise.blur(point.f))
 
     def slopes(self, found: Soundings) -> Array:
         return found.probes @ self._point.derivatives[1] if self._has_gradient else found.slopes

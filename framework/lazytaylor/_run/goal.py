@@ -1,6 +1,7 @@
 """What `ftol` asks for: how small a gain is negligible."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -10,14 +11,12 @@ from lazytaylor._oracle.scale import Scale
 
 _LEAST_FALL = math.sqrt(EPS)  # of |f|: a start at the minimum has no fall to go by
 _DEVIATIONS = 6.0  # of the noise, before a value counts as lower
+_ALL_ROUNDING = 1e-30  # of the fall: what is left of a sum of squares when its terms cancel
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
 # An inspection's own Newton steps finish in fewer calls than a secant model's. So it may come
 # when the gain is too large by this power of ftol. If that was too soon, the next waits for a gain
 # that is far smaller.
 _LEAD, _BACKOFF = -1 / 3, 1e6
-# At x⁴ a Newton step gains 1.2 times what it promises and leaves 0.2 of f; at higher powers, up
-# to 1.27 and 0.37.
-_EXCESS, _LEFT = (1.1, 1.35), (0.1, 0.5)
 
 
 class Goal:
@@ -41,21 +40,27 @@ class Goal:
     def margin(self, point: Point) -> float:
         """By how much a value must be lower to count."""
         noise = self._scale.noise
-        return max(self.allowance(point), _DEVIATIONS * noise.error(point.f), noise.slack)
+        doubt = noise.blur(point.f) if self._has_gradient else _DEVIATIONS * noise.error(point.f)
+        return max(self.allowance(point), doubt)
 
-    def seems_near(self, point: Point, target: Array, gain: float) -> bool:
-        """Whether a step that promises this gain suggests that it is time for an inspection."""
+    def seems_near(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
+        """What a step that promises this gain says of the end of the run."""
         np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
+        if gain <= self._unseen(point):
+            return "now"
         if gain > self._lead * self._ftol * max(abs(point.f), self._scale.first_value - point.f):
-            return gain <= self._unseen(point)  # the usual case, at the least cost
-        allowance = self.allowance(point)
-        if gain <= max(allowance, self._unseen(point)):
-            return True
-        vanishes = self._vanishes(point, target - point.x, gain, 1)
-        if (vanishes or gain <= self._lead * allowance) and gain <= self._early:
-            self._early = gain / _BACKOFF
-            return True
-        return vanishes and self.is_nearly_met(point, target - point.x, gain)
+            return None  # the usual case, at the least cost
+        allowance, step = self.allowance(point), target - point.x
+        if gain <= allowance or self.is_nearly_met(point, step, gain):
+            return "now"
+        is_close = gain <= self._lead * allowance or self._vanishes(point, step, gain, 1)
+        if not (is_close and gain <= self._early):
+            return None
+        self._early = gain / _BACKOFF
+        return "soon"
+
+    def stop_coming_early(self) -> None:
+        self._early = 0.0
 
     def is_met(self, point: Point, step: Array, gain: float, is_noise_known: bool) -> bool:
         unseen = self._unseen(point) if is_noise_known else 0.0
@@ -65,24 +70,20 @@ class Goal:
         """Enough; but f may have a least value just above 0, so cheap steps are still taken."""
         return self._vanishes(point, step, gain, 2)
 
-    def is_degenerate(self, point: Point, trial: Point, promised: float) -> bool:
-        """Enough at a minimum without curvature, where each digit takes several steps."""
-        gains = _EXCESS[0] * promised < point.f - trial.f < _EXCESS[1] * promised
-        leaves = _LEFT[0] * point.f < trial.f < _LEFT[1] * point.f
-        return gains and leaves and self._vanishes(point, trial.x - point.x, promised, 1.5)
-
     def cannot_show(self, point: Point, step: Array, gain: float) -> bool:
         """Whether it is no wonder that f has not fallen by this promised gain."""
-        blur = self._scale.noise.blur(point.f) if self._has_gradient else self.margin(point)
-        return gain <= blur or self._vanishes(point, step, gain, 1.5)
+        return gain <= self.margin(point) or self._vanishes(point, step, gain, 1.75)
 
     def _unseen(self, point: Point) -> float:
         """A gradient can go on where the values have no digits left."""
         return 0.0 if self._has_gradient else self._scale.noise.error(point.f)
 
     def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
-        share = self._ftol**power
-        if not _TENDS_TO_ZERO * abs(point.f) <= gain <= share * (self._scale.first_value - point.f):
+        share, fall = self._ftol**power, self._scale.first_value - point.f
+        tends_to_zero = (
+            gain >= _TENDS_TO_ZERO * abs(point.f) or abs(point.f) <= _ALL_ROUNDING * fall
+        )
+        if not (tends_to_zero and gain <= share * fall):
             return False
         way = np.maximum(self._travel, math.sqrt(EPS) * self._scale.far(point.x))
         return bool((np.abs(step) <= share**0.25 * way).all())

@@ -51,14 +51,23 @@ class Inspection:
         self._order = oracle_order
         self._meagre = 0
 
-    def find_lower(self, start: Point) -> Point:
-        """Return a lower point; or raise `Solution`, or `Stop` at a dead end."""
+    def find_lower(self, start: Point, is_early: bool) -> Point | None:
+        """Return a lower point; or raise `Solution`, or `Stop` at a dead end.
+
+        An inspection that `is_early` gives up, with None, rather than go to any trouble.
+        """
         oracle, goal, point = self._oracle, self.goal, start
         if oracle.noise.is_above_rounding(point.f):
             oracle.survey.noise(point)  # it may have fallen with f
         for attempts_left in reversed(range(_ATTEMPTS)):
-            bowl, before = measure_bowl(oracle, point, self._order), point
+            measured = measure_bowl(oracle, point, self._order, at_any_cost=not is_early)
+            if measured is None:
+                goal.stop_coming_early()
+                return None
+            bowl, before = measured, point
             settle_mismatch(oracle, point, bowl.discord, loose=True)
+            if lower := self._escape(point, bowl):
+                return lower
             point, step, gap, settled = self._descend(point, bowl)
             if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
                 oracle.derivative(point.x + _OVERSHOOT * step, 0)
@@ -68,7 +77,8 @@ class Inspection:
                 raise self._verdict(point, bowl, is_plain=gap <= goal.allowance(point))
 
             # Before a surprise is believed: is it noise, or a wrong gradient?
-            if start.f - lowest <= bowl.depth and not bowl.is_saddle and oracle.survey.noise(point):
+            is_doubtful = bowl.is_complete or point is before
+            if start.f - lowest <= bowl.depth and is_doubtful and oracle.survey.noise(point):
                 continue
             surprise = x - point.x if by_probe else step * (point is before)
             if self._order and settle_mismatch(oracle, point, surprise, loose=True):
@@ -78,15 +88,17 @@ class Inspection:
             if has_fallen or (self._order and point is not before):  # the gradients may vouch
                 point = self._extend(start, x) if has_fallen else point
                 self._meagre = self._meagre + 1 if start.f - point.f <= bowl.depth else 0
-                if not bowl.is_saddle:
-                    oracle.refine()
+                oracle.refine()
                 if self._meagre < _MEAGRE:
                     return point
                 if has_fallen:
                     break
             # The bowl has promised more than f gives.
             is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
-            if goal.cannot_show(point, step, gap) or (is_surrounded and not attempts_left):
+            is_least = goal.cannot_show(point, step, gap) or verdicts.has_reached_zero(
+                oracle, point
+            )
+            if is_least or (is_surrounded and not attempts_left):
                 raise self._verdict(point, bowl, is_plain=False)
             if obstacle := verdicts.obstacle(oracle, point, bowl):
                 raise obstacle
@@ -96,7 +108,7 @@ class Inspection:
     def _verdict(self, point: Point, bowl: Bowl, is_plain: bool) -> Exception | Stop:
         """Nothing lower is to be had here. Is that for being at a minimum?"""
         oracle = self._oracle
-        is_smooth = is_plain and bowl.is_regular
+        is_smooth = (is_plain and bowl.is_regular) or verdicts.has_reached_zero(oracle, point)
         failure = (
             verdicts.plateau(oracle, point, bowl)
             or (None if is_smooth else verdicts.obstacle(oracle, point, bowl))
@@ -105,6 +117,16 @@ class Inspection:
         return failure or Solution(
             point, verdicts.success(oracle, bowl, self.goal.allowance(point))
         )
+
+    def _escape(self, point: Point, bowl: Bowl) -> Point | None:
+        """A bend down is believed only if f falls along it."""
+        if not bowl.escape.any():
+            return None
+        trial = self._oracle.at(point.x + bowl.escape)
+        if not (trial.finite and trial.f < point.f):
+            return None
+        lower = self._extend(point, trial.x)
+        return lower if point.f - lower.f > max(self.goal.margin(point), bowl.depth) else None
 
     def _descend(self, point: Point, bowl: Bowl) -> _Descent:
         """Newton's steps in the one bowl, for as long as it holds."""
@@ -116,13 +138,13 @@ class Inspection:
             if len(bowl.flat) and not is_level:
                 break
             if gap <= bowl.grain(point.x) or goal.is_met(point, step, gap, is_level):
-                return _Descent(point, step, gap, not bowl.is_saddle)
-            enough = goal.is_nearly_met(point, step, gap) and not bowl.is_saddle
+                return _Descent(point, step, gap, True)
+            enough = goal.is_nearly_met(point, step, gap)
             trial = self._search(point, step, gap, may_backtrack=not enough)
             if trial is None:
                 return _Descent(point, step, gap, enough)
-            if point is first and not bowl.is_saddle and goal.is_degenerate(point, trial, gap):
-                return _Descent(trial, step, gap, True)
+            if not bowl.is_complete:  # it holds the gradient of this point alone
+                return _Descent(trial, step, gap, enough)
             if self._order:
                 slopes = bowl.axes @ trial.derivatives[1]
             else:
@@ -139,13 +161,14 @@ class Inspection:
     def _search(self, point: Point, step: Array, gap: float, may_backtrack: bool) -> Point | None:
         """The first lower point on the way back from the end of the step."""
         oracle = self._oracle
+        least = self.goal.allowance(point) if self._order else self.goal.margin(point)
         share = first = 1 / max(1.0, np.max(np.abs(step) / oracle.scale.far(point.x)))
         while True:
             trial = oracle.at(point.x + share * step)
             if oracle.decrease(point, trial) > 0:
                 return trial
             share *= _BACKTRACK
-            worthwhile = share * gap > self.goal.margin(point) and share > _LEAST_SHARE * first
+            worthwhile = share * gap > least and share > _LEAST_SHARE * first
             if not (may_backtrack and worthwhile):
                 return None
 

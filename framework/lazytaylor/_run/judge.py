@@ -18,6 +18,7 @@ from lazytaylor._run.verdicts import AT_THE_EDGE
 # A fall by this many times the start's own scale leaves no digit of the problem as it was posed.
 _BOTTOMLESS = 1e15
 _CONFIRMATIONS = 4  # times that central steps are shortened before an estimate is given up
+_LATE = 1e-8  # of the fall so far: a gain that marks the end of a run
 _MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
 _ESCAPE_TRIES = 14  # each a quarter of the last; by then f cannot show the curvature
 
@@ -63,11 +64,10 @@ class Judge:
         """If the step to `target` gains next to nothing: stop by `ftol`, or find a lower point."""
         if self._inspection is None:
             return None
-        if not (self._inspection.goal.seems_near(point, target, gain) or self._stalled):
-            return None
+        when = "now" if self._stalled else self._inspection.goal.seems_near(point, target, gain)
         self._stalled = False
         try:
-            return self._inspection.find_lower(point)
+            return self._inspection.find_lower(point, when == "soon") if when else None
         except Solution as solution:
             if solution.point.gradient is None:
                 self._oracle.complete(solution.point, up_to=1)
@@ -120,7 +120,11 @@ class Judge:
     def interrupts(self, step: Step, best: Point) -> bool:
         """Stop at a dead end. True if the block must end because the noise is now better known."""
         self.check_bounded(step.origin, best)
-        if self._oracle.sharpen(step.origin, step.trial.x - step.origin.x, best):
+        oracle, move = self._oracle, step.trial.x - step.origin.x
+        is_late = step.proposal.predicted <= _LATE * (oracle.scale.first_value - best.f)
+        if self._inspection and is_late and oracle.is_too_coarse(step.origin, move):
+            self._stalled = True  # an inspection's differences will do for the rest
+        elif oracle.sharpen(step.origin, move, best):
             self._learnt_noise = True
         elif self._stalls.is_stalled(step, best):
             self._stalled = True

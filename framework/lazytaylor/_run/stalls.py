@@ -16,7 +16,7 @@ _MOST_PATIENCE = 512
 # tensor that is at fault, which the safeguard needs time to put right.
 _INQUIRIES = 3
 _SHORT = math.sqrt(EPS)  # a step, relative to the variables' lengths
-_BETTER_GRADIENT = 0.9
+_BETTER = 0.9
 _CLEARLY = 4.0  # times the noise
 
 # A simulation's gradient and values disagree by about its solver's tolerance. As a share of a
@@ -60,10 +60,11 @@ class StallWatch:
         self._outside = self._patience if outside else max(self._outside - 1, 0)
         if best.f < self._least_f - _CLEARLY * oracle.noise.error(best.f):
             self._least_f, self._least_norm = best.f, math.inf
-            if step.decrease > step.blur and length > _SHORT:
+            is_large = length > _SHORT or step.decrease > (1 - _BETTER) * abs(step.origin.f)
+            if step.decrease > step.blur and is_large:
                 self._idle = self._inquiries = 0
         grad_norm = step.trial.grad_norm
-        if grad_norm < _BETTER_GRADIENT * self._least_norm:
+        if grad_norm < _BETTER * self._least_norm:
             if math.isfinite(self._least_norm):
                 self._idle = self._inquiries = 0
             self._least_norm = grad_norm

@@ -26,9 +26,13 @@ NO_PROGRESS = (
 )
 
 
+def has_reached_zero(oracle: CountedEvaluator, point: Point) -> bool:
+    """A loss that has fallen to exactly 0 is at its minimum, whatever its shape there."""
+    return point.f == 0 < oracle.scale.first_value
+
+
 def plateau(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
-    """A loss that has fallen to exactly 0, as a hinge does, may be flat."""
-    if len(bowl.axes) or point.f == 0 < oracle.scale.first_value:
+    if len(bowl.axes) or has_reached_zero(oracle, point):
         return None
     if bowl.on_edge:
         return Stop(Status.NOT_FINITE, AT_THE_EDGE)
