@@ -10,8 +10,7 @@ from math import factorial, log2
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
-from support import X0, Events, oracle
+from support import Events, oracle
 
 import lazytaylor as lt
 from lazytaylor_plugins.adapters.paper import PaperAdapter
@@ -129,12 +128,19 @@ def test_too_lax_a_safeguard_lets_a_crawl_stand():
     assert not each_free_block_pays_or_is_paid_for(2, blocks)
 
 
-def test_restarts_after_noise_come_to_an_end(monkeypatch):
+@pytest.mark.parametrize("kind", [PaperAdapter, SafeguardedAdapter])
+def test_restarts_after_noise_come_to_an_end_and_leave_l_bounded(monkeypatch, kind):
     restarts = []
+
+    class Watched(kind):
+        def restart(self):
+            restarts.append(self)
+            super().restart()
+
     monkeypatch.setattr("lazytaylor._oracle.evaluator.CountedEvaluator.sharpen", lambda *_: True)
-    monkeypatch.setattr(PaperAdapter, "restart", lambda self: restarts.append(self))
-    result = lt.minimize(rosen, X0, jac=rosen_der, method="paper", max_calls=300)
-    assert len(restarts) == 16 < result.nblocks
+    blocks, _ = blocks_of(2, Watched(1.0), Useless(300) if kind is SafeguardedAdapter else "exact")
+    assert len(restarts) == min(16, len(blocks) - 1) > 8
+    assert max(block.lipschitz for block, _, _ in blocks) <= 2 * TRUE_L
 
 
 @pytest.mark.parametrize("size", [1e6, 1e14, 1e30, -1e14])

@@ -129,12 +129,13 @@ class Judge:
         elif self._stalls.is_stalled(step, best):
             self._stalled = True
             self._learnt_noise = not self._inspection and self._stalls.inquire(best)
+        self._learnt_noise &= self._restarts < _MOST_RESTARTS
         return self._learnt_noise
 
     def learnt_noise(self) -> bool:
         learnt, self._learnt_noise = self._learnt_noise, False
         self._restarts += learnt
-        return learnt and self._restarts <= _MOST_RESTARTS
+        return learnt
 
     def check_bounded(self, origin: Point, best: Point) -> None:
         if self._floor is None:

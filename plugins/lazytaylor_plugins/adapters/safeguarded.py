@@ -56,12 +56,14 @@ class SafeguardedAdapter(RatioAdapter):
 
     def restart(self) -> None:
         super().restart()
+        self._paper.estimate = min(self._paper.estimate, self._planned)  # it was no halt
         self._free = True
 
     def plan(self, point: Point) -> Block:
         if not self._begun:
             self._paper.estimate, self._begun = self.lipschitz or self._first_estimate(point), True
         self._note(point)
+        self._planned: float = self._paper.estimate
         if self._free:
             return replace(super().plan(point), lipschitz=self._paper.estimate)
         self._paper.setting = replace(self.setting, tol=self._eps() / 2)
