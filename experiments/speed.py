@@ -89,9 +89,8 @@ def parallel() -> None:
     ratios = []
     for n in (2, 5, 10, 20, 40):
         peer_options = {"method": "BFGS", "options": {"gtol": 1e-5, "norm": 2}}
-        ours = _timed(
-            lazytaylor.minimize, _Rosenbrock(wait=_WAIT), _start(n), jac=True, workers=n + 1
-        )
+        options = {"jac": True, "tol": 1e-5, "workers": n + 1}
+        ours = _timed(lazytaylor.minimize, _Rosenbrock(wait=_WAIT), _start(n), **options)
         theirs = _timed(
             optimize.minimize, _Rosenbrock(wait=_WAIT), _start(n), jac=True, **peer_options
         )

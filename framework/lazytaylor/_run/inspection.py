@@ -95,10 +95,12 @@ class Inspection:
                     break
             # The bowl has promised more than f gives.
             is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
-            is_least = goal.cannot_show(point, step, gap) or verdicts.has_reached_zero(
-                oracle, point
-            )
-            if is_least or (is_surrounded and not attempts_left):
+            is_zero = verdicts.has_reached_zero(oracle, point)
+            if (
+                is_zero
+                or (is_surrounded and not attempts_left)
+                or goal.cannot_show(point, step, gap)
+            ):
                 raise self._verdict(point, bowl, is_plain=False)
             if obstacle := verdicts.obstacle(oracle, point, bowl):
                 raise obstacle
@@ -108,15 +110,12 @@ class Inspection:
     def _verdict(self, point: Point, bowl: Bowl, is_plain: bool) -> Exception | Stop:
         """Nothing lower is to be had here. Is that for being at a minimum?"""
         oracle = self._oracle
-        is_smooth = (is_plain and bowl.is_regular) or verdicts.has_reached_zero(oracle, point)
-        failure = (
-            verdicts.plateau(oracle, point, bowl)
-            or (None if is_smooth else verdicts.obstacle(oracle, point, bowl))
-            or (None if is_smooth else verdicts.drowned(oracle, point, bowl))
-        )
-        return failure or Solution(
-            point, verdicts.success(oracle, bowl, self.goal.allowance(point))
-        )
+        failure = verdicts.plateau(oracle, point, bowl)
+        if not (is_plain and bowl.is_regular) and not verdicts.has_reached_zero(oracle, point):
+            failure = failure or verdicts.obstacle(oracle, point, bowl)
+            failure = failure or verdicts.drowned(oracle, point, bowl)
+        message = verdicts.success(oracle, bowl, self.goal.allowance(point))
+        return failure or Solution(point, message)
 
     def _escape(self, point: Point, bowl: Bowl) -> Point | None:
         """A bend down is believed only if f falls along it."""

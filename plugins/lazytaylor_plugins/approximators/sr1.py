@@ -25,7 +25,7 @@ from lazytaylor_plugins.approximators.secants import is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
-_NUDGE, _TINY = 1e-15, 1e-300
+_NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
@@ -39,8 +39,9 @@ _MOST_PAIRS, _FEWEST_PAIRS, _ENTRIES = 100, 8, 100_000
 class SR1(TensorApproximator):
     """A multiple of the identity plus SR1 terms, rebuilt from the last `pairs` at every step.
 
-    It makes no calls but on spare workers. With fewer pairs than variables it is held in
-    O(n · pairs) memory. The flags switch its parts off for an ablation: see docs/method.md.
+    It makes no calls but on spare workers, and a few to measure odd units. With fewer pairs than
+    variables it is held in O(n · pairs) memory. The flags switch its parts off for an ablation:
+    see docs/method.md.
     """
 
     accurate = False
