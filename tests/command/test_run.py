@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import COMMAND, curve, free_port, run, store, tracked
 from yaml import safe_load
@@ -39,10 +40,14 @@ def test_the_default_job_is_solved_and_tracked(tmp_path):
     assert {"method": "fast", "order": "2", "approximator": "sr1"}.items() <= data.params.items()
     assert data.tags["version.numpy"] and data.tags["lazytaylor.status"] == "converged"
     assert data.metrics["f"] == expected.fun
-    assert data.metrics["calls_order_1"] == data.metrics["calls_step"] == expected.ncalls
-    assert data.metrics["calls_probe"] == 0
+    assert data.metrics["calls_order_1"] == expected.ncalls
+    for purpose, calls in expected.calls_by_purpose.items():
+        assert data.metrics[f"calls_{purpose}"] == calls
     for name in ("f", "grad_norm", "oracle_calls", "sigma", "lipschitz", "fd_step"):
-        assert curve(uri, tracked_run, name)[-1] == (expected.ncalls, expected.history[name][-1])
+        last = np.flatnonzero(np.isfinite(expected.history[name]))[-1]  # the last row has no step
+        calls, value = expected.history["oracle_calls"][last], expected.history[name][last]
+        assert curve(uri, tracked_run, name)[-1] == (calls, value)
+    assert curve(uri, tracked_run, "f")[-1] == (expected.ncalls, expected.fun)
     artifacts = Path(_store.connect(uri).download_artifacts(tracked_run.info.run_id, ""))
     assert json.loads((artifacts / "result.json").read_text())["x"] == expected.x.tolist()
     rows = list(csv.DictReader(io.StringIO((artifacts / "history.csv").read_text())))

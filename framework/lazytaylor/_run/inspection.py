@@ -72,7 +72,9 @@ class Inspection:
             if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
                 oracle.derivative(point.x + _OVERSHOOT * step, 0)
             x, lowest = oracle.lowest
-            by_probe = point.f - lowest > max(goal.margin(point), gap / _CONTRACTION * settled)
+            # A probe may gain what the bowl has promised; or all of f, if that is as good as 0.
+            expected = max(gap / _CONTRACTION, abs(point.f) * goal.is_nearly_met(point, step, gap))
+            by_probe = point.f - lowest > max(goal.margin(point), expected * settled)
             if settled and not by_probe:
                 raise self._verdict(point, bowl, is_plain=gap <= goal.allowance(point))
 
