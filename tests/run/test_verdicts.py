@@ -86,6 +86,7 @@ def test_a_loss_that_reaches_0_and_stays_there(q):
     assert result.success and result.fun < 1e-20
 
 
+@pytest.mark.filterwarnings("error")  # a far probe would overflow
 @every_order
 def test_a_run_does_not_wander_off_along_a_symmetry(q):
     random = np.random.default_rng(3)
