@@ -54,21 +54,23 @@ class Model:
         return self.derivatives[0] if self.derivatives else self.tensor.dense()
 
     def value(self, step: Array) -> float:
-        return float(sum(self._taylor_terms(step, 0)) + self._weight(step) * self._share(step))
+        return float(
+            sum(self._taylor_terms(step, 0)) + self._weight(norm(step)) * self._share(step)
+        )
 
     def gradient(self, step: Array) -> Array:
-        return np.asarray(sum(self._taylor_terms(step, 1)) + self._weight(step) * step)
+        return np.asarray(sum(self._taylor_terms(step, 1)) + self._weight(norm(step)) * step)
 
     def hessian(self, step: Array) -> Array:
         length = norm(step)
         unit = step / length if length else step
         bowl = np.eye(step.size) + (self.order - 1) * np.outer(unit, unit)
-        return np.asarray(sum(self._taylor_terms(step, 2)) + self._weight(step) * bowl)
+        return np.asarray(sum(self._taylor_terms(step, 2)) + self._weight(length) * bowl)
 
     def propose(self, step: Array) -> Proposal:
         """Judge a step: M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ / (2·p!), the latter up to rounding."""
         terms, p, length = self._taylor_terms(step, 1), self.order, norm(step)
-        weight = self.sigma / factorial(p) * prod([length] * (p - 1))
+        weight = self._weight(length)
         predicted, gradient = 0.0, weight * step
         for i, term in enumerate(terms, 1):
             predicted -= float(term.dot(step)) / i
@@ -91,9 +93,9 @@ class Model:
             terms.append(term / factorial(k) if k > 1 else term)
         return terms
 
-    def _weight(self, step: Array) -> float:
+    def _weight(self, length: float) -> float:
         """The regularizer's gradient is this number times s. (`**` would raise on overflow.)"""
-        return self.sigma / factorial(self.order) * prod([norm(step)] * (self.order - 1))
+        return self.sigma / factorial(self.order) * prod([length] * (self.order - 1))
 
     def _share(self, step: Array) -> float:
         """The regularizer's value is `_weight` times this number."""

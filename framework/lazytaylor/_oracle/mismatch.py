@@ -9,6 +9,7 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array, norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.scale import uneven_weights
 
 _STRETCHES = (1.0, 10.0, 0.1, 100.0, 0.01, 1e3)  # of a fitted probe; the likeliest to settle first
 _AGREEMENT = 1e-3  # relative to the slope
@@ -43,7 +44,7 @@ def find_mismatch(oracle: CountedEvaluator, point: Point, direction: Array) -> M
     There is a mismatch only if no step size agrees with the gradient, and two agree with each
     other far better than with it.
     """
-    fall = oracle.scale.first_value - point.f
+    fall = oracle.scale.fall(point.f)
     if not direction.any() or abs(point.f) < _ALL_ROUNDING * fall:
         return None
     guess = direction / norm(direction / oracle.scale.central_steps(point.x, point.f))
@@ -78,7 +79,7 @@ def check_gradient(oracle: CountedEvaluator, point: Point) -> str | None:
     n = point.x.size
     if n > _MOST_CHECKED_SINGLY:
         oracle.units(point)
-        anywhere = np.random.default_rng(0).uniform(0.5, 1.0, n) * oracle.scale.lengths
+        anywhere = uneven_weights(n) * oracle.scale.lengths
         directions = {"the gradient": steepest_direction(oracle, point), "one direction": anywhere}
     else:
         directions = {f"x[{i}]": unit for i, unit in enumerate(np.eye(n))}

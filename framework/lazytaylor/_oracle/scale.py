@@ -28,6 +28,11 @@ def first_height(f: float, slopes: Array, curvatures: Array) -> float:
     return max(abs(f), float(np.max(slopes * np.fmin(slopes / curvatures, 1.0))))
 
 
+def uneven_weights(n: int) -> Array:
+    """For a direction that moves every variable, and falls in with no symmetry of f."""
+    return np.random.default_rng(0).uniform(0.5, 1.0, n)
+
+
 class Scale:
     """Along a variable's *length*, f bends or falls by about its *height*.
 
@@ -79,10 +84,14 @@ class Scale:
         self.precision *= factor
         self.measured_height /= factor
 
+    def fall(self, f: float) -> float:
+        """By how much f lies below the start."""
+        return self.first_value - f
+
     def height(self, f: float, error: float | None = None) -> float:
         """How much f varies: its fall so far, which no added constant changes."""
         error = self.noise.error(f) if error is None else error
-        fall = self.first_value - f
+        fall = self.fall(f)
         height = max(fall, min(abs(f), _AMPLE_HEIGHT * error)) if fall > 0 else abs(f) or math.inf
         return max(min(height, error / EPS) / self._relief, _LEAST_HEIGHT * error)
 
@@ -119,7 +128,7 @@ class Scale:
 
         Its error vanishes with it, but not the rounding of the terms that cancel in it.
         """
-        if not abs(f) < _VANISHED * (self.first_value - f):
+        if not abs(f) < _VANISHED * self.fall(f):
             return np.zeros(x.size)
         way = np.max(np.abs(x - self.x0) / self.lengths) * self.lengths
         return np.asarray(_HARMLESS / self._relief * np.minimum(way, self.far(x)))
@@ -140,3 +149,7 @@ class Scale:
         """How far a variable may be moved on no evidence, without leaving what the user meant."""
         unit = 1.0 if self.given is None else self.given
         return _SHY * np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
+
+    def remoteness(self, x: Array, steps: Array) -> Array:
+        """How many times `far` a step goes; or each of several, given as rows."""
+        return np.asarray(np.max(np.abs(steps) / self.far(x), axis=-1))

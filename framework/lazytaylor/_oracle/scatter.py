@@ -8,7 +8,7 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array, norm
 from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.scale import Scale
+from lazytaylor._oracle.scale import Scale, uneven_weights
 
 # Uneven, so that rounding cannot fall in step with them; whole, so that the points lie on a line;
 # and on one side of x, so that a kink there is not met.
@@ -39,7 +39,7 @@ def measure_scatter(
     nothing stays.
     """
     x, rounding = point.x, scale.noise.epsilon(0) * abs(point.f)
-    weights = np.random.default_rng(0).uniform(0.5, 1.0, x.size)
+    weights = uneven_weights(x.size)
     unit = weights * steps / _MARKS[-1]
     found = _along(counter, scale, point, unit, has_gradient)
     if found.alike:  # rounded values, as from a text file, show only on a ray that is long enough

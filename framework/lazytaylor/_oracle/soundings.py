@@ -101,7 +101,7 @@ def fit(
     x = point.x
     shortest = 1 / np.max(np.abs(directions) / scale.least_central_steps(x), axis=1)
     harmless = 1 / np.nanmax(np.abs(directions) / scale.harmless_steps(x, point.f), axis=1)
-    far = 1 / np.max(np.abs(directions) / scale.far(x), axis=1)
+    far = 1 / scale.remoteness(x, directions)
     factors = np.maximum(np.minimum(1.0, far), shortest)
     found = both_sides(counter, point, factors[:, None] * directions, gradients)
     too_short, too_long = np.zeros(len(factors)), np.full(len(factors), np.inf)

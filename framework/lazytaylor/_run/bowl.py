@@ -107,7 +107,7 @@ def measure_bowl(
         soft = frame.values <= frame.doubt
         downward = frame.values < -frame.doubt
         escape = np.copysign(downward, -frame.slopes) @ frame.axes
-        escape /= max(1.0, np.max(np.abs(escape) / oracle.scale.far(point.x)))
+        escape /= max(1.0, float(oracle.scale.remoteness(point.x, escape)))
         if not (soft[0] and passes_left) or (downward[0] and gauge.falls_along(escape)):
             break
         if oracle_order and not at_any_cost:  # from values, no cheaper way is left

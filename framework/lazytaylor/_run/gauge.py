@@ -30,7 +30,7 @@ class Gauge:
         oracle, point = self._oracle, self._point
         if not self._has_gradient:
             return oracle.survey.sound(point, directions)
-        far = np.max(np.abs(directions) / oracle.scale.far(point.x), axis=1)
+        far = oracle.scale.remoteness(point.x, directions)
         downhill = np.where(directions @ point.derivatives[1] > 0, -1.0, 1.0)
         found = oracle.one_side(point, (downhill / np.maximum(far, 1.0))[:, None] * directions)
         # One probe will do where the value bears out the parabola that the gradients give.
@@ -63,12 +63,12 @@ class Gauge:
         """Only the variables without a clear curvature of their own are probed."""
         oracle, point = self._oracle, self._point
         hessian = symmetrize(oracle.derivative(point.x, 2)[0])
-        steps = oracle.scale.central_steps(point.x, point.f)
+        central = oracle.scale.central_steps(point.x, point.f)
         doubtful = ~(np.isfinite(hessian).all(axis=1) & (np.diag(hessian) > 0))
         least = _AMPLE * oracle.noise.error(point.f)
-        steps = np.where(doubtful, steps, np.fmax(steps, np.sqrt(least / np.diag(hessian))))
+        steps = np.where(doubtful, central, np.fmax(central, np.sqrt(least / np.diag(hessian))))
         doubtful |= steps > oracle.scale.far(point.x)
-        steps[doubtful] = oracle.scale.central_steps(point.x, point.f)[doubtful]
+        steps[doubtful] = central[doubtful]
         slopes, bends = steps * point.derivatives[1], steps**2 * np.diag(hessian)
         found = Soundings(
             np.diag(steps), slopes, bends, slopes + bends / 2, steps[:, None] * hessian

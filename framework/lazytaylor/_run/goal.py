@@ -35,7 +35,7 @@ class Goal:
 
     def allowance(self, point: Point) -> float:
         size = abs(point.f)
-        return self._ftol * min(size, max(self._scale.first_value - point.f, _LEAST_FALL * size))
+        return self._ftol * min(size, max(self._scale.fall(point.f), _LEAST_FALL * size))
 
     def margin(self, point: Point) -> float:
         """By how much a value must be lower to count."""
@@ -48,7 +48,7 @@ class Goal:
         np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
         if gain <= self._unseen(point):
             return "now"
-        if gain > self._lead * self._ftol * max(abs(point.f), self._scale.first_value - point.f):
+        if gain > self._lead * self._ftol * max(abs(point.f), self._scale.fall(point.f)):
             return None  # the usual case, at the least cost
         allowance, step = self.allowance(point), target - point.x
         if gain <= allowance or self.is_nearly_met(point, step, gain):
@@ -79,7 +79,7 @@ class Goal:
         return 0.0 if self._has_gradient else self._scale.noise.error(point.f)
 
     def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
-        share, fall = self._ftol**power, self._scale.first_value - point.f
+        share, fall = self._ftol**power, self._scale.fall(point.f)
         tends_to_zero = (
             gain >= _TENDS_TO_ZERO * abs(point.f) or abs(point.f) <= _ALL_ROUNDING * fall
         )

@@ -163,7 +163,7 @@ class Inspection:
         """The first lower point on the way back from the end of the step."""
         oracle = self._oracle
         least = self.goal.allowance(point) if self._order else self.goal.margin(point)
-        share = first = 1 / max(1.0, np.max(np.abs(step) / oracle.scale.far(point.x)))
+        share = first = 1 / max(1.0, float(oracle.scale.remoteness(point.x, step)))
         while True:
             trial = oracle.at(point.x + share * step)
             if oracle.decrease(point, trial) > 0:

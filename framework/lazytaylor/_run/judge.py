@@ -121,7 +121,7 @@ class Judge:
         """Stop at a dead end. True if the block must end because the noise is now better known."""
         self.check_bounded(step.origin, best)
         oracle, move = self._oracle, step.trial.x - step.origin.x
-        is_late = step.proposal.predicted <= _LATE * (oracle.scale.first_value - best.f)
+        is_late = step.proposal.predicted <= _LATE * oracle.scale.fall(best.f)
         if self._inspection and is_late and oracle.is_too_coarse(step.origin, move):
             self._stalled = True  # an inspection's differences will do for the rest
         elif oracle.sharpen(step.origin, move, best):

@@ -8,6 +8,7 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.mismatch import find_mismatch, steepest_direction
+from lazytaylor._oracle.scatter import CLEARLY
 from lazytaylor._run.verdicts import AT_THE_EDGE, NO_PROGRESS
 
 _PATIENCE = 8  # idle steps before the first inquiry; it doubles with each, to bound their cost
@@ -17,7 +18,6 @@ _MOST_PATIENCE = 512
 _INQUIRIES = 3
 _SHORT = math.sqrt(EPS)  # a step, relative to the variables' lengths
 _BETTER = 0.9
-_CLEARLY = 4.0  # times the noise
 
 # A simulation's gradient and values disagree by about its solver's tolerance. As a share of a
 # length, up to the first is borne, up to the second is noise, and more is a mistake.
@@ -58,7 +58,7 @@ class StallWatch:
         # A wild step is no sign of an edge; a short one that is still outside is.
         outside = not step.trial.finite and length <= math.sqrt(_SHORT)
         self._outside = self._patience if outside else max(self._outside - 1, 0)
-        if best.f < self._least_f - _CLEARLY * oracle.noise.error(best.f):
+        if best.f < self._least_f - CLEARLY * oracle.noise.error(best.f):
             self._least_f, self._least_norm = best.f, math.inf
             is_large = length > _SHORT or step.decrease > (1 - _BETTER) * abs(step.origin.f)
             if step.decrease > step.blur and is_large:
@@ -91,7 +91,7 @@ class StallWatch:
         step, oracle = solution.x - origin.x, self._oracle
         before, after = (float(point.derivatives[1] @ step) for point in (origin, solution))
         borne = _LOOSE * math.sqrt(abs(after - before) * oracle.scale.height(solution.f))
-        borne = max(borne, _CLEARLY * (abs(before) + abs(after))) + oracle.noise.blur(origin.f)
+        borne = max(borne, CLEARLY * (abs(before) + abs(after))) + oracle.noise.blur(origin.f)
         if abs(solution.f - origin.f) > borne:
             settle_mismatch(oracle, solution, step, True)
 
@@ -101,9 +101,9 @@ class StallWatch:
         doubt = noise.blur(best.f) if self._has_gradient else 0.0
         changed = oracle.survey.noise(best)
         self._gradient_noise = oracle.survey.gradient_noise
-        if self._has_gradient and best.grad_norm <= _CLEARLY * self._gradient_noise:
+        if self._has_gradient and best.grad_norm <= CLEARLY * self._gradient_noise:
             raise self._noise_floor(best)
-        if changed and _CLEARLY * noise.value >= doubt:
+        if changed and CLEARLY * noise.value >= doubt:
             oracle.refine()
             return True
         if not self._has_gradient:
@@ -115,11 +115,11 @@ class StallWatch:
 
     def _inquire_of_differences(self, best: Point) -> bool:
         truncation, rounding = self._oracle.central_error(best)
-        if (truncation > _CLEARLY * rounding).any() and self._inquiries < _INQUIRIES:
+        if (truncation > CLEARLY * rounding).any() and self._inquiries < _INQUIRIES:
             self._oracle.scale.shorten()
             self._oracle.refine()
             return True
-        if not best.grad_norm > _CLEARLY * norm(truncation + rounding):
+        if not best.grad_norm > CLEARLY * norm(truncation + rounding):
             raise self._noise_floor(best)
         return False
 

@@ -5,6 +5,7 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.scale import uneven_weights
 from lazytaylor._run.bowl import Bowl
 
 _SMOOTH = (
@@ -45,7 +46,7 @@ def plateau(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
 
 def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
     """The edge of f's domain, or a kink."""
-    weights = np.random.default_rng(0).uniform(0.5, 1.0, point.x.size)
+    weights = uneven_weights(point.x.size)
     # Longer than those of the bowl, if the noise leaves room: x may be just beside the kink.
     stretch = np.clip(oracle.scale.precision ** (-1 / 6) / _ROOM, 1.0, _ROOM)
     probe = stretch * weights * oracle.scale.central_steps(point.x, point.f)
@@ -69,7 +70,7 @@ def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
 
 def drowned(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
     """Noise so strong that only long probes show anything, and they can miss a valley."""
-    noise, height = oracle.noise.value, max(abs(point.f), oracle.scale.first_value - point.f)
+    noise, height = oracle.noise.value, max(abs(point.f), oracle.scale.fall(point.f))
     if noise <= _MOST_NOISE * height:
         return None
     # A start at a minimum of 0 has no height, but short probes that show a steep bowl.
