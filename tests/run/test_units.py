@@ -68,6 +68,21 @@ def test_the_papers_differences_do_not_grow_with_a_shift(order, shift):
     assert changed.success and 0.5 <= changed.ncalls / plain.ncalls <= 2
 
 
+@pytest.mark.parametrize(("unit", "size"), [(1e-9, 1e9), (1e9, 1), (1, 1e-9)])
+@pytest.mark.parametrize(("order", "q"), [(1, 0), (2, 0), (2, 1), (3, 2)])
+def test_nor_with_other_units_if_its_constants_are_given_in_them(order, q, unit, size):
+    def run(unit, size):
+        constants = {
+            "tol": 1e-3 * size / unit,
+            "adapter": {"lipschitz": size / unit ** (order + 1)},
+        }
+        options = {"method": "paper", "order": order, "oracle_order": q, **constants}
+        return solve(PROBLEMS["cosh"], 0.0, unit, size, **options)[0]
+
+    plain, changed = run(1, 1), run(unit, size)
+    assert changed.success and 0.5 <= changed.ncalls / plain.ncalls <= 2
+
+
 @every_change
 @pytest.mark.parametrize("wrong", [[1, 1], [1.01, 1], [1, 1.01]])
 def test_the_check_of_the_gradient(change, wrong):

@@ -133,6 +133,12 @@ def test_a_kink_is_not_called_noise(floor, x0, q):
     assert result.x == pytest.approx(0.3, abs=1e-6)
 
 
+def test_a_budget_that_is_spent_along_a_ridge_names_the_kink():
+    result = lt.minimize(lambda x: 10 * abs(x[1] - x[0] ** 2) + (1 - x[0]) ** 2, [-1.2, 1])
+    assert not result.success and "kink" in result.message
+    assert "kink" not in lt.minimize(rosen, [-1.2, 1], max_calls=60).message
+
+
 def noisy(size):
     def both(x):
         noise = size * np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(3)

@@ -75,7 +75,7 @@ def launch(
                     run_baseline(method, start, counter, evaluator, judge, recorder)
                 Engine(evaluator, judge, recorder, **parts).run(start)
         except Stop as stop:
-            return recorder.finish(stop.status, stop.message)
+            return recorder.finish(stop.status, judge.explain(stop))
         except (KeyboardInterrupt, SystemExit):
             recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
             raise

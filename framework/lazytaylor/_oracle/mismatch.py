@@ -7,14 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.scale import uneven_weights
+from lazytaylor._oracle.scatter import CLEARLY
 
 _STRETCHES = (1.0, 10.0, 0.1, 100.0, 0.01, 1e3)  # of a fitted probe; the likeliest to settle first
 _AGREEMENT = 1e-3  # relative to the slope
-_ALL_ROUNDING = 1e-24  # of its fall: f, and its slopes, are then the rounding of its terms
 _MOST_CHECKED_SINGLY = 100
+
+# A simulation's gradient and values disagree by about its solver's tolerance. As a share of a
+# length, up to the first is borne, up to the second is noise, and more is a mistake.
+_TIGHT, _LOOSE = 1e-5, 3e-4
 
 
 class Mismatch(NamedTuple):
@@ -44,8 +49,9 @@ def find_mismatch(oracle: CountedEvaluator, point: Point, direction: Array) -> M
     There is a mismatch only if no step size agrees with the gradient, and two agree with each
     other far better than with it.
     """
-    fall = oracle.scale.fall(point.f)
-    if not direction.any() or abs(point.f) < _ALL_ROUNDING * fall:
+    if not direction.any() or (
+        oracle.scale.is_all_rounding(point.f) and oracle.scale.fall(point.f)
+    ):
         return None
     guess = direction / norm(direction / oracle.scale.central_steps(point.x, point.f))
     fitted = oracle.survey.sound(point, guess[None])
@@ -72,6 +78,31 @@ def find_mismatch(oracle: CountedEvaluator, point: Point, direction: Array) -> M
             share = abs(gaps[long]) / np.sqrt(fitted.effects(height)[0] * height)
             return Mismatch(claimed / length, (claimed + gaps[long]) / length, float(share))
     return None
+
+
+def settle_mismatch(oracle: CountedEvaluator, point: Point, direction: Array, loose: bool) -> bool:
+    """Raise `Stop` if the gradient is wrong. True if it is nearly right, and is to decide."""
+    mismatch = find_mismatch(oracle, point, direction)
+    if mismatch is None:
+        return False
+    if mismatch.share > _LOOSE:
+        raise Stop(Status.BAD_GRADIENT, mismatch.describe())
+    if mismatch.share > _TIGHT and not loose:
+        raise Stop(Status.NOISE, f"tol is below the noise. {mismatch.describe()}")
+    slack = 10 * mismatch.share * _LOOSE * oracle.scale.height(point.f)
+    grown, oracle.noise.slack = slack > 2 * oracle.noise.slack, max(slack, oracle.noise.slack)
+    return grown
+
+
+def audit(oracle: CountedEvaluator, origin: Point, solution: Point) -> None:
+    """A wrong gradient can lead to its own zero without a stall. The last step shows it, at no
+    cost: f has changed far more than so small a gradient allows."""
+    step = solution.x - origin.x
+    before, after = (float(point.derivatives[1] @ step) for point in (origin, solution))
+    borne = _LOOSE * math.sqrt(abs(after - before) * oracle.scale.height(solution.f))
+    borne = max(borne, CLEARLY * (abs(before) + abs(after))) + oracle.noise.blur(origin.f)
+    if abs(solution.f - origin.f) > borne:
+        settle_mismatch(oracle, solution, step, True)
 
 
 def check_gradient(oracle: CountedEvaluator, point: Point) -> str | None:

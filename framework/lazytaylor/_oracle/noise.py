@@ -12,6 +12,7 @@ _WITNESSES = 2  # one number can fit a float32 by chance
 # Sums with cancellation, such as residuals, commonly lose three digits.
 _LOST_TO_CANCELLATION = 1e3
 _DEVIATIONS = 10.0
+_DEVIATIONS_EACH = 6.0  # for each difference taken, before values are said to differ
 _MOST_RELATIVE = 1e-5  # beyond it, longer differences of the gradient would be no derivative
 
 
@@ -56,6 +57,10 @@ class Noise:
     def error(self, f: float) -> float:
         """The likely error of a value."""
         return max(self.epsilon(0) * abs(f), self.value)
+
+    def least_difference(self, f: float, order: int = 1) -> float:
+        """The least first or second difference of values that is no error."""
+        return order * _DEVIATIONS_EACH * self.error(f)
 
     def is_above_rounding(self, f: float) -> bool:
         return self.value > _DEVIATIONS * self.epsilon(0) * abs(f)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.noise import Noise
 
 _LEAST_HEIGHT = 1e6  # times the error: a central probe then still bends by 100 errors
@@ -18,7 +18,10 @@ _SHORTENING = 4096.0  # of the height, which makes central steps a quarter as lo
 _FORWARD_SPACINGS, _CENTRAL_SPACINGS = 4.0, 64.0  # of floats at x, in the least step
 _GRADIENT_STEP = 4.0  # central steps
 _STEEP = 100.0  # a length is guessed to be at most this many times what f takes to double
-_VANISHED = 1e-6  # of the fall
+# As f tends to 0, its own rounding says ever less of that of the terms that cancel in it.
+_SMALL, _ALL_ROUNDING = 1e-6, 1e-24  # of the fall
+_MOST_NOISE = 1e-3  # of a height: with more, only probes that can miss a valley show anything
+_SHORT = math.sqrt(EPS)  # of the lengths: over such a step f's bend is lost in rounding
 _HARMLESS = 1e-9  # of the way that x has come
 _SHY = 0.93  # so that a far probe does not land on 0, or on the start
 
@@ -88,6 +91,18 @@ class Scale:
         """By how much f lies below the start."""
         return self.first_value - f
 
+    def is_all_rounding(self, f: float) -> bool:
+        """Whether f, and its slopes, are no more than the rounding of its terms."""
+        return abs(f) <= _ALL_ROUNDING * self.fall(f)
+
+    def is_drowned(self, height: float) -> bool:
+        """Whether the noise hides the shape of something this high."""
+        return not self.noise.value <= _MOST_NOISE * height
+
+    def is_short(self, step: Array, power: float = 1.0) -> bool:
+        """Too short for the values to show a bend. A `power` below 1 lets longer steps pass."""
+        return bool(norm(step / self.lengths) <= _SHORT**power)
+
     def height(self, f: float, error: float | None = None) -> float:
         """How much f varies: its fall so far, which no added constant changes."""
         error = self.noise.error(f) if error is None else error
@@ -128,7 +143,7 @@ class Scale:
 
         Its error vanishes with it, but not the rounding of the terms that cancel in it.
         """
-        if not abs(f) < _VANISHED * self.fall(f):
+        if not abs(f) < _SMALL * self.fall(f):
             return np.zeros(x.size)
         way = np.max(np.abs(x - self.x0) / self.lengths) * self.lengths
         return np.asarray(_HARMLESS / self._relief * np.minimum(way, self.far(x)))

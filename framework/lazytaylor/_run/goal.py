@@ -10,8 +10,6 @@ from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._oracle.scale import Scale
 
 _LEAST_FALL = math.sqrt(EPS)  # of |f|: a start at the minimum has no fall to go by
-_DEVIATIONS = 6.0  # of the noise, before a value counts as lower
-_ALL_ROUNDING = 1e-30  # of the fall: what is left of a sum of squares when its terms cancel
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
 # An inspection's own Newton steps finish in fewer calls than a secant model's. So it may come
 # when the gain is too large by this power of ftol. If that was too soon, the next waits for a gain
@@ -40,7 +38,7 @@ class Goal:
     def margin(self, point: Point) -> float:
         """By how much a value must be lower to count."""
         noise = self._scale.noise
-        doubt = noise.blur(point.f) if self._has_gradient else _DEVIATIONS * noise.error(point.f)
+        doubt = noise.blur(point.f) if self._has_gradient else noise.least_difference(point.f)
         return max(self.allowance(point), doubt)
 
     def seems_near(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
@@ -80,8 +78,8 @@ class Goal:
 
     def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
         share, fall = self._ftol**power, self._scale.fall(point.f)
-        tends_to_zero = (
-            gain >= _TENDS_TO_ZERO * abs(point.f) or abs(point.f) <= _ALL_ROUNDING * fall
+        tends_to_zero = gain >= _TENDS_TO_ZERO * abs(point.f) or self._scale.is_all_rounding(
+            point.f
         )
         if not (tends_to_zero and gain <= share * fall):
             return False

@@ -13,10 +13,10 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.mismatch import settle_mismatch
 from lazytaylor._run import verdicts
 from lazytaylor._run.bowl import Bowl, measure_bowl
 from lazytaylor._run.goal import Goal
-from lazytaylor._run.stalls import settle_mismatch
 
 _ATTEMPTS = 4
 _MEAGRE = 8  # inspections in a row that gain no more than their own probes do
@@ -34,6 +34,21 @@ class _Descent(NamedTuple):
     step: Array
     gap: float
     settled: bool
+
+
+class _Finding(NamedTuple):
+    """One look around `origin`. `lowest` is of all points so far, and `by_probe` says that it
+    lies further below the descent's end than the bowl explains."""
+
+    origin: Point
+    bowl: Bowl
+    descent: _Descent
+    lowest: tuple[Array, float]
+    by_probe: bool
+
+    @property
+    def has_moved(self) -> bool:
+        return self.descent.point is not self.origin
 
 
 class Solution(Exception):
@@ -56,58 +71,72 @@ class Inspection:
 
         An inspection that `is_early` gives up, with None, rather than go to any trouble.
         """
-        oracle, goal, point = self._oracle, self.goal, start
+        oracle, point = self._oracle, start
         if oracle.noise.is_above_rounding(point.f):
             oracle.survey.noise(point)  # it may have fallen with f
         for attempts_left in reversed(range(_ATTEMPTS)):
-            measured = measure_bowl(oracle, point, self._order, at_any_cost=not is_early)
-            if measured is None:
-                goal.stop_coming_early()
+            bowl = measure_bowl(oracle, point, self._order, at_any_cost=not is_early)
+            if bowl is None:
+                self.goal.stop_coming_early()
                 return None
-            bowl, before = measured, point
             settle_mismatch(oracle, point, bowl.discord, loose=True)
             if lower := self._escape(point, bowl):
                 return lower
-            point, step, gap, settled = self._descend(point, bowl)
-            if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
-                oracle.derivative(point.x + _OVERSHOOT * step, 0)
-            x, lowest = oracle.lowest
-            # A probe may gain what the bowl has promised; or all of f, if that is as good as 0.
-            expected = max(gap / _CONTRACTION, abs(point.f) * goal.is_nearly_met(point, step, gap))
-            by_probe = point.f - lowest > max(goal.margin(point), expected * settled)
-            if settled and not by_probe:
-                raise self._verdict(point, bowl, is_plain=gap <= goal.allowance(point))
-
-            # Before a surprise is believed: is it noise, or a wrong gradient?
-            is_doubtful = bowl.is_complete or point is before
-            if start.f - lowest <= bowl.depth and is_doubtful and oracle.survey.noise(point):
+            found = self._look(point, bowl)
+            point = found.descent.point
+            if found.descent.settled and not found.by_probe:
+                raise self._verdict(point, bowl, found.descent.gap <= self.goal.allowance(point))
+            if self._blames_the_oracle(start, found):
                 continue
-            surprise = x - point.x if by_probe else step * (point is before)
-            if self._order and settle_mismatch(oracle, point, surprise, loose=True):
-                continue
-
-            has_fallen = start.f - lowest > goal.margin(point)
-            if has_fallen or (self._order and point is not before):  # the gradients may vouch
-                point = self._extend(start, x) if has_fallen else point
-                self._meagre = self._meagre + 1 if start.f - point.f <= bowl.depth else 0
-                oracle.refine()
+            if lower := self._progress(start, found):
                 if self._meagre < _MEAGRE:
-                    return point
-                if has_fallen:
-                    break
-            # The bowl has promised more than f gives.
-            is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
-            is_zero = verdicts.has_reached_zero(oracle, point)
-            if (
-                is_zero
-                or (is_surrounded and not attempts_left)
-                or goal.cannot_show(point, step, gap)
-            ):
-                raise self._verdict(point, bowl, is_plain=False)
-            if obstacle := verdicts.obstacle(oracle, point, bowl):
-                raise obstacle
+                    return lower
+                if lower is not point:
+                    raise verdicts.dead_end(oracle, lower, bowl)
+            self._explain_shortfall(found, is_last=not attempts_left)
             oracle.scale.shorten()
+        assert bowl is not None
         raise verdicts.dead_end(oracle, point, bowl)
+
+    def _look(self, origin: Point, bowl: Bowl) -> _Finding:
+        oracle, goal = self._oracle, self.goal
+        point, step, gap, settled = descent = self._descend(origin, bowl)
+        if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
+            oracle.derivative(point.x + _OVERSHOOT * step, 0)
+        # A probe may gain what the bowl has promised; or all of f, if that is as good as 0.
+        expected = max(gap / _CONTRACTION, abs(point.f) * goal.is_nearly_met(point, step, gap))
+        by_probe = point.f - oracle.lowest[1] > max(goal.margin(point), expected * settled)
+        return _Finding(origin, bowl, descent, oracle.lowest, by_probe)
+
+    def _blames_the_oracle(self, start: Point, found: _Finding) -> bool:
+        """Before a surprise is believed: is it noise, or a wrong gradient?"""
+        oracle, point, (x, lowest) = self._oracle, found.descent.point, found.lowest
+        is_doubtful = found.bowl.is_complete or not found.has_moved
+        if start.f - lowest <= found.bowl.depth and is_doubtful and oracle.survey.noise(point):
+            return True
+        surprise = x - point.x if found.by_probe else found.descent.step * (not found.has_moved)
+        return bool(self._order) and settle_mismatch(oracle, point, surprise, loose=True)
+
+    def _progress(self, start: Point, found: _Finding) -> Point | None:
+        """A point that is lower by its value, or by what the oracle's gradients say."""
+        point, (x, lowest) = found.descent.point, found.lowest
+        if start.f - lowest > self.goal.margin(point):
+            point = self._extend(start, x)
+        elif not (self._order and found.has_moved):
+            return None
+        self._meagre = self._meagre + 1 if start.f - point.f <= found.bowl.depth else 0
+        self._oracle.refine()
+        return point
+
+    def _explain_shortfall(self, found: _Finding, is_last: bool) -> None:
+        """The bowl has promised more than f gives. End the run, if there is a reason for that."""
+        oracle, bowl, (point, step, gap, _) = self._oracle, found.bowl, found.descent
+        is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
+        is_zero = verdicts.has_reached_zero(oracle, point)
+        if is_zero or (is_surrounded and is_last) or self.goal.cannot_show(point, step, gap):
+            raise self._verdict(point, bowl, is_plain=False)
+        if obstacle := verdicts.obstacle(oracle, point, bowl):
+            raise obstacle
 
     def _verdict(self, point: Point, bowl: Bowl, is_plain: bool) -> Exception | Stop:
         """Nothing lower is to be had here. Is that for being at a minimum?"""

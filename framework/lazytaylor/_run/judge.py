@@ -10,16 +10,18 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, Tensor, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.mismatch import audit
 from lazytaylor._run.inspection import Inspection, Solution
 from lazytaylor._run.recorder import Recorder
 from lazytaylor._run.stalls import StallWatch
-from lazytaylor._run.verdicts import AT_THE_EDGE
+from lazytaylor._run.verdicts import AT_THE_EDGE, CRAWLING
 
 # A fall by this many times the start's own scale leaves no digit of the problem as it was posed.
 _BOTTOMLESS = 1e15
 _CONFIRMATIONS = 4  # times that central steps are shortened before an estimate is given up
 _LATE = 1e-8  # of the fall so far: a gain that marks the end of a run
 _MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
+_MANY_ALARMS = 8  # inspections that have found a lower point
 _ESCAPE_TRIES = 14  # each a quarter of the last; by then f cannot show the curvature
 
 
@@ -48,7 +50,7 @@ class Judge:
         self._max_iter = math.inf if max_iter is None else max_iter
         self._stalls = StallWatch(oracle, setting, gives_up=ftol is None)
         self._floor: float | None = None
-        self._restarts = 0
+        self._restarts = self._false_alarms = 0
         self._stalled = self._learnt_noise = False
 
     def is_solution(self, point: Point) -> bool:
@@ -67,11 +69,19 @@ class Judge:
         when = "now" if self._stalled else self._inspection.goal.seems_near(point, target, gain)
         self._stalled = False
         try:
-            return self._inspection.find_lower(point, when == "soon") if when else None
+            lower = self._inspection.find_lower(point, when == "soon") if when else None
+            self._false_alarms += lower is not None
+            return lower
         except Solution as solution:
             if solution.point.gradient is None:
                 self._oracle.complete(solution.point, up_to=1)
             return self._conclude(solution.point, solution.message)
+
+    def explain(self, stop: Stop) -> str:
+        """A spent budget may have a cause of its own."""
+        is_spent = stop.status in (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
+        crawls = is_spent and self._false_alarms >= _MANY_ALARMS
+        return f"{stop.message} {CRAWLING}" if crawls else stop.message
 
     def last_word(self, best: Point) -> None:
         """Stop with success if a method that has ended by itself is at a solution."""
@@ -84,7 +94,8 @@ class Judge:
         ceiling = block_start.f + self._oracle.noise.blur(block_start.f)
         if step.trial.f > ceiling or not self.is_solution(step.trial):
             return False
-        self._stalls.audit(step.origin, step.trial)
+        if self._setting.oracle_order:
+            audit(self._oracle, step.origin, step.trial)
         return True
 
     def examine(self, point: Point) -> Point:

@@ -5,9 +5,9 @@ import math
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import EPS, Array, norm
+from lazytaylor._core.tensors import norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
-from lazytaylor._oracle.mismatch import find_mismatch, steepest_direction
+from lazytaylor._oracle.mismatch import settle_mismatch, steepest_direction
 from lazytaylor._oracle.scatter import CLEARLY
 from lazytaylor._run.verdicts import AT_THE_EDGE, NO_PROGRESS
 
@@ -16,26 +16,7 @@ _MOST_PATIENCE = 512
 # So many in a row that find no cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
 _INQUIRIES = 3
-_SHORT = math.sqrt(EPS)  # a step, relative to the variables' lengths
 _BETTER = 0.9
-
-# A simulation's gradient and values disagree by about its solver's tolerance. As a share of a
-# length, up to the first is borne, up to the second is noise, and more is a mistake.
-_TIGHT, _LOOSE = 1e-5, 3e-4
-
-
-def settle_mismatch(oracle: CountedEvaluator, point: Point, direction: Array, loose: bool) -> bool:
-    """Raise `Stop` if the gradient is wrong. True if it is nearly right, and is to decide."""
-    mismatch = find_mismatch(oracle, point, direction)
-    if mismatch is None:
-        return False
-    if mismatch.share > _LOOSE:
-        raise Stop(Status.BAD_GRADIENT, mismatch.describe())
-    if mismatch.share > _TIGHT and not loose:
-        raise Stop(Status.NOISE, f"tol is below the noise. {mismatch.describe()}")
-    slack = 10 * mismatch.share * _LOOSE * oracle.scale.height(point.f)
-    grown, oracle.noise.slack = slack > 2 * oracle.noise.slack, max(slack, oracle.noise.slack)
-    return grown
 
 
 class StallWatch:
@@ -54,13 +35,14 @@ class StallWatch:
     def is_stalled(self, step: Step, best: Point) -> bool:
         """Whether it is time for an inquiry. Raises `Stop` when they have been to no avail."""
         oracle = self._oracle
-        length = norm((step.trial.x - step.origin.x) / oracle.scale.lengths)
+        move = step.trial.x - step.origin.x
+        is_short = oracle.scale.is_short(move)
         # A wild step is no sign of an edge; a short one that is still outside is.
-        outside = not step.trial.finite and length <= math.sqrt(_SHORT)
+        outside = not step.trial.finite and oracle.scale.is_short(move, power=0.5)
         self._outside = self._patience if outside else max(self._outside - 1, 0)
         if best.f < self._least_f - CLEARLY * oracle.noise.error(best.f):
             self._least_f, self._least_norm = best.f, math.inf
-            is_large = length > _SHORT or step.decrease > (1 - _BETTER) * abs(step.origin.f)
+            is_large = not is_short or step.decrease > (1 - _BETTER) * abs(step.origin.f)
             if step.decrease > step.blur and is_large:
                 self._idle = self._inquiries = 0
         grad_norm = step.trial.grad_norm
@@ -69,7 +51,7 @@ class StallWatch:
                 self._idle = self._inquiries = 0
             self._least_norm = grad_norm
         repeated, self._calls = self._calls == oracle.calls, oracle.calls
-        if length > _SHORT and step.proposal.predicted > step.blur and not repeated:
+        if not is_short and step.proposal.predicted > step.blur and not repeated:
             return False
 
         self._idle += 1
@@ -82,18 +64,6 @@ class StallWatch:
         if self._outside:
             raise Stop(Status.NOT_FINITE, AT_THE_EDGE)
         return True
-
-    def audit(self, origin: Point, solution: Point) -> None:
-        """A wrong gradient can lead to its own zero without a stall. The last step shows it, at
-        no cost: f has changed far more than so small a gradient allows."""
-        if not self._has_gradient:
-            return
-        step, oracle = solution.x - origin.x, self._oracle
-        before, after = (float(point.derivatives[1] @ step) for point in (origin, solution))
-        borne = _LOOSE * math.sqrt(abs(after - before) * oracle.scale.height(solution.f))
-        borne = max(borne, CLEARLY * (abs(before) + abs(after))) + oracle.noise.blur(origin.f)
-        if abs(solution.f - origin.f) > borne:
-            settle_mismatch(oracle, solution, step, True)
 
     def inquire(self, best: Point) -> bool:
         """Raise `Stop` if `tol` cannot be met. True if the oracle's accuracy was put right."""

@@ -8,12 +8,8 @@ from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.scale import uneven_weights
 from lazytaylor._run.bowl import Bowl
 
-_SMOOTH = (
-    1 / 7
-)  # at a quarter of a probe a smooth f bends a sixteenth as much, and a kink a quarter
-_DEVIATIONS = 12.0  # of the noise, in a second difference
+_SMOOTH = 1 / 7  # at a quarter of a probe, a smooth f bends 1/16 as much and a kink 1/4
 _ROOM = 16.0
-_MOST_NOISE = 1e-3  # of f or its fall
 _LOCAL = 1e-3  # of `Scale.far`: probes so short show the shape at the point itself
 _MOST_NAMES = 5
 
@@ -24,6 +20,10 @@ AT_THE_EDGE = (
 NO_PROGRESS = (
     "No step makes progress, though f is not flat. It may have a kink here, or be too "
     "ill-conditioned: smooth it, give x_scale, or start elsewhere."
+)
+CRAWLING = (
+    "But the steps have kept coming to a halt where f could still fall, as they do along a kink "
+    "(of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."
 )
 
 
@@ -55,7 +55,7 @@ def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
         return Stop(Status.NOT_FINITE, AT_THE_EDGE)
 
     def is_sharp() -> bool:
-        return bool(short > _SMOOTH * long + _DEVIATIONS * oracle.noise.error(point.f))
+        return bool(short > _SMOOTH * long + oracle.noise.least_difference(point.f, 2))
 
     if is_sharp():
         oracle.survey.noise(point)
@@ -70,13 +70,13 @@ def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
 
 def drowned(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
     """Noise so strong that only long probes show anything, and they can miss a valley."""
-    noise, height = oracle.noise.value, max(abs(point.f), oracle.scale.fall(point.f))
-    if noise <= _MOST_NOISE * height:
+    scale, noise = oracle.scale, oracle.noise.value
+    if not scale.is_drowned(max(abs(point.f), scale.fall(point.f))):
         return None
     # A start at a minimum of 0 has no height, but short probes that show a steep bowl.
-    if len(bowl.axes) and (np.abs(bowl.axes) <= _LOCAL * oracle.scale.far(point.x)).all():
+    if len(bowl.axes) and (np.abs(bowl.axes) <= _LOCAL * scale.far(point.x)).all():
         rises = oracle.both_sides(point, _ROOM * bowl.axes).bends
-        if noise <= _MOST_NOISE * rises.min():
+        if not scale.is_drowned(rises.min()):
             return None
     return Stop(
         Status.NOISE,
