@@ -14,7 +14,7 @@ from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
-from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, TrustExact
+from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
 from lazytaylor_plugins.oracles.cosine import Cosine
 from lazytaylor_plugins.oracles.cutest import Cutest
@@ -34,6 +34,7 @@ def lazytaylor_methods() -> Mapping[str, type]:
         "paper": Paper,
         "bfgs": BFGS,
         "l-bfgs-b": LBFGSB,
+        "slsqp": SLSQP,
         "trust-exact": TrustExact,
         "cobyqa": COBYQA,
         "fides": Fides,

@@ -83,15 +83,37 @@ def test_stop_iteration(solve):
 @pytest.mark.parametrize(
     "limits",
     [
-        {"bounds": [(0, 1), (0, 1)]},
-        {"bounds": optimize.Bounds(0, 1)},
         {"constraints": {"type": "eq", "fun": sum}},
         {"constraints": [optimize.LinearConstraint([1, 1], 0, 1)]},
     ],
 )
-def test_bounds_and_constraints_are_refused(limits):
-    with pytest.raises(ValueError, match=f"does not support {next(iter(limits))}"):
+def test_other_constraints_are_refused_with_a_pointer(limits):
+    with pytest.raises(ValueError, match=r"does not support constraints.*SLSQP"):
         through_scipy(**limits)
+
+
+@pytest.mark.parametrize("bounds", [[(None, 0.5), (-1, None)], optimize.Bounds([-2, 0], [0.5, 2])])
+def test_bounds(bounds):
+    result = through_scipy(jac=rosen_der, bounds=bounds)
+    assert result.success and result.x == pytest.approx([0.5, 0.25])
+
+
+def test_under_dual_annealing():
+    box, results = [(-1.5, 4.0), (0.3, 4.0)], []
+
+    def barrier(x):
+        return x @ x / 10 - np.cos(3 * x).sum() - np.log(x[0] + 1) if x[0] > -1 else np.inf
+
+    def local(*args, **kwargs):
+        results.append(lt.scipy_method(*args, **kwargs))
+        return results[-1]
+
+    local_search = {"method": local, "bounds": box}
+    result = optimize.dual_annealing(
+        barrier, box, maxiter=100, minimizer_kwargs=local_search, seed=0
+    )
+    best = optimize.minimize(barrier, [2.0, 2.0], method="L-BFGS-B", bounds=box)
+    assert result.fun <= best.fun + 1e-9 and any(found.success for found in results)
 
 
 def test_under_basinhopping():

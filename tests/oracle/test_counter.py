@@ -7,6 +7,7 @@ from support import X0
 
 import lazytaylor as lt
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.workers import Request, Workers
 
 
@@ -30,7 +31,7 @@ def test_a_run_that_goes_round_on_rounded_values(method, gradient, workers, max_
 def counting(n):
     asked = []
     oracle = lt.FunctionOracle(lambda x: 0.0, jac=lambda x: asked.append(x[0]) or np.zeros(n))
-    return Counter(Workers(oracle, 1, False, None), 1000, None), asked
+    return Counter(Workers(oracle, 1, False, None), 1000, None, Variables(np.zeros(n), None)), asked
 
 
 def test_one_point_twice_in_a_batch_gets_both_its_orders():

@@ -2,15 +2,17 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from lazytaylor._api.options import RunOptions
+from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import checked_scale, checked_start, require_memory
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
@@ -21,6 +23,7 @@ from lazytaylor._core.tensors import norm, rescale
 from lazytaylor._oracle.answers import ask, describe
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
 from lazytaylor._oracle.workers import Workers
@@ -46,11 +49,12 @@ def launch(
     workers = Workers(oracle, options.workers, options.processes, options.max_time)
     method = assembly.choose("method", options.method)
     tolerances = _tolerances(method, options)
-    setting = _setting(oracle, x0, method, workers, options)
-    parts = assembly.start(method, setting, vars(options))
+    variables = _variables(oracle, x0, options)
+    setting = _setting(oracle, variables, method, workers, options)
+    parts = assembly.start(method, setting, vars(options)) if setting.n else {}
     _require_fit(oracle, setting, options)
     budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
-    config = options.changed() | assembly.config | {"n": setting.n, "max_calls": budget}
+    config = options.changed() | assembly.config | {"n": variables.x0.size, "max_calls": budget}
     config |= {"oracle_order": setting.oracle_order, "workers": workers.width}
     config |= tolerances._asdict()
     hooks = assembly.manager.hook
@@ -58,11 +62,11 @@ def launch(
     with closing(workers), ExitStack() as stack:
         journal = None
         if options.journal is not None:
-            journal = Journal(options.journal, setting.x0, oracle)
+            journal = Journal(options.journal, variables.x0, oracle)
             stack.callback(journal.close)
-        counter = Counter(workers, budget, journal)
+        counter = Counter(workers, budget, journal, variables)
         evaluator = CountedEvaluator(counter, setting)
-        measure = partial(_tensor_error, oracle) if options.tensor_error else None
+        measure = partial(_tensor_error, oracle, variables) if options.tensor_error else None
         callback = _wrap_callback(options.callback)
         recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
         judge = Judge(evaluator, recorder, setting, tolerances, options.max_iter)
@@ -94,26 +98,40 @@ def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
     return Tolerances(tol, ftol, options.curvature_tol)
 
 
-def _setting(
-    oracle: Oracle,
-    x0: ArrayLike | None,
-    method: Preset | Baseline,
-    workers: Workers,
-    options: RunOptions,
-) -> Setting:
+def _variables(oracle: Oracle, x0: ArrayLike | None, options: RunOptions) -> Variables:
     own = oracle.start_point
     x = checked_start(own if x0 is None else x0)
     if own is not None and np.size(own) != x.size:
         raise UsageError(f"x0 has {x.size} entries, but the oracle takes {np.size(own)}")
+    box = checked_box(oracle.problem_bounds if options.bounds is None else options.bounds, x.size)
+    if box is None or box.contains(x):
+        return Variables(x, box)
+    inside = box.clip(x)
+    first, *others = np.flatnonzero(inside != x)
+    message = f"x0[{first}] = {x[first]:g} is outside its bounds, and is moved to {inside[first]:g}"
+    more = f"; so are {len(others)} more" if others else ""
+    warnings.warn(message + more, OptimizeWarning, stacklevel=4)
+    return Variables(inside, box)
+
+
+def _setting(
+    oracle: Oracle,
+    variables: Variables,
+    method: Preset | Baseline,
+    workers: Workers,
+    options: RunOptions,
+) -> Setting:
+    x, box = variables.x0[variables.free], variables.free_box
     has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    x_scale = checked_scale(options.x_scale, x.size)
+    x_scale = checked_scale(options.x_scale, variables.x0.size)
+    x_scale = None if x_scale is None else x_scale[variables.free]
     tol = PAPER_TOL if options.tol is None else options.tol
     if isinstance(method, Baseline):
         has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol)
+        return Setting(x, has + 1, has, tol, box=box)
     width = int(workers.width) if math.isfinite(workers.width) else 1
     order = options.order or method.default_order(x.size, has, width)
-    return Setting(x, order, has, tol, width, x_scale, options.first_step)
+    return Setting(x, order, has, tol, width, x_scale, options.first_step, box)
 
 
 def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
@@ -135,6 +153,8 @@ def _first_point(
             message = f"{describe(order)} is not finite at x0; start inside f's domain"
             raise StartOutsideDomain(message)
     recorder.consider(start)
+    if not setting.n:
+        raise Stop(Status.CONVERGED, "The bounds fix every variable.")
     evaluator.scale.begin(start)
     if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
         raise Stop(Status.BAD_GRADIENT, fault)
@@ -154,9 +174,11 @@ def _wrap_callback(callback: Callable[..., object] | None) -> Callback | None:
     return lambda state: callback(state.x)
 
 
-def _tensor_error(oracle: Oracle, step: Step) -> float:
+def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
     """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
     tensor = step.model.tensor
-    truth = ask(oracle, step.origin.x, [tensor.order])[tensor.order]
+    truth = variables.narrowed(ask(oracle, variables.whole(step.origin.x), [tensor.order]))[
+        tensor.order
+    ]
     entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
     return float(np.divide(norm(entries - truth), norm(truth)))

@@ -26,7 +26,7 @@ def minimize(
     vectorized: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimize a smooth function of several variables, without constraints.
+    """Minimize a smooth function of several variables, within bounds if there are any.
 
     Parameters
     ----------
@@ -40,13 +40,16 @@ def minimize(
         The gradient. True means that `fun` returns (value, gradient).
     hess : callable, optional
         The Hessian, dense or sparse.
+    bounds : scipy.optimize.Bounds or sequence of pairs, optional
+        (lower, upper) for each variable, with None for no bound. No call leaves them, and equal
+        ones fix a variable. They replace an oracle's own.
     method : str, Preset or Baseline
         ``"fast"``, ``"paper"``, or a peer such as ``"bfgs"``.
     order : int, optional
         The model's order p. Derivatives up to p − 1 are used, and those that are missing are
         made by differences. By default one above the highest given; ``"fast"`` takes at least 2.
     tol : float, optional
-        Stop when the gradient's 2-norm is at most this. Given neither `tol` nor `ftol`,
+        Stop when the (projected) gradient's 2-norm is at most this. Given neither `tol` nor `ftol`,
         ``"fast"`` takes ``ftol=1e-12``, and other methods ``tol=1e-5``.
     ftol : float, optional
         Stop when the decrease that is left is at most this share of |f| and of the decrease so
@@ -95,7 +98,8 @@ def minimize(
     scipy.optimize.OptimizeResult
         With SciPy's usual fields, ``ncalls`` (distinct points) and ``history``. ``success`` is
         true only if `tol` or `ftol` was met; otherwise ``x`` is the best point so far, and
-        ``status`` is the `Status` that says why.
+        ``status`` is the `Status` that says why. With bounds, ``active_mask`` is −1 for a variable
+        on its lower bound and 1 on its upper one.
 
     Examples
     --------

@@ -32,6 +32,7 @@ class RunOptions:
     approximator: str | TensorApproximator | Mapping[str, Any] | None = None
     solver: str | SubproblemSolver | Mapping[str, Any] | None = None
     adapter: str | StepSizeAdapter | Mapping[str, Any] | None = None
+    bounds: Any = _plain(None)
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))
     tol: float | None = _plain(None, amount)

@@ -34,8 +34,8 @@ def scipy_method(
     """Pass this as ``method=`` to `scipy.optimize.minimize`.
 
     The options are SciPy's ``maxiter``, ``maxfun``, ``gtol`` and ``disp``, and every keyword of
-    `lazytaylor.minimize`. Bounds and constraints are refused. As with SciPy's own methods, a start
-    where f is not finite gives a failed result and no exception.
+    `lazytaylor.minimize`. Constraints other than bounds are refused. As with SciPy's own
+    methods, a start where f is not finite gives a failed result and no exception.
 
     Examples
     --------
@@ -46,11 +46,10 @@ def scipy_method(
     no_constraints = constraints is None or (
         isinstance(constraints, list | tuple | np.ndarray) and len(constraints) == 0
     )
-    if bounds is not None or not no_constraints:
-        what = "constraints" if bounds is None else "bounds"
+    if not no_constraints:
         raise UsageError(
-            f"lazytaylor does not support {what}: remove them by a change of variables, or use "
-            "method='L-BFGS-B' or 'trust-constr'"
+            "lazytaylor does not support constraints other than bounds: use method='SLSQP', "
+            "'trust-constr' or 'COBYQA', or remove them by a change of variables"
         )
     if hessp is not None and hess is None:
         warnings.warn("lazytaylor does not use hessp; give hess", RuntimeWarning, stacklevel=3)
@@ -68,7 +67,7 @@ def scipy_method(
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     known = {name: value for name, value in options.items() if name not in unknown}
     try:
-        result = minimize(fun, x0, args, jac=jac, hess=hess, **known)
+        result = minimize(fun, x0, args, jac=jac, hess=hess, bounds=bounds, **known)
     except StartOutsideDomain as error:  # basinhopping and its kin go on after a failed result
         result = error.result
         value = np.inf if np.isnan(result.fun) else result.fun  # so that it compares as the worst

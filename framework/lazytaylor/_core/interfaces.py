@@ -18,14 +18,19 @@ lazy with secant updates        p      quasi_tensor      by order     paper
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias
+
+import numpy as np
 
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator
 from lazytaylor._core.records import Point, Setting
-from lazytaylor._core.tensors import Array, Tensor
+from lazytaylor._core.tensors import Array, Mask, Tensor
 
 Outcome: TypeAlias = Literal["success", "halt", "solution"]
+
+_WALL = 30.0  # times the change of f over a step: a slope at its end that no low power has
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,19 @@ class Step:
     def moved(self) -> bool:
         """False if the step was lost in the rounding of x."""
         return self.origin.x.tobytes() != self.trial.x.tobytes()
+
+    @cached_property
+    def walls(self) -> Mask:
+        """The variables that it took to a bound where f is singular, as log x is at 0."""
+        origin, trial = self.origin, self.trial
+        if trial.box is None:
+            return np.zeros(1, bool)
+        move = trial.x - origin.x
+        arrived: Mask = (trial.box.sides(trial.x) != 0) & (move != 0)
+        if not math.isfinite(trial.f) or trial.gradient is None:
+            return arrived & (not trial.finite)
+        usual = abs(trial.f - origin.f) + self.proposal.predicted
+        return arrived & ~(trial.gradient * move <= _WALL * usual)
 
 
 @dataclass(frozen=True)

@@ -45,9 +45,12 @@ class Baseline(Component):
     ----------
     uses : int
         The highest derivative that it can use. ``setting.oracle_order`` is what it gets.
+    takes_bounds : bool
+        Whether it keeps within ``setting.box``. If not, it is refused a problem with bounds.
     """
 
     uses: ClassVar[int] = 1
+    takes_bounds: ClassVar[bool] = False
 
     @abstractmethod
     def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:

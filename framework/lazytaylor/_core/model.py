@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lazytaylor._core.tensors import EPS, Array, Tensor, contract, norm, rescale
+from lazytaylor._core.box import Box
+from lazytaylor._core.tensors import EPS, Array, Mask, Tensor, contract, norm, rescale
 
 # The model's gradient is a sum of terms that cancel; this much of their size is rounding.
 _ROUNDING = 64 * EPS
@@ -38,11 +39,14 @@ class Model:
         T.
     sigma : float
         σ.
+    box : Box or None
+        The bounds on s. A solver never gets a model that has any.
     """
 
     derivatives: Sequence[Array]
     tensor: Tensor
     sigma: float
+    box: Box | None = None
 
     @property
     def order(self) -> int:
@@ -52,6 +56,12 @@ class Model:
     def slope(self) -> Array:
         """The gradient at s = 0."""
         return self.derivatives[0] if self.derivatives else self.tensor.dense()
+
+    @property
+    def projected_slope(self) -> Array:
+        """`slope`, with 0 for the variables that a bound holds."""
+        slope = self.slope
+        return slope if self.box is None else self.box.projected(np.zeros(slope.size), slope)
 
     def value(self, step: Array) -> float:
         return float(
@@ -75,10 +85,23 @@ class Model:
         for i, term in enumerate(terms, 1):
             predicted -= float(term.dot(step)) / i
             gradient += term
+        if self.box is not None:
+            gradient = self.box.projected(step, gradient)
         descends = isfinite(predicted) and predicted >= weight * length * length / (p + 1)
         excess = norm(gradient) - weight * length / 2
         is_flat = excess <= 0 or excess <= _ROUNDING * sum(map(norm, terms))
         return Proposal(step, predicted, descends and is_flat)
+
+    def on_face(self, free: Mask, corner: Array) -> "Model":
+        """The model of a further step from `corner` in the free variables. It keeps all n
+        variables, but has no slope in the others and no pull from them."""
+        lower = list(self.derivatives)
+        if corner.any():
+            lower = [np.asarray(sum(self._taylor_terms(corner, i))) for i in range(1, self.order)]
+        lower = [rescale(derivative, free.astype(float)) for derivative in lower]
+        if len(lower) > 1:
+            lower[1] += np.diag(~free * np.abs(lower[1]).max())
+        return Model(lower, self.tensor.on_face(free), self.sigma)
 
     def _taylor_terms(self, step: Array, depth: int) -> list[Array]:
         """The depth-th derivative of each term of the polynomial part."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -25,6 +26,11 @@ class Oracle(ABC):
     @property
     def start_point(self) -> ArrayLike | None:
         """The problem's own start point, if it has one."""
+        return None
+
+    @property
+    def problem_bounds(self) -> Any:
+        """The problem's own bounds, if it has any, as `minimize` takes them."""
         return None
 
     @property
@@ -53,13 +59,14 @@ class Evaluator(ABC):
     def derivative(self, points: Array, order: int) -> Array:
         """The derivative of this order at each row of `points`, stacked.
 
-        The calls may run in parallel. Outside f's domain the answer is NaN or inf.
+        The calls may run in parallel. Outside f's domain the answer is NaN or inf. Just beyond a
+        bound it is extrapolated from points inside.
         """
 
     @abstractmethod
     def fd_steps(self, x: Array, fd_step: float = 0.0) -> Array:
         """For each variable, `fd_step` or the least step that suits differences of ∇ᵖ⁻¹f in
-        floating point. x + step is exact."""
+        floating point. x + step is exact. It is negative where a bound is in the way."""
 
     def units(self, point: Point) -> Array | None:
         """A `Tensor.scale` in which f bends alike in all variables and a step of length 1 is a

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.tensors import Array, norm
 
 
@@ -13,7 +14,8 @@ class Setting:
     Attributes
     ----------
     x0 : ndarray
-        The start.
+        The start. Variables that equal bounds fix are left out, here and wherever a component
+        looks.
     order : int
         The paper's p.
     oracle_order : int
@@ -26,6 +28,8 @@ class Setting:
         The user's unit for each variable.
     first_step : float or None
         The user's bound on the first step's length, in those units.
+    box : pair of ndarray, or None
+        The lower and the upper bounds. The framework keeps steps and probes within them.
     """
 
     x0: Array
@@ -35,6 +39,7 @@ class Setting:
     workers: int = 1
     x_scale: Array | None = None
     first_step: float | None = None
+    box: Box | None = None
 
     @property
     def n(self) -> int:
@@ -54,6 +59,7 @@ class Point:
     finite: bool = True
     estimate: Array | None = None  # of the gradient, at p = 1 from values
     revision: int = -1  # of the differences that completed it
+    box: Box | None = None
 
     @property
     def f(self) -> float:
@@ -65,6 +71,15 @@ class Point:
         return self.derivatives[1] if len(self.derivatives) > 1 else self.estimate
 
     @property
-    def grad_norm(self) -> float:
+    def projected_gradient(self) -> Array | None:
+        """`gradient`, with 0 for the variables that a bound holds."""
         gradient = self.gradient
+        if gradient is None or self.box is None:
+            return gradient
+        return self.box.projected(self.x, gradient)
+
+    @property
+    def grad_norm(self) -> float:
+        """Of the projected gradient."""
+        gradient = self.projected_gradient
         return math.nan if gradient is None else norm(gradient)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 EPS = float(np.finfo(float).eps)
 
 
@@ -59,6 +60,23 @@ class Spectrum(NamedTuple):
     vectors: Array
     rest: float = 0.0
 
+    def on_face(self, free: Mask) -> "Spectrum":
+        """That of the rows and columns of the free variables. The others get ``rest``."""
+        values, vectors, rest = self
+        rows = vectors[free]
+        if len(values) < len(rows):
+            basis, rows = np.linalg.qr(rows)
+        else:
+            basis, rest = None, rest * (len(values) < len(vectors))
+        matrix = rows * (values - rest) @ rows.T
+        if not np.isfinite(matrix).all():
+            return self
+        values, turn = np.linalg.eigh(matrix)
+        vectors = np.zeros((len(free), len(values)))
+        vectors[free] = turn if basis is None else basis @ turn
+        values += rest
+        return Spectrum(values, vectors, float(np.abs(values).max()) if basis is None else rest)
+
 
 class Tensor(ABC):
     """A p-linear form T on Rⁿ. Only its symmetric part is ever seen.
@@ -85,6 +103,17 @@ class Tensor(ABC):
         """P_sym(T) with all its entries."""
         return self.contract(np.zeros(self.n), 0)
 
+    def on_face(self, free: Mask) -> "Tensor":
+        """T in the free variables alone, for a step that keeps the others on their bounds."""
+        if self.order != 2:
+            return _MaskedTensor(self, free)
+        key, face = vars(self).get("_last_face", (None, None))
+        if key != free.tobytes():  # a lazy tensor keeps this factorization too
+            face = SpectralTensor(self.spectrum.on_face(free))
+            vars(self)["_last_face"] = free.tobytes(), face
+        assert isinstance(face, Tensor)
+        return face
+
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigendecomposition of a tensor of order 2, computed once."""
@@ -92,6 +121,16 @@ class Tensor(ABC):
         if not np.isfinite(matrix).all():  # LAPACK would raise; a failed step can be put right
             return Spectrum(np.full(self.n, np.nan), np.eye(self.n))
         return Spectrum(*np.linalg.eigh(matrix))
+
+
+class _MaskedTensor(Tensor):
+    def __init__(self, whole: Tensor, free: Mask) -> None:
+        self._whole, self._weights = whole, free.astype(float)
+        self.order, self.n = whole.order, whole.n
+
+    def contract(self, vector: Array, times: int) -> Array:
+        product = np.asarray(self._whole.contract(vector * self._weights, times))
+        return rescale(product, self._weights)
 
 
 class DenseTensor(Tensor):

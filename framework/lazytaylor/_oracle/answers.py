@@ -11,6 +11,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 
 Answer: TypeAlias = dict[int, Array]  # derivatives at one point, by order
+RESIDUALS, JACOBIAN = -1, -2  # further keys in the answer for a sum of squares
 
 _SHORT = 16  # variables: such a point is its own name
 

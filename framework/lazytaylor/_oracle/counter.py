@@ -7,38 +7,64 @@ from collections.abc import Sequence
 import numpy as np
 
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Mask, is_finite
 from lazytaylor._oracle.answers import Answer, digest
 from lazytaylor._oracle.cache import Cache
+from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.journal import Journal
+from lazytaylor._oracle.mirror import extrapolated
 from lazytaylor._oracle.noise import Noise
 from lazytaylor._oracle.workers import Request, Workers
 
 
 class Counter:
-    """An oracle call is one distinct point, whatever is asked there."""
+    """An oracle call is one distinct point, whatever is asked there.
 
-    def __init__(self, workers: Workers, max_calls: int, journal: Journal | None) -> None:
+    It speaks to the run of the free variables, and to the oracle and the journal of all.
+    """
+
+    def __init__(
+        self, workers: Workers, max_calls: int, journal: Journal | None, variables: Variables
+    ) -> None:
         self.workers = workers
+        self.variables = variables
+        self.box = variables.free_box
         self.noise = Noise()
         self.calls = self.rounds = self.replayed = 0
         self.by_order = collections.Counter[int]()
         self.by_purpose = {"step": 0, "probe": 0}
-        self.lowest: tuple[Array, Answer] | None = None
+        self._lowest: tuple[Array, Answer] | None = None
         self._lowest_value = math.inf
         self._max_calls = max_calls
         self._journal = journal
         self._cache = Cache()
+
+    @property
+    def lowest(self) -> tuple[Array, Answer] | None:
+        """Of all points so far, probes included."""
+        if self._lowest is None:
+            return None
+        x, answer = self._lowest
+        return x[self.variables.free], self.variables.narrowed(answer)
 
     def affords(self, calls: int) -> bool:
         return self.calls + calls <= self._max_calls
 
     def remember(self, x: Array, answer: Answer) -> None:
         """Keep what a point that is still in use already knows."""
-        self._cache.add(digest(x), answer)
+        key = digest(self.variables.whole(x))
+        self._cache.add(key, self.variables.widened(answer) | self._cache.get(key))
+
+    def recall(self, x: Array) -> Answer:
+        """What is still known at a point, of all variables."""
+        return self._cache.get(digest(self.variables.whole(x)))
 
     def fetch(self, requests: Sequence[Request]) -> list[Answer]:
         """Answer independent requests, calling the oracle only for what is new."""
+        if self.variables.box is not None:
+            if self.box and not all(self.box.contains(request.x) for request in requests):
+                raise RuntimeError("a point outside the bounds was about to be evaluated")
+            requests = [r._replace(x=self.variables.whole(r.x)) for r in requests]
         keys = [digest(request.x) for request in requests]
         missing: dict[bytes, Request] = {}
         for key, request in zip(keys, requests, strict=True):
@@ -48,14 +74,26 @@ class Counter:
                 missing[key] = lacking
         if missing:
             self._evaluate(missing)
-        answers = [self._cache.get(key) for key in keys]
+        answers = [self.variables.narrowed(self._cache.get(key)) for key in keys]
         self._cache.trim(len(keys))
         return answers
 
     def probe(self, points: Array, orders: tuple[int, ...]) -> list[Array]:
         """For each order, that derivative at every row of `points`."""
+        if not is_finite(points):  # such a point is in no domain
+            return self._probe_some(points, np.asarray(np.isfinite(points).all(axis=1)), orders)
+        if self.box is not None and not self.box.contains(points):
+            degree = 2 if 0 in orders else 1  # as exact as a parabola in f
+            return extrapolated(self.box, points, degree, lambda xs: self.probe(xs, orders))
         answers = self.fetch([Request(x, orders, "probe") for x in points])
         return [np.array([answer[order] for answer in answers]) for order in orders]
+
+    def _probe_some(self, points: Array, rows: Mask, orders: tuple[int, ...]) -> list[Array]:
+        stacks = [np.full(points.shape[:1] + points.shape[1:] * order, np.nan) for order in orders]
+        if rows.any():
+            for stack, found in zip(stacks, self.probe(points[rows], orders), strict=True):
+                stack[rows] = found
+        return stacks
 
     def _lacking(self, key: bytes, request: Request) -> Request | None:
         known = self._cache.get(key)
@@ -105,4 +143,4 @@ class Counter:
         known = self._cache.add(key, answer)
         if 0 in known and -math.inf < float(known[0]) <= self._lowest_value:
             self._lowest_value = float(known[0])
-            self.lowest = (request.x, known)
+            self._lowest = (request.x, known)

@@ -31,7 +31,8 @@ class CountedEvaluator(Evaluator):
     def __init__(self, counter: Counter, setting: Setting) -> None:
         self._counter = counter
         self.noise = counter.noise
-        self.scale = Scale(counter.noise, setting.x0, setting.x_scale)
+        self.scale = Scale(counter.noise, setting.x0, setting.x_scale, setting.box)
+        self.box, self.variables = setting.box, counter.variables
         self.survey = Survey(counter, self.scale, setting.oracle_order > 0)
         self._units = Units(counter, self.scale, setting)
         self._order = setting.order
@@ -89,10 +90,14 @@ class CountedEvaluator(Evaluator):
             return self.differences(point, order)
         return stack
 
+    def inside(self, points: Array) -> Array:
+        return points if self.box is None else self.box.clip(points)
+
     def at(self, x: Array, probes: Array | None = None) -> Point:
         """Evaluate a step's point. With workers to spare, its probes go in the same round."""
         if not is_finite(x):
             return Point(x, [np.asarray(math.nan)], finite=False)
+        x = self.inside(x)
         x.setflags(write=False)
         requests = [Request(x, self._orders_at_steps, "step")]
         if self._eager:
@@ -103,10 +108,10 @@ class CountedEvaluator(Evaluator):
                 probes = x + np.diag(self._steps(x, self._has + 1, self._has))
         if probes is not None and self._counter.affords(1 + len(probes)):
             order = min(self._has, self._order - 1)
-            requests += [Request(probe, (order,), "probe") for probe in probes]
+            requests += [Request(probe, (order,), "probe") for probe in self.inside(probes)]
         answer = self._counter.fetch(requests)[0]
         derivatives = [answer[order] for order in self._orders_at_steps]
-        return Point(x, derivatives, all(map(is_finite, derivatives)))
+        return Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
 
     def complete(self, point: Point, up_to: int | None = None) -> None:
         """Give a point the derivatives below p that the oracle lacks."""
@@ -179,11 +184,16 @@ class CountedEvaluator(Evaluator):
         far, steps = self.both_sides(point, 2 * near.probes), np.diag(near.probes)
         odd, even = 2 * (far.slopes - 2 * near.slopes), far.bends - 4 * near.bends
         truncation = np.maximum(np.abs(odd), np.abs(even)) / (12 * steps)
-        return truncation, self.noise.error(point.f) / (2 * steps)
+        rounding = self.noise.error(point.f) / (2 * steps)
+        if self.box is None:
+            return truncation, rounding
+        slopes = near.slopes / steps  # a slope that surely holds a variable need not be exact
+        matters = ~(self.box.holds(point.x, slopes) & (np.abs(slopes) > truncation + rounding))
+        return truncation * matters, rounding * matters
 
     def _steps(self, x: Array, order: int, base: int, fd_step: float = 0.0) -> Array:
         least = self.scale.forward_steps(x, max(order - base, 1), base)
-        return (x + np.maximum(fd_step, least)) - x
+        return self.scale.inward(x, (x + np.maximum(fd_step, least)) - x)
 
     def _nested(self, points: Array, order: int, base: int, steps: Array) -> Array:
         """Derivatives at all points from the oracle's of order `base`, in one batch of calls."""
@@ -208,8 +218,9 @@ class CountedEvaluator(Evaluator):
                 # In nested differences one bad variable spoils a part of every entry.
                 culprits = ~np.isfinite(stack[(np.arange(self._n),) * order])
                 steps = np.where(culprits if culprits.any() else bad, factor * steps, steps)
+        name = self.variables.name(int(np.argmax(bad)))
         raise Stop(
             Status.NOT_FINITE,
-            f"f or a derivative is not finite on either side of x[{np.argmax(bad)}], so no "
-            "difference can be taken. Change variables so that f is defined around the minimum.",
+            f"f or a derivative is not finite on either side of {name}, so no difference can be "
+            "taken. Give bounds within which f is defined.",
         )

@@ -40,7 +40,9 @@ class Mismatch(NamedTuple):
 
 def steepest_direction(oracle: CountedEvaluator, point: Point) -> Array:
     """The gradient's direction when each variable is measured by its length."""
-    return point.derivatives[1] * oracle.scale.lengths**2
+    gradient = point.projected_gradient
+    assert gradient is not None
+    return gradient * oracle.scale.lengths**2
 
 
 def find_mismatch(oracle: CountedEvaluator, point: Point, direction: Array) -> Mismatch | None:
@@ -113,7 +115,7 @@ def check_gradient(oracle: CountedEvaluator, point: Point) -> str | None:
         anywhere = uneven_weights(n) * oracle.scale.lengths
         directions = {"the gradient": steepest_direction(oracle, point), "one direction": anywhere}
     else:
-        directions = {f"x[{i}]": unit for i, unit in enumerate(np.eye(n))}
+        directions = {oracle.variables.name(i): unit for i, unit in enumerate(np.eye(n))}
     for name, direction in directions.items():
         if mismatch := find_mismatch(oracle, point, direction):
             return mismatch.describe(name)

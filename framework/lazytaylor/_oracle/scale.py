@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.noise import Noise
@@ -43,6 +44,8 @@ class Scale:
     ----------
     given : ndarray or None
         The user's `x_scale`.
+    widest : ndarray or float
+        The longest probe for which the box has room on both sides, or twice on one.
     lengths : ndarray
         A guess until `measured`. It is replaced, never written to.
     known : ndarray of bool
@@ -51,10 +54,12 @@ class Scale:
         The height that the lengths were measured for, and the error of f as a share of it.
     """
 
-    def __init__(self, noise: Noise, x0: Array, x_scale: Array | None) -> None:
+    def __init__(self, noise: Noise, x0: Array, x_scale: Array | None, box: Box | None) -> None:
         self.noise = noise
         self.x0 = x0
         self.given = x_scale
+        self._box = box
+        self.widest = math.inf if box is None else (box.upper - box.lower) / 2
         # A probe that is too short shows nothing and is made longer. A long one may do harm.
         short = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
         self.lengths = short if x_scale is None else x_scale
@@ -133,7 +138,8 @@ class Scale:
     def central_steps(self, x: Array, f: float = math.nan) -> Array:
         precision = self.precision if self.measured else self.noise.epsilon(0)
         least = np.maximum(self.least_central_steps(x), self.harmless_steps(x, f))
-        return np.asarray(np.maximum(precision ** (1 / 3) * self.lengths, least))
+        steps = np.maximum(precision ** (1 / 3) * self.lengths, least)
+        return np.asarray(np.minimum(steps, self.widest))
 
     def least_central_steps(self, x: Array) -> Array:
         return np.asarray(_CENTRAL_SPACINGS * np.spacing(np.abs(x)))
@@ -163,7 +169,12 @@ class Scale:
     def far(self, x: Array) -> Array:
         """How far a variable may be moved on no evidence, without leaving what the user meant."""
         unit = 1.0 if self.given is None else self.given
-        return _SHY * np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
+        size = np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
+        return np.asarray(_SHY * np.minimum(size, self.widest))
+
+    def inward(self, x: Array, steps: Array) -> Array:
+        """Steps that stay in the box, for probes whose signs do not matter."""
+        return steps if self._box is None else self._box.inward(x, steps)
 
     def remoteness(self, x: Array, steps: Array) -> Array:
         """How many times `far` a step goes; or each of several, given as rows."""

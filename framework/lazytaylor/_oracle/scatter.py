@@ -67,6 +67,7 @@ def measure_scatter(
 def _along(
     counter: Counter, scale: Scale, point: Point, unit: Array, has_gradient: bool
 ) -> Scatter:
+    unit = scale.inward(point.x, _MARKS[-1] * unit) / _MARKS[-1] if counter.box else unit
     unit = np.copysign(np.maximum(np.abs(unit), 2 * np.spacing(np.abs(point.x))), unit)
     unit = (point.x + unit) - point.x
     orders = (0, 1) if has_gradient else (0,)

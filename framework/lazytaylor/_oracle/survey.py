@@ -54,7 +54,8 @@ class Survey:
         return self._axes is not None and self._axes[0] is point
 
     def learn_from_axes(self, point: Point, found: Soundings, error: float) -> None:
-        height, steps = self._scale.height(point.f, error), np.abs(np.diag(found.probes))
+        """Each probe is along one variable; some variables may have none."""
+        height, steps = self._scale.height(point.f, error), np.abs(found.probes).max(axis=1)
         if not height:
             return
         if point.f == self._scale.first_value:
@@ -64,7 +65,9 @@ class Survey:
         lengths = steps * np.sqrt(height / found.effects(height))
         # Of a variable that f hardly depends on, no more is known than a fitting probe would tell.
         lengths = np.fmin(lengths, steps * precision ** (-5 / 12))
-        self._scale.learn(np.where(found.visible(error), lengths, np.nan), precision, height)
+        shown, learnt = found.visible(error), np.full(point.x.size, np.nan)
+        learnt[np.abs(found.probes[shown]).argmax(axis=1)] = lengths[shown]
+        self._scale.learn(learnt, precision, height)
 
     def noise(self, point: Point, steps: Array | None = None) -> bool:
         """Measure the noise, once a point. True if it is clearly not what was assumed."""

@@ -149,7 +149,7 @@ class Units:
         doubt = self._scale.noise.epsilon(1) * np.abs(slopes) / _GLANCE
         for _ in range(_GLANCES):
             probes = members * signs * np.maximum(steps[:, None], least)
-            found = one_side(self._counter, point, probes)
+            found = one_side(self._counter, point, self._scale.inward(point.x, probes))
             seen = members & (np.abs(found.changes) > doubt) & np.isfinite(found.changes)
             ratios = np.where(seen, np.log(np.abs(found.changes / found.probes)), 0.0)
             typical = np.exp(ratios.sum(axis=1) / seen.sum(axis=1))

@@ -79,6 +79,8 @@ class Assembly:
         for name in (*NOT_FOR_BASELINES, "curvature_tol"):
             if given[name] is not None:
                 raise UsageError(f"method={self.config['method']} is a baseline and has no {name}")
+        if setting.box is not None and not baseline.takes_bounds:
+            raise UsageError(f"method={self.config['method']} cannot run here: it takes no bounds")
         self._require_fit("method", baseline, setting)
         baseline.setting = setting
         baseline.start(setting)

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.methods import Baseline
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
@@ -15,6 +16,14 @@ from lazytaylor._run.judge import Judge
 from lazytaylor._run.recorder import Recorder
 
 _REPEATS = 1000  # requests in a row for known points: it is going round, and no budget would end it
+
+
+class _SoftBox(Box):
+    """Some methods stay strictly inside, and would never meet a test that asks them onto a bound.
+    So a peer's projected gradient is the usual x − P(x − ∇f), which is never the longer one."""
+
+    def projected(self, x: Array, gradient: Array) -> Array:
+        return np.copysign(np.minimum(np.abs(gradient), self.room(x, -gradient)), gradient)
 
 
 class _Carried(BaseException):
@@ -36,6 +45,7 @@ def run_baseline(
         nonlocal repeats
         calls = counter.calls
         point = oracle.at(np.array(x, dtype=float))
+        point.box = point.box and _SoftBox(*point.box)
         repeats = 0 if counter.calls > calls else repeats + 1
         if repeats > _REPEATS or not np.isfinite(point.x).all():
             raise Stop(Status.STALLED, gave_up)

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
+from scipy.optimize import nnls
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.soundings import Soundings
 from lazytaylor._run.gauge import Gauge
 
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
+_NNLS_PASSES = 30
 _SURE = 4.0  # times its error: an eigenvalue that is known well enough
 _ROUND = 0.2  # an eigenvalue, relative to the diagonal, that no other frame would improve on
 
@@ -35,6 +37,8 @@ class Bowl:
         A direction along which they gave quite different slopes, or 0.
     escape : ndarray
         A step along which f seems to bend down, or 0. In `bends` that is turned over.
+    held : ndarray
+        The gradient of the variables that a bound holds, which the bowl leaves out; else 0.
     """
 
     axes: Array
@@ -45,6 +49,7 @@ class Bowl:
     is_regular: bool
     discord: Array
     escape: Array
+    held: Array
 
     @property
     def depth(self) -> float:
@@ -53,16 +58,20 @@ class Bowl:
 
     @property
     def is_complete(self) -> bool:
-        return bool(len(self.axes) + len(self.flat) == self.axes.shape[1])
+        return bool(len(self.axes) + len(self.flat) == np.count_nonzero(self.held == 0))
 
-    def newton(self, slopes: Array) -> tuple[Array, float]:
+    def newton(self, point: Point, slopes: Array) -> tuple[Array, float]:
         """The step to the bottom from a point with these slopes, and how much lower it is."""
         shares = slopes / self.bends
-        return -shares @ self.axes, float(shares @ slopes) / 2
+        step = -shares @ self.axes
+        if point.box is None or point.box.contains(point.x + step):
+            return step, float(shares @ slopes) / 2
+        roots = np.sqrt(self.bends)
+        return _bottom_in_box(point, self.axes / roots[:, None], -slopes / roots)
 
     def gradient(self, slopes: Array) -> Array | None:
         """The gradient that has these slopes; None if the axes do not tell all of it."""
-        return self._duals @ slopes if self.is_complete else None
+        return self._duals @ slopes + self.held if self.is_complete else None
 
     def grain(self, x: Array) -> float:
         """By how much f may be above the bottom at the best point that floats can hold."""
@@ -76,33 +85,59 @@ class Bowl:
         return np.asarray(np.linalg.pinv(self.axes / sizes) / sizes[:, None])
 
 
+def _bottom_in_box(point: Point, axes: Array, bottom: Array) -> tuple[Array, float]:
+    """Along axes that all bend by 1, it is the nearest point to the free `bottom`: Lawson and
+    Hanson's least-distance problem, which they reduce to nonnegative least squares."""
+    assert point.box is not None
+    (lower, upper), size = point.box, norm(bottom)
+    normals = size * np.hstack([axes, -axes])
+    rooms, lengths = (
+        np.concatenate([point.x - lower, upper - point.x]),
+        np.linalg.norm(normals, axis=0),
+    )
+    near = np.flatnonzero(rooms < 2 * lengths)
+    system = np.vstack([normals[:, near], -(rooms + bottom @ normals / size)[near]]) / lengths[near]
+    if not (near.size and np.isfinite(system).all()):
+        return bottom @ axes, size * size / 2
+    last = np.eye(len(system))[-1]
+    weights = nnls(system, last, maxiter=_NNLS_PASSES * near.size)[0]
+    left = system @ weights - last
+    lowest = bottom - size * left[:-1] / left[-1]
+    step, met = lowest @ axes, near[weights > 0]
+    # A hair beyond each bound that is met, so that the point is put exactly on it.
+    ends = np.concatenate([lower, upper])[met]
+    step[met % step.size] = (ends - point.x[met % step.size]) * (1 + 4 * EPS)
+    return step, max(float(lowest @ (bottom - lowest / 2)), 0.0)
+
+
 def measure_bowl(
-    oracle: CountedEvaluator, point: Point, oracle_order: int, at_any_cost: bool
+    oracle: CountedEvaluator, point: Point, oracle_order: int, margin: float, at_any_cost: bool
 ) -> Bowl | None:
     """Measure the curvature along the axes; then again along its eigenvectors, each stretched to
     fit, until the least is resolved. A narrow valley is thus seen along its floor.
 
     Unless `at_any_cost`, the answer is None if the axes alone will not do.
     """
-    n, gauge = point.x.size, Gauge(oracle, point, oracle_order > 0)
+    n, gauge = point.x.size, Gauge(oracle, point, oracle_order > 0, margin)
+    flat, on_edge, nowhere = np.empty((0, n)), False, np.zeros(n)
+    if not gauge.free.any():
+        return Bowl(flat, np.empty(0), np.empty(0), flat, False, True, nowhere, nowhere, gauge.held)
     if oracle_order > 1:
         found, error = gauge.from_hessian(), n * EPS
-    elif n <= _MOST_AXES:
+    elif gauge.free.sum() <= _MOST_AXES:
         found, error = gauge.along_axes(), None
     elif at_any_cost:
         found, error = gauge.along_krylov(), None
     else:
         return None
     found = gauge.with_crossings(found)
-    flat, on_edge, nowhere = np.empty((0, n)), False, np.zeros(n)
     for passes_left in reversed(range(_PASSES)):
         on_edge |= not np.isfinite(found.bends).all()
         live = gauge.shows(found)
         flat, found = np.vstack([flat, found.probes[~live]]), found[live]
         if not live.any():
-            return Bowl(
-                found.probes, found.slopes, found.bends, flat, on_edge, False, nowhere, nowhere
-            )
+            findings = flat, on_edge, False, nowhere, nowhere, gauge.held
+            return Bowl(found.probes, found.slopes, found.bends, *findings)
         frame = _diagonalize(gauge, found, error)
         soft = frame.values <= frame.doubt
         downward = frame.values < -frame.doubt
@@ -115,7 +150,7 @@ def measure_bowl(
         # Each soft eigenvector takes the place of the probe that it has most of.
         places = qr(frame.vectors[:, soft].T, pivoting=True)[2][: soft.sum()]
         found[np.isin(np.arange(len(soft)), places)], error = gauge.along(frame.axes[soft]), None
-    findings = flat, on_edge, gauge.is_regular, gauge.discord, escape
+    findings = flat, on_edge, gauge.is_regular, gauge.discord, escape, gauge.held
     return Bowl(frame.axes, frame.slopes, np.full(len(soft), frame.bend), *findings)
 
 

@@ -4,7 +4,7 @@ Every constant of the paper is in the adapter. A run ends by `Stop`, which the j
 a solution or a dead end, and the oracle when a budget is spent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NoReturn
 
 from lazytaylor._core.checks import expect
@@ -21,8 +21,10 @@ from lazytaylor._core.model import Model, Proposal, taylor_derivatives
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Tensor
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run.faces import box_of_steps, destination, solve_in_box
 from lazytaylor._run.judge import Judge
 from lazytaylor._run.recorder import Recorder
+from lazytaylor._run.walls import Walls
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Engine:
     approximator: TensorApproximator
     solver: SubproblemSolver
     adapter: StepSizeAdapter
+    walls: Walls = field(default_factory=Walls)
 
     def run(self, z: Point) -> NoReturn:
         """Algorithm 2."""
@@ -58,7 +61,7 @@ class Engine:
                 return x, "solution", gain
 
             model, proposal = self.minimize_model(x, tensor, block, solver)  # Step 2
-            y = x.x + (proposal.step if tensor.scale is None else tensor.scale * proposal.step)
+            y = destination(x, tensor, proposal.step)
             if x is best and (lower := self.judge.review(x, y, proposal.predicted)):
                 y, proposal = lower.x, self.as_proposal(x, lower, tensor)
             trial = self.oracle.at(y, approximator.lookahead(y, self.oracle))
@@ -69,6 +72,7 @@ class Engine:
 
             blur = self.oracle.noise.blur(x.f)
             step = Step(t, block, model, proposal, x, trial, decrease, gain, blur)
+            self.walls.learn(step)
             verdict = expect(Verdict, self.adapter.judge(step))
             accepted = verdict.accept and trial.finite
             self.recorder.step(step, accepted, best)
@@ -86,11 +90,15 @@ class Engine:
     def minimize_model(
         self, x: Point, tensor: Tensor, block: Block, solver: SubproblemSolver
     ) -> tuple[Model, Proposal]:
-        lower = taylor_derivatives(x.derivatives, tensor)
-        planned = Model(lower, tensor, block.sigma)
+        lower, box = taylor_derivatives(x.derivatives, tensor), box_of_steps(x, tensor)
+        box = self.walls.fence(box) if block.free else box
+        planned = Model(lower, tensor, block.sigma, box)
         while True:
-            model = Model(lower, tensor, self.adapter.sigma(planned))
-            proposal = expect(Proposal, solver.solve(model))
+            model = Model(lower, tensor, self.adapter.sigma(planned), box)
+            if box is None:
+                proposal = expect(Proposal, solver.solve(model))
+            else:
+                proposal = solve_in_box(solver, model, box, solver.certifies and not block.free)
             if self.adapter.admits(model, proposal):
                 return model, proposal
 

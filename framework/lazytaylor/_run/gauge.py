@@ -5,9 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.scale import Scale
 from lazytaylor._oracle.soundings import Soundings
 
 _KRYLOV_SIZE = 20
@@ -16,15 +18,50 @@ _QUADRATIC = 0.03  # the share of a probe's bend by which f may miss a parabola
 _AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise than is known
 
 
+def held_slopes(scale: Scale, point: Point, gradient: Array, margin: float) -> Array:
+    """The gradient of the variables that a bound holds, and 0 for the others.
+
+    The slope must be more than rounding. The bound may be a little way off, if no more than
+    `margin` is to be had on that way.
+    """
+    if point.box is None:
+        return np.zeros(point.x.size)
+    slopes, room = np.abs(gradient), point.box.room(point.x, -gradient)
+    is_there = (room <= scale.central_steps(point.x, point.f)) & (slopes * room <= margin)
+    pushes = slopes * scale.far(point.x) > scale.noise.least_difference(point.f)
+    return np.where(is_there & pushes, gradient, 0.0)
+
+
 class Gauge:
     """`is_regular` stays true while values and gradients agree on a parabola along each probe.
     `discord` is a probe along which they give quite different slopes, or 0.
+
+    Variables that a bound holds are left out. `held` has their slopes, and 0 for the others.
     """
 
-    def __init__(self, oracle: CountedEvaluator, point: Point, has_gradient: bool) -> None:
+    def __init__(
+        self, oracle: CountedEvaluator, point: Point, has_gradient: bool, margin: float
+    ) -> None:
         self._oracle, self._point, self._has_gradient = oracle, point, has_gradient
         self.is_regular = has_gradient
         self.discord = np.zeros(point.x.size)
+        self.held = np.zeros(point.x.size)
+        if point.box is not None:
+            self.held = held_slopes(oracle.scale, point, self._sure_slopes(point.box), margin)
+        self.free = self.held == 0
+
+    def _sure_slopes(self, box: Box) -> Array:
+        """From values, those of the variables that are within a probe of a bound."""
+        oracle, point = self._oracle, self._point
+        if self._has_gradient:
+            return point.derivatives[1]
+        steps, slopes = oracle.scale.central_steps(point.x, point.f), np.zeros(point.x.size)
+        near = np.minimum(point.x - box.lower, box.upper - point.x) < steps
+        if near.any():
+            found = oracle.survey.axes(point)[near]
+            sure = np.abs(found.slopes) > oracle.noise.least_difference(point.f, 2)
+            slopes[near] = np.where(sure, found.slopes / found.probes.sum(axis=1), 0.0)
+        return slopes
 
     def along(self, directions: Array) -> Soundings:
         oracle, point = self._oracle, self._point
@@ -36,7 +73,7 @@ class Gauge:
         # One probe will do where the value bears out the parabola that the gradients give.
         error = oracle.noise.error(point.f)
         wanted = np.sqrt(_AMPLE * error / found.bends)
-        faint = (error > _QUADRATIC * found.bends / 2) & (wanted * far < 1)
+        faint = (error > _QUADRATIC * found.bends / 2) & (wanted > 0) & (wanted * far < 1)
         if faint.any():
             directions = np.where(faint, wanted, 1.0)[:, None] * found.probes
             found[faint] = oracle.one_side(point, directions[faint])
@@ -54,8 +91,8 @@ class Gauge:
     def along_axes(self) -> Soundings:
         oracle, point = self._oracle, self._point
         if not self._has_gradient:
-            return oracle.survey.axes(point)
-        found = self.along(np.diag(oracle.scale.gradient_steps(point)))
+            return oracle.survey.axes(point)[self.free]
+        found = self.along(np.diag(oracle.scale.gradient_steps(point))[self.free])
         oracle.survey.learn_from_axes(point, found, oracle.noise.error(point.f))
         return found
 
@@ -73,9 +110,10 @@ class Gauge:
         found = Soundings(
             np.diag(steps), slopes, bends, slopes + bends / 2, steps[:, None] * hessian
         )
+        doubtful &= self.free
         if doubtful.any():
             found[doubtful] = self.along(found.probes[doubtful])
-        return found
+        return found[self.free]
 
     def along_krylov(self) -> Soundings:
         """Along the gradient, and what the Hessian makes of it and of a random direction."""
@@ -86,13 +124,13 @@ class Gauge:
             if self._has_gradient
             else scale.central_steps(point.x, point.f)
         )
-        random = np.random.default_rng(0).standard_normal(point.x.size)
+        steps, random = steps * self.free, np.random.default_rng(0).standard_normal(point.x.size)
         here = oracle.derivative(point.x, 1)[0] if not self._has_gradient else point.derivatives[1]
         basis, parts, image = np.empty((0, point.x.size)), [], here * steps
         while len(basis) < _KRYLOV_SIZE:
             image = image / norm(image) if 0 < norm(image) < math.inf else np.zeros_like(image)
             if len(basis) == 1 or not image.any():
-                image, random = image + random / norm(random), np.roll(random, 1)
+                image, random = image + random * self.free / norm(random), np.roll(random, 1)
             for _ in range(2):  # once is not enough when little is left
                 image = image - (basis @ image) @ basis
             if norm(image) < math.sqrt(EPS):  # the space is complete

@@ -14,6 +14,8 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.mismatch import settle_mismatch
+from lazytaylor._oracle.scale import uneven_weights
+from lazytaylor._oracle.scatter import CLEARLY
 from lazytaylor._run import verdicts
 from lazytaylor._run.bowl import Bowl, measure_bowl
 from lazytaylor._run.goal import Goal
@@ -23,6 +25,7 @@ _MEAGRE = 8  # inspections in a row that gain no more than their own probes do
 _CHORD_STEPS = 8
 _CONTRACTION = 0.25  # of the gap by a Newton step, if the bowl still holds
 _BACKTRACK, _LEAST_SHARE = 0.25, 1e-6
+_REMOTE = 0.5  # of `Scale.far`
 _EXTENSION = 4.0
 _OVERSHOOT = 16.0  # Newton steps: enough to pass a point of inflection
 
@@ -51,6 +54,15 @@ class _Finding(NamedTuple):
         return self.descent.point is not self.origin
 
 
+def _is_on_same_face(old: Point, new: Point, bowl: Bowl) -> bool:
+    """No further bound is met; and those that held still do, as far as the oracle tells."""
+    if new.box is None:
+        return True
+    arrived = (new.box.sides(new.x) != 0) & (new.x != old.x)
+    released = len(new.derivatives) > 1 and (new.derivatives[1] * bowl.held < 0).any()
+    return not (arrived.any() or released)
+
+
 class Solution(Exception):
     """Raised with the point where nothing more is to be had."""
 
@@ -75,7 +87,7 @@ class Inspection:
         if oracle.noise.is_above_rounding(point.f):
             oracle.survey.noise(point)  # it may have fallen with f
         for attempts_left in reversed(range(_ATTEMPTS)):
-            bowl = measure_bowl(oracle, point, self._order, at_any_cost=not is_early)
+            bowl = self._measure(point, is_early)
             if bowl is None:
                 self.goal.stop_coming_early()
                 return None
@@ -98,11 +110,23 @@ class Inspection:
         assert bowl is not None
         raise verdicts.dead_end(oracle, point, bowl)
 
+    def _measure(self, point: Point, is_early: bool) -> Bowl | None:
+        """Noise that is found on the way can hide the probes that came before."""
+        oracle, goal = self._oracle, self.goal
+        error = oracle.noise.error(point.f)
+        bowl = measure_bowl(oracle, point, self._order, goal.margin(point), not is_early)
+        if bowl and len(bowl.flat) and oracle.noise.error(point.f) > CLEARLY * error:
+            return measure_bowl(oracle, point, self._order, goal.margin(point), not is_early)
+        return bowl
+
     def _look(self, origin: Point, bowl: Bowl) -> _Finding:
         oracle, goal = self._oracle, self.goal
         point, step, gap, settled = descent = self._descend(origin, bowl)
         if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
-            oracle.derivative(point.x + _OVERSHOOT * step, 0)
+            oracle.derivative(oracle.inside(point.x + _OVERSHOOT * step), 0)
+        if settled and self._order and bowl.held.any():  # nor has any borne out that bounds hold
+            steps = uneven_weights(point.x.size) * oracle.scale.central_steps(point.x, point.f)
+            oracle.derivative(point.x + np.sign(bowl.held) * steps, 0)
         # A probe may gain what the bowl has promised; or all of f, if that is as good as 0.
         expected = max(gap / _CONTRACTION, abs(point.f) * goal.is_nearly_met(point, step, gap))
         by_probe = point.f - oracle.lowest[1] > max(goal.margin(point), expected * settled)
@@ -121,7 +145,10 @@ class Inspection:
         """A point that is lower by its value, or by what the oracle's gradients say."""
         point, (x, lowest) = found.descent.point, found.lowest
         if start.f - lowest > self.goal.margin(point):
-            point = self._extend(start, x)
+            # A long probe along a symmetry may gain by chance what a short step gains as well.
+            is_remote = self._oracle.scale.remoteness(start.x, x - start.x) > _REMOTE
+            is_matched = start.f - point.f >= _CONTRACTION * (start.f - lowest)
+            point = point if is_remote and is_matched else self._extend(start, x)
         elif not (self._order and found.has_moved):
             return None
         self._meagre = self._meagre + 1 if start.f - point.f <= found.bowl.depth else 0
@@ -153,6 +180,8 @@ class Inspection:
         if not bowl.escape.any():
             return None
         trial = self._oracle.at(point.x + bowl.escape)
+        if point.box and not (trial.f < point.f or point.box.contains(point.x + bowl.escape)):
+            trial = self._oracle.at(point.x - bowl.escape)
         if not (trial.finite and trial.f < point.f):
             return None
         lower = self._extend(point, trial.x)
@@ -161,7 +190,7 @@ class Inspection:
     def _descend(self, point: Point, bowl: Bowl) -> _Descent:
         """Newton's steps in the one bowl, for as long as it holds."""
         oracle, goal, first = self._oracle, self.goal, point
-        step, gap = bowl.newton(bowl.slopes)
+        step, gap = bowl.newton(point, bowl.slopes)
         for _ in range(_CHORD_STEPS):
             # What was lost in the noise up there may show, now that f and its noise are less.
             is_level = abs(point.f) >= abs(first.f) / 2
@@ -173,14 +202,14 @@ class Inspection:
             trial = self._search(point, step, gap, may_backtrack=not enough)
             if trial is None:
                 return _Descent(point, step, gap, enough)
-            if not bowl.is_complete:  # it holds the gradient of this point alone
-                return _Descent(trial, step, gap, enough)
+            if not (bowl.is_complete and _is_on_same_face(first, trial, bowl)):
+                return _Descent(trial, step, gap, enough)  # the bowl says nothing of that point
             if self._order:
                 slopes = bowl.axes @ trial.derivatives[1]
             else:
                 slopes = oracle.both_sides(trial, bowl.axes).slopes
                 trial.estimate = bowl.gradient(slopes)
-            next_step, next_gap = bowl.newton(slopes)
+            next_step, next_gap = bowl.newton(trial, slopes)
             is_near = first.f - trial.f <= bowl.depth / math.sqrt(EPS)
             if not (next_gap <= _CONTRACTION * gap and is_near):
                 is_better = trial.f < point.f or next_gap < gap

@@ -153,12 +153,19 @@ class Judge:
             slope = np.nan_to_num(origin.grad_norm) * max(1.0, norm(origin.x))
             height = max(1.0, abs(origin.f), slope, origin.f - best.f)
             self._floor = origin.f - _BOTTOMLESS * height
-        if best.f < self._floor:
+        if best.f < self._floor and self._is_unconfined(best):
             raise Stop(
                 Status.UNBOUNDED,
                 f"f has fallen to {best.f:.3g} and appears to be unbounded below. Check its sign, "
-                "or add a penalty that holds the variables where the model is meant to be used.",
+                "or give bounds that hold the variables where the model is meant to be used.",
             )
+
+    def _is_unconfined(self, point: Point) -> bool:
+        """Whether the variable that has come furthest has no bound ahead."""
+        if point.box is None:
+            return True
+        way = (point.x - self._setting.x0) / self._oracle.scale.far(self._setting.x0)
+        return bool(np.isinf(point.box.room(point.x, way)[np.abs(way).argmax()]))
 
     def confirm(self, point: Point) -> bool:
         """Check a gradient from values by central differences at two step sizes."""
@@ -171,6 +178,7 @@ class Judge:
                 raise Stop(Status.NOT_FINITE, AT_THE_EDGE)
             point.estimate = near
             oracle.complete(point, up_to=1)
+            near = near if point.box is None else point.box.projected(point.x, near)
             if norm(near) > tol:
                 return False
             truncation, rounding = oracle.central_error(point)
@@ -197,8 +205,12 @@ class Judge:
             hessian = self._oracle.differences(point, 2)
         if not np.isfinite(hessian).all():
             raise Stop(Status.NOT_FINITE, "The Hessian is not finite. Check hess at the result.")
-        values, vectors = np.linalg.eigh(symmetrize(hessian))
-        least, direction = float(values[0]), vectors[:, 0]
+        free = np.ones(len(hessian), bool) if point.box is None else point.box.sides(point.x) == 0
+        if not free.any():
+            return None
+        values, vectors = np.linalg.eigh(symmetrize(hessian)[np.ix_(free, free)])
+        least, direction = float(values[0]), np.zeros(len(hessian))
+        direction[free] = vectors[:, 0]
         self._recorder.min_eigenvalue = least
         if least >= -self._curvature_tol:
             return None

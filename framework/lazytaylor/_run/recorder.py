@@ -97,8 +97,8 @@ class Recorder:
             success=status is Status.CONVERGED,
             status=status,
             fun=point.f,
-            x=point.x.copy(),
-            jac=np.full(point.x.size, np.nan) if point.gradient is None else point.gradient.copy(),
+            x=self._whole(point),
+            jac=self._whole_gradient(point),
             grad_norm=point.grad_norm,
             jac_is_estimate=self._setting.oracle_order == 0,
             nit=self.accepted,
@@ -115,17 +115,31 @@ class Recorder:
             order=self._setting.order,
             history=History(self._columns()),
         )
+        if counter.variables.box is not None:
+            result.active_mask = counter.variables.box.sides(result.x)
         if not math.isnan(self.min_eigenvalue):
             result.min_eigenvalue = self.min_eigenvalue
         self._hooks.lazytaylor_finish(result=result)
         return result
+
+    def _whole(self, point: Point) -> Array:
+        return self._counter.variables.whole(point.x).copy()
+
+    def _whole_gradient(self, point: Point) -> Array:
+        variables = self._counter.variables
+        gradient = np.full(variables.x0.size, np.nan)
+        if self._setting.oracle_order and variables.free.size < gradient.size:
+            gradient[:] = self._counter.recall(point.x).get(1, np.nan)
+        if point.gradient is not None:
+            gradient[variables.free] = point.gradient
+        return gradient
 
     def _iteration(self, point: Point) -> None:
         self.accepted += 1
         if self._callback is None:
             return
         state = OptimizeResult(
-            x=point.x.copy(),
+            x=self._whole(point),
             fun=point.f,
             grad_norm=point.grad_norm,
             nit=self.accepted,
@@ -152,7 +166,7 @@ class Recorder:
         }
         self._rows.append(row)
         if self._iterates is not None:
-            self._iterates.append(tried.x)
+            self._iterates.append(self._counter.variables.whole(tried.x))
         if self._heard:
             self._hooks.lazytaylor_step(record=row, step=step)
 
@@ -165,7 +179,7 @@ class Recorder:
         margin = self._counter.noise.blur(best.f) if status is Status.NOISE else 0.0
         if answer[0] >= best.f - margin:
             return best
-        return Point(x, [answer[order] for order in (0, 1) if order in answer])
+        return Point(x, [answer[order] for order in (0, 1) if order in answer], box=best.box)
 
     def _columns(self) -> dict[str, Array]:
         names = dict.fromkeys(name for row in self._rows[:2] for name in row)

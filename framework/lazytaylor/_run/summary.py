@@ -3,6 +3,10 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._core.tensors import Array
+
+_MOST_NAMES = 8
+
 
 def status_name(result: OptimizeResult) -> str:
     return str(result.status.name.lower())
@@ -21,6 +25,13 @@ def summary(result: OptimizeResult) -> str:
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
         "x": x,
+        "on bounds": _on_bounds(result.get("active_mask", np.zeros(0))),
         "calls": calls,
     }
-    return "\n".join(f"{name:<11}{text}" for name, text in lines.items())
+    return "\n".join(f"{name:<11}{text}" for name, text in lines.items() if text)
+
+
+def _on_bounds(sides: Array) -> str:
+    held = np.flatnonzero(sides)
+    named = [f"x[{i}] ({'lower' if sides[i] < 0 else 'upper'})" for i in held[:_MOST_NAMES]]
+    return ", ".join(named) + (f" and {len(held) - len(named)} more" * (len(held) > len(named)))

@@ -14,8 +14,8 @@ _LOCAL = 1e-3  # of `Scale.far`: probes so short show the shape at the point its
 _MOST_NAMES = 5
 
 AT_THE_EDGE = (
-    "f keeps falling up to the edge of the region where it is finite. Change variables "
-    "(a logarithm, say) so that it has a minimum inside."
+    "f keeps falling up to the edge of the region where it is finite. Give bounds just inside "
+    "that edge, or change variables (a logarithm, say) so that it has a minimum inside."
 )
 NO_PROGRESS = (
     "No step makes progress, though f is not flat. It may have a kink here, or be too "
@@ -33,7 +33,7 @@ def has_reached_zero(oracle: CountedEvaluator, point: Point) -> bool:
 
 
 def plateau(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
-    if len(bowl.axes) or has_reached_zero(oracle, point):
+    if len(bowl.axes) or bowl.held.any() or has_reached_zero(oracle, point):
         return None
     if bowl.on_edge:
         return Stop(Status.NOT_FINITE, AT_THE_EDGE)
@@ -49,7 +49,7 @@ def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
     weights = uneven_weights(point.x.size)
     # Longer than those of the bowl, if the noise leaves room: x may be just beside the kink.
     stretch = np.clip(oracle.scale.precision ** (-1 / 6) / _ROOM, 1.0, _ROOM)
-    probe = stretch * weights * oracle.scale.central_steps(point.x, point.f)
+    probe = stretch * weights * oracle.scale.central_steps(point.x, point.f) * (bowl.held == 0)
     long, short = np.abs(oracle.both_sides(point, np.array([probe, probe / 4])).bends)
     if bowl.on_edge or not np.isfinite(long):
         return Stop(Status.NOT_FINITE, AT_THE_EDGE)
@@ -96,6 +96,8 @@ def success(oracle: CountedEvaluator, bowl: Bowl, allowance: float) -> str:
         message += f" or the noise of f, about {oracle.noise.value:.2g}"
     if len(bowl.flat):
         single = bowl.flat[np.count_nonzero(bowl.flat, axis=1) == 1]
-        names = ", ".join(f"x[{i}]" for i in np.flatnonzero(single.any(axis=0))[:_MOST_NAMES])
+        names = ", ".join(
+            map(oracle.variables.name, np.flatnonzero(single.any(axis=0))[:_MOST_NAMES])
+        )
         message += f". f does not depend on {names or 'a combination of the variables'} here"
     return f"{message}."

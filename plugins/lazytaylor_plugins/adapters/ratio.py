@@ -51,7 +51,7 @@ class RatioAdapter(StepSizeAdapter):
     def sigma(self, model: Model) -> float:
         if self._sigma is None:  # the first step is then about 1 long, as in BFGS
             boldness = 1.0 if self.setting.oracle_order else _BOLDNESS_FROM_VALUES
-            self._sigma = float(np.linalg.norm(model.slope)) / boldness
+            self._sigma = float(np.linalg.norm(model.projected_slope)) / boldness
         self._sigma = min(max(_SIGMA_RANGE[0], self._sigma), _SIGMA_RANGE[1])
         return self._raised or self._sigma
 
@@ -78,6 +78,8 @@ class RatioAdapter(StepSizeAdapter):
         if not (step.moved and step.proposal.predicted > 0):
             self._sigma = None
             return Verdict(accept=False, end="halt")
+        if step.walls.any():  # the framework keeps the next step off them
+            return Verdict(accept=False)
         accept = step.decrease > 0
         # At a stationary point there was no slope to fit σ to.
         self._sigma = self._next_sigma(step) if self._sigma != _SIGMA_RANGE[0] else None

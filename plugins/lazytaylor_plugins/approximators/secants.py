@@ -13,4 +13,5 @@ def is_informative(step: Step) -> bool:
         and len(step.trial.derivatives) >= step.model.order
         and step.moved
         and tame
+        and not step.walls.any()
     )

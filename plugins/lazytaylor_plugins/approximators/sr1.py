@@ -29,6 +29,8 @@ _NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
+_FADING = 0.7  # of a pair's weight in the diagonal, with each newer pair
+_SCEPTICISM = 4  # a correlation to this power is the trust in a variable's own curvature
 _REBALANCE_EVERY = 3  # pairs; so the scale rests on some that were taken in the last one
 
 # The default memory: enough pairs to fill the matrix twice, within a cost that nobody waits for.
@@ -52,6 +54,7 @@ class SR1(TensorApproximator):
     absolute: bool = True
     use_rejected: bool = True
     scale_variables: bool = True
+    diagonal: bool = True
 
     def refusal(self, setting: Setting) -> str | None:
         if self.pairs is not None and self.pairs < 1:
@@ -78,12 +81,13 @@ class SR1(TensorApproximator):
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         if self._tensor is None:
-            gradient = point.derivatives[1]
+            gradient = point.projected_gradient
+            assert gradient is not None
             if self.scale_variables:
                 self._scale = self._units = oracle.units(point)
             slope = gradient if self._scale is None else gradient * self._scale
             self._identity = float(np.linalg.norm(slope))  # a first step of scaled length 1
-            self._tensor = self._rebuild()
+            self._tensor = self._rebuild(point)
         return self._tensor
 
     def lookahead(self, x: Array, oracle: Evaluator) -> Array | None:
@@ -107,7 +111,7 @@ class SR1(TensorApproximator):
             ):
                 if np.isfinite(gradient).all():
                     self._remember(probe - trial.x, gradient - trial.derivatives[1], False)
-        self._tensor = self._rebuild()
+        self._tensor = self._rebuild(trial if accepted else step.origin)
         return self._tensor
 
     def _capacity(self, n: int) -> int:
@@ -169,23 +173,45 @@ class SR1(TensorApproximator):
         self._fit_identity(self._steps[newest], self._changes[newest])
         return True
 
-    def _rebuild(self) -> Tensor:
-        n, identity = self.setting.n, self._identity
-        steps = self._steps[: self._count]
-        misses = self._changes[: self._count] - identity * steps
-        pivots = _pivots(steps, misses, self._count % len(self._steps))
-        if self._count and (len(self._steps) >= n or 2 * len(steps) >= n):
-            values, vectors = _sr1_spectrum(pivots, misses)
-        elif self._count and np.isfinite(gram := misses @ misses.T).all():
-            to_basis = _orthonormalizer(gram)  # every SR1 term lies in the span of the misses
-            values, vectors = _sr1_spectrum(pivots, gram @ to_basis)
-            vectors = ((to_basis @ vectors).T @ misses).T
-        else:
-            values, vectors = np.zeros(0), np.zeros((n, 0))
-        values = values + identity
-        # A negative eigenvalue of a secant matrix is more often stale than real.
-        spectrum = Spectrum(np.abs(values) if self.absolute else values, vectors, identity)
+    def _rebuild(self, point: Point) -> Tensor:
+        spectrum = self._spectrum()
+        if self.absolute and spectrum.values.min(initial=0.0) < 0:
+            # A negative eigenvalue of a secant matrix is more often stale than real. But f need
+            # not be convex across a bound that holds, so that is left out first.
+            if point.box and (held := point.box.holds(point.x, point.derivatives[1])).any():
+                spectrum = spectrum if held.all() else spectrum.on_face(~held)
+            spectrum = Spectrum(np.abs(spectrum.values), *spectrum[1:])
         return SpectralTensor(spectrum, self._scale)
+
+    def _spectrum(self) -> Spectrum:
+        n, identity = self.setting.n, self._identity
+        steps, changes = self._steps[: self._count], self._changes[: self._count]
+        oldest, is_full = self._count % len(self._steps), len(self._steps) >= n
+        if not self._count:
+            return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
+        start = self._diagonal(steps, changes) if is_full and self.diagonal else identity
+        misses = changes - start * steps
+        pivots = _pivots(steps, misses, oldest)
+        if is_full or 2 * len(steps) >= n:
+            return Spectrum(*_sr1_spectrum(start, pivots, misses), identity)
+        if not np.isfinite(gram := misses @ misses.T).all():
+            return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
+        to_basis = _orthonormalizer(gram)  # every SR1 term lies in the span of the misses
+        values, vectors = _sr1_spectrum(identity, pivots, gram @ to_basis)
+        return Spectrum(values, ((to_basis @ vectors).T @ misses).T, identity)
+
+    def _diagonal(self, steps: Array, changes: Array) -> Array:
+        """Each variable's own curvature, as far as its own moves explain its slope's changes."""
+        products = steps * changes
+        weights = _fading(len(steps), self._count % len(self._steps)) / abs(products).sum(axis=1)
+        moves, turns = np.sqrt(weights.dot(steps * steps)), np.sqrt(weights.dot(changes * changes))
+        trust = np.fmax(weights.dot(products) / (moves * turns), 0.0) ** _SCEPTICISM
+        return np.asarray(self._identity * (turns / (moves * self._identity)) ** trust)
+
+
+@functools.lru_cache(maxsize=64)
+def _fading(pairs: int, oldest: int) -> Array:
+    return np.asarray(_FADING ** ((oldest - 1 - np.arange(pairs)) % pairs))
 
 
 def _orthonormalizer(gram: Array) -> Array:
@@ -215,15 +241,17 @@ def _layout(pairs: int, oldest: int) -> tuple[NDArray[np.intp], tuple[Array, Arr
     return np.where(births[:, None] > births, places, places.T), (1 + _NUDGE * unit, _TINY * unit)
 
 
-def _sr1_spectrum(pivots: Array, misses: Array) -> tuple[Array, Array]:
-    """Eigenpairs of the matrix that SR1 updates build from 0, aiming at E·step = miss.
+def _sr1_spectrum(start: Array | float, pivots: Array, misses: Array) -> tuple[Array, Array]:
+    """Eigenpairs of what SR1 updates make of the diagonal `start`, which has these misses.
 
-    In the compact form of Byrd, Nocedal and Schnabel (1994) it is missesᵀ·pivots⁻¹·misses.
+    In the compact form of Byrd, Nocedal and Schnabel (1994) they add missesᵀ·pivots⁻¹·misses.
     """
     size = misses.shape[1]
     if size:  # LAPACK directly: at small n the overhead of a call is the cost
         *_, solved, singular = dgesv(pivots, misses)
-        values, vectors, failed = dsyevd(misses.T.dot(solved).T, overwrite_a=True)
+        matrix = misses.T.dot(solved)
+        matrix.ravel()[:: size + 1] += start
+        values, vectors, failed = dsyevd(matrix.T, overwrite_a=True)
         if not (singular or failed) and math.isfinite(values[0] + values[-1]):
             return values, vectors
-    return np.zeros(size), np.eye(size)
+    return np.full(size, start), np.eye(size)

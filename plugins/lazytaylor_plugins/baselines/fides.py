@@ -14,6 +14,8 @@ from lazytaylor import Array, Baseline, Setting
 class Fides(Baseline):
     """fides with BFGS updates, from gradients (the `fides` extra)."""
 
+    takes_bounds = True
+
     def refusal(self, setting: Setting) -> str | None:
         if find_spec("fides") is None:
             return "fides is not installed; install lazytaylor with its `fides` extra"
@@ -26,11 +28,12 @@ class Fides(Baseline):
             value, gradient = evaluate(x)
             return float(value), gradient
 
+        lower, upper = self.setting.box or (np.full(x0.size, -np.inf), np.full(x0.size, np.inf))
         no_tests = dict.fromkeys(("fatol", "frtol", "xtol", "gatol", "grtol"), 0.0)
         fides.Optimizer(
             value_and_gradient,
-            ub=np.full(x0.size, np.inf),
-            lb=np.full(x0.size, -np.inf),
+            ub=upper,
+            lb=lower,
             verbose=logging.CRITICAL,
             options={**no_tests, "maxiter": 10**9},
             hessian_update=fides.BFGS(),

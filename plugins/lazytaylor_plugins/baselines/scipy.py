@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from lazytaylor import Array, Baseline, Setting
 
@@ -25,6 +25,7 @@ class _ScipyMethod(Baseline):
             jac=(lambda x: evaluate(x)[1]) if has >= 1 else None,
             hess=(lambda x: evaluate(x)[2]) if has >= 2 else None,
             method=self.method,
+            bounds=self.setting.box and Bounds(*self.setting.box),
             options=self.options(),
         )
 
@@ -41,10 +42,22 @@ class LBFGSB(_ScipyMethod):
     """SciPy's L-BFGS-B; on its own forward differences if there is no gradient."""
 
     method = "L-BFGS-B"
+    takes_bounds = True
     pairs: int = 10
 
     def options(self) -> dict[str, Any]:
         return super().options() | {"ftol": 0.0, "maxfun": _ENDLESS, "maxcor": self.pairs}
+
+
+@dataclass
+class SLSQP(_ScipyMethod):
+    """SciPy's SLSQP; on its own forward differences if there is no gradient."""
+
+    method = "SLSQP"
+    takes_bounds = True
+
+    def options(self) -> dict[str, Any]:
+        return {"ftol": 0.0, "maxiter": _ENDLESS}
 
 
 @dataclass
@@ -64,6 +77,7 @@ class COBYQA(_ScipyMethod):
 
     method = "COBYQA"
     uses = 0
+    takes_bounds = True
 
     def options(self) -> dict[str, Any]:
         return {"final_tr_radius": 0.0, "maxfev": _ENDLESS, "maxiter": _ENDLESS}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from lazytaylor import Array, Oracle, UsageError
 from lazytaylor_plugins.oracles.s2mpj import S2mpjProblem
@@ -25,14 +26,16 @@ def _problem(name: str) -> S2mpjProblem:
         raise UsageError.unknown("oracle.name", name, known) from None
     except ValueError as error:
         raise UsageError(f"oracle.name={name}: {error}") from None
-    if problem.ptype != "u":
-        raise UsageError(f"oracle.name={name} has bounds or constraints, which are not supported")
+    if problem.ptype not in "ub":
+        raise UsageError(
+            f"oracle.name={name} has constraints other than bounds, which are not supported"
+        )
     return S2mpjProblem(problem)
 
 
 @dataclass
 class Cutest(Oracle):
-    """An unconstrained CUTEst problem, such as ROSENBR or TRIDIA_50 (the `cutest` extra).
+    """A CUTEst problem with bounds at most, such as ROSENBR or TRIDIA_50 (the `cutest` extra).
 
     A `seed` other than 0 moves each entry of the start at random by about a tenth.
     """
@@ -49,11 +52,17 @@ class Cutest(Oracle):
 
     @property
     def start_point(self) -> ArrayLike:
-        x0 = _problem(self.name).x0.copy()
-        if not self.seed:
-            return x0
-        moves = np.random.default_rng([self.seed, *self.name.encode()]).standard_normal(x0.size)
-        return np.asarray(x0 + 0.1 * moves * np.where(x0 == 0, 1.0, x0))
+        problem = _problem(self.name)
+        x0 = problem.x0
+        if self.seed:
+            moves = np.random.default_rng([self.seed, *self.name.encode()]).standard_normal(x0.size)
+            x0 = x0 + 0.1 * moves * np.where(x0 == 0, 1.0, x0)
+        return np.clip(x0, problem.bounds.lb, problem.bounds.ub)
+
+    @property
+    def problem_bounds(self) -> Bounds | None:
+        bounds = _problem(self.name).bounds
+        return bounds if np.isfinite([bounds.lb, bounds.ub]).any() else None
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         derivatives = _problem(self.name).objective(x, max(orders, default=0))

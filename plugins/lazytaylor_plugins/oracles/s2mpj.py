@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.optimize import Bounds
 
 from lazytaylor import Array
 
@@ -32,6 +33,7 @@ class S2mpjProblem:
         native = inspect.getclosurevars(loaded._fun).nonlocals["p"]
         native.getglobs()  # sets the constants that elements and groups read
         self.x0: Array = loaded.x0
+        self.bounds = Bounds(loaded.xl, loaded.xu)
         self._quadratic = sparse.csr_array(native.H) if hasattr(native, "H") else None
         self._objective_groups = _Groups(native, getattr(native, "objgrps", ()))
         self._highest_order: int = getattr(native, "objderlvl", 2)

@@ -1,0 +1,83 @@
+"""Bounds on the variables, or on a step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array, Mask
+
+
+class Box(NamedTuple):
+    """lower ≤ x ≤ upper, with ∓inf where a variable has no bound."""
+
+    lower: Array
+    upper: Array
+
+    def clip(self, x: Array) -> Array:
+        return np.asarray(np.minimum(np.maximum(x, self.lower), self.upper))
+
+    def contains(self, points: Array) -> bool:
+        return not ((points < self.lower) | (points > self.upper)).any()
+
+    def room(self, x: Array, direction: Array) -> Array:
+        """How far each variable can go with the sign that it has in `direction`."""
+        return np.where(direction < 0, x - self.lower, self.upper - x)
+
+    def holds(self, x: Array, gradient: Array) -> Mask:
+        """The variables that are on a bound, and that f would fall by taking beyond it."""
+        return (x <= self.lower) & (gradient > 0) | (x >= self.upper) & (gradient < 0)
+
+    def projected(self, x: Array, gradient: Array) -> Array:
+        """Its norm is the distance of −∇ from the normal cone at x."""
+        return np.where(self.holds(x, gradient), 0.0, gradient)
+
+    def inward(self, x: Array, steps: Array) -> Array:
+        """Each entry turned or shortened as far as x + steps needs to stay inside."""
+        ahead, behind = self.room(x, steps), self.room(x, -steps)
+        turned = np.where((np.abs(steps) > ahead) & (behind > ahead), -steps, steps)
+        return np.where(np.abs(steps) > ahead, self.clip(x + turned) - x, steps)
+
+    def sides(self, x: Array) -> Any:
+        """SciPy's `active_mask`: −1 on a lower bound, 1 on an upper one, 0 between."""
+        return np.select([x <= self.lower, x >= self.upper], [-1, 1], 0)
+
+
+def checked_box(bounds: Any, n: int) -> Box | None:
+    """From a `Bounds`, or from pairs with None for no bound."""
+    if bounds is None:
+        return None
+    sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzipped(bounds, n)
+    lower, upper = _side(sides[0], -np.inf, n), _side(sides[1], np.inf, n)
+    wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
+    for i in np.flatnonzero(wrong):
+        pair = f"the bounds of x[{i}] are ({lower[i]:g}, {upper[i]:g})"
+        if lower[i] > upper[i]:
+            raise UsageError(f"{pair}: the lower one is above the upper one")
+        raise UsageError(f"{pair}, which no number lies between; for no bound write None")
+    return Box(lower, upper)
+
+
+def _unzipped(pairs: Any, n: int) -> tuple[list[Any], list[Any]]:
+    try:
+        rows = [(low, high) for low, high in pairs if not isinstance(low, str) or len(low) > 1]
+    except (TypeError, ValueError):
+        rows = []
+    if len(rows) not in (1, n):
+        raise UsageError(
+            f"bounds must be a pair (lower, upper) for each of the {n} variables, or "
+            f"scipy.optimize.Bounds(lower, upper), not {' '.join(repr(pairs).split()):.80}"
+        )
+    return [low for low, _ in rows], [high for _, high in rows]
+
+
+def _side(given: Any, missing: float, n: int) -> Array:
+    try:
+        entries = np.atleast_1d(np.asarray(given, dtype=object))
+        side = np.array([missing if entry is None else float(entry) for entry in entries])
+    except (TypeError, ValueError):
+        raise UsageError(f"bounds must be real numbers or None, not {given!r:.80}") from None
+    if side.size not in (1, n):
+        raise UsageError(f"bounds has {side.size} entries a side, but there are {n} variables")
+    return np.full(n, side)
