@@ -2,6 +2,8 @@
 
 import sys
 
+from lazytaylor._api.curve_fit import curve_fit
+from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
 from lazytaylor._api.scipy import scipy_method
 from lazytaylor._core.interfaces import (
@@ -15,11 +17,12 @@ from lazytaylor._core.interfaces import (
 )
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.model import Model, Proposal
-from lazytaylor._core.oracle import Evaluator, Oracle
+from lazytaylor._core.oracle import Evaluator, Oracle, ResidualOracle
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
 from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.loading import load
 from lazytaylor._plugins.registry import component, register
@@ -39,6 +42,8 @@ __all__ = [
     "Point",
     "Preset",
     "Proposal",
+    "ResidualFunctionOracle",
+    "ResidualOracle",
     "Setting",
     "SpectralTensor",
     "Spectrum",
@@ -52,7 +57,9 @@ __all__ = [
     "UsageError",
     "Verdict",
     "component",
+    "curve_fit",
     "hookimpl",
+    "least_squares",
     "load",
     "minimize",
     "register",

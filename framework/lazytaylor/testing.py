@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from math import factorial
 from typing import Any
 
@@ -12,10 +13,10 @@ from lazytaylor._api.minimize import minimize
 from lazytaylor._core.checks import checked_start
 from lazytaylor._core.interfaces import Step, StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.model import Model, Proposal
-from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array, DenseTensor, Tensor, contract, norm, rescale, symmetrize
-from lazytaylor._oracle.answers import ask, ask_batch
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, ask, ask_batch, describe
 from lazytaylor._plugins.hooks import hookimpl
 
 __all__ = ["check"]
@@ -35,7 +36,8 @@ def check(
     ----------
     component : Oracle, TensorApproximator, SubproblemSolver or StepSizeAdapter
     orders : sequence of int
-        The orders to try. Those that it refuses are skipped, but it must take one.
+        The orders to try. Those that it refuses are skipped, but it must take one. A component
+        that takes only sums of squares is tried on one, with and without its Jacobian.
     x0 : array_like, optional
         Where to check an oracle that has no start point.
 
@@ -57,12 +59,20 @@ def check(
     kind = next((kind for kind in checks if isinstance(component, kind)), None)
     _require(kind is not None, f"{component!r} is not an instance of one of the four interfaces")
     assert kind is not None
-    settings = [Setting(np.array(_Waves().start_point), p, _Waves().order, _TOL) for p in orders]
-    taken = [setting for setting in settings if component.refusal(setting) is None]
+    start = np.array(_Waves.start_point)
+    plain = [Setting(start, p, _Waves.order, _TOL) for p in orders]
+    squares = [
+        Setting(start, p, q, _TOL, loss=_WaveResiduals(q).loss) for p in orders for q in (1, 0)
+    ]
+    taken = _taken(component, plain) or _taken(component, squares)
     _require(bool(taken), f"it refuses every order in {list(orders)}")
     for setting in taken:
         with _blaming(f"{type(component).__name__} at order {setting.order}"):
             checks[kind](component, setting)
+
+
+def _taken(component: Any, settings: list[Setting]) -> list[Setting]:
+    return [setting for setting in settings if component.refusal(setting) is None]
 
 
 def _require(holds: Any, otherwise: str) -> None:
@@ -99,6 +109,19 @@ class _Waves(Oracle):
         return found
 
 
+@dataclass
+class _WaveResiduals(ResidualOracle):
+    """The same f, as ½ Σ (2·sin(⟨aᵢ, x⟩/2))²."""
+
+    order: int = 1
+    start_point = _Waves.start_point
+
+    def residuals(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
+        halves = _Waves.rows @ x / 2
+        found = {0: 2 * np.sin(halves), 1: np.cos(halves)[:, None] * _Waves.rows}
+        return {order: found[order] for order in orders}
+
+
 class _Steps:
     """Listens to a run, and keeps each tensor's entries as they were when it was used."""
 
@@ -112,9 +135,9 @@ class _Steps:
 
 
 def _run_twice(setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
-    steps = _Steps()
+    steps, oracle = _Steps(), _WaveResiduals(setting.oracle_order) if setting.loss else _Waves()
     first, second = (
-        minimize(_Waves(), order=setting.order, tol=_TOL, listeners=listeners, **choices)
+        minimize(oracle, order=setting.order, tol=_TOL, listeners=listeners, **choices)
         for listeners in ([steps], [])
     )
     _require(first.success, f"a run on an easy function failed: {first.message}")
@@ -139,16 +162,22 @@ def _check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> None:
             _require(_close(in_batch[order], derivative), f"{name} differs in a batch")
             _require(_close(symmetrize(derivative), derivative), f"{name} is not symmetric")
             if order:
-                errors = []
-                for h in 10.0 ** -np.arange(2, 8):
-                    ahead, behind = (ask(oracle, x + t * direction, [order - 1]) for t in (h, -h))
-                    slope = (ahead[order - 1] - behind[order - 1]) / (2 * h)
-                    errors.append(norm(slope - derivative @ direction))
-                size = norm(derivative) * norm(direction) + _DIFFERENCE_ERROR * norm(
-                    answer[order - 1]
-                )
-                fits = np.nanmin(errors) <= _DIFFERENCE_ERROR * size + _ROUNDING
-                _require(fits, f"{name} disagrees with differences of the one below, at {x}")
+                _check_slope(oracle, x, direction, derivative, order - 1, name)
+        if JACOBIAN in answer:  # a wrong row hides in the gradient where its residual is small
+            _check_slope(oracle, x, direction, answer[JACOBIAN], RESIDUALS, describe(JACOBIAN))
+
+
+def _check_slope(
+    oracle: Oracle, x: Array, direction: Array, derivative: Array, below: int, name: str
+) -> None:
+    def at(t: float) -> Array:
+        return ask(oracle, x + t * direction, [below])[below]
+
+    steps = 10.0 ** -np.arange(2, 8)
+    errors = [norm((at(h) - at(-h)) / (2 * h) - derivative @ direction) for h in steps]
+    size = norm(derivative) * norm(direction) + _DIFFERENCE_ERROR * norm(at(0.0))
+    fits = np.nanmin(errors) <= _DIFFERENCE_ERROR * size + _ROUNDING
+    _require(fits, f"{name} disagrees with differences of the one below, at {x}")
 
 
 def _check_approximator(approximator: TensorApproximator, setting: Setting) -> None:

@@ -5,16 +5,20 @@ from collections.abc import Mapping
 
 from lazytaylor import hookimpl
 from lazytaylor_plugins.adapters.paper import FixedAdapter, PaperAdapter
+from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
-from lazytaylor_plugins.adapters.safeguarded import SafeguardedAdapter
+from lazytaylor_plugins.adapters.safeguarded import SafeguardedAdapter, SafeguardedRadius
 from lazytaylor_plugins.approximators.differences import ForwardFD, SymmetrizedFD
 from lazytaylor_plugins.approximators.exact import Exact
 from lazytaylor_plugins.approximators.hermite import Hermite
+from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
+from lazytaylor_plugins.approximators.residuals import ResidualSecants
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
 from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
+from lazytaylor_plugins.baselines.squares import DFOLS, LeastSquares
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
 from lazytaylor_plugins.oracles.cosine import Cosine
 from lazytaylor_plugins.oracles.cutest import Cutest
@@ -23,7 +27,7 @@ from lazytaylor_plugins.oracles.python import Python
 from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
 from lazytaylor_plugins.oracles.slow_tail import SlowTail
-from lazytaylor_plugins.presets import Fast, Paper
+from lazytaylor_plugins.presets import Fast, FastSquares, Paper
 from lazytaylor_plugins.solvers import SOLVERS
 
 
@@ -31,6 +35,7 @@ from lazytaylor_plugins.solvers import SOLVERS
 def lazytaylor_methods() -> Mapping[str, type]:
     return {
         "fast": Fast,
+        "fast_squares": FastSquares,
         "paper": Paper,
         "bfgs": BFGS,
         "l-bfgs-b": LBFGSB,
@@ -38,6 +43,8 @@ def lazytaylor_methods() -> Mapping[str, type]:
         "trust-exact": TrustExact,
         "cobyqa": COBYQA,
         "fides": Fides,
+        "least_squares": LeastSquares,
+        "dfo-ls": DFOLS,
     }
 
 
@@ -66,6 +73,8 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "sr1": SR1,
         "hermite": Hermite,
         "zero": Zero,
+        "residual_secants": ResidualSecants,
+        "lazy_jacobian": LazyJacobian,
     }
 
 
@@ -81,4 +90,6 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "fixed": FixedAdapter,
         "ratio": RatioAdapter,
         "safeguarded": SafeguardedAdapter,
+        "radius": RadiusAdapter,
+        "safeguarded_radius": SafeguardedRadius,
     }

@@ -1,4 +1,4 @@
-"""The two presets. Each is only a choice of components."""
+"""The presets. Each is only a choice of components."""
 
 from lazytaylor import Preset, Setting
 from lazytaylor_plugins.solvers import solver_for
@@ -23,6 +23,7 @@ class Fast(Preset):
     """Secant tensors and a ratio test, with the paper's method as a safeguard."""
 
     adapter = "safeguarded"
+    for_squares = "fast_squares"
     default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
@@ -36,3 +37,20 @@ class Fast(Preset):
 
     def solver(self, setting: Setting) -> str:
         return solver_for(setting.order, otherwise="chebyshev")
+
+
+class FastSquares(Preset):
+    """For a sum of squares: secant tensors of each residual, with the same safeguard."""
+
+    adapter = "safeguarded_radius"
+    default_tol = None
+
+    def default_order(self, n: int, oracle_order: int, workers: int) -> int:
+        return min(oracle_order + 1, 2)
+
+    def approximator(self, setting: Setting) -> str:
+        is_costly = setting.order == 1 and not setting.oracle_order and setting.workers <= setting.n
+        return "lazy_jacobian" if is_costly else "residual_secants"
+
+    def solver(self, setting: Setting) -> str:
+        return "tensor_newton"

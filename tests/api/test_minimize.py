@@ -1,6 +1,7 @@
 import itertools
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -46,7 +47,7 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         try:
             result = lt.minimize(counted, order=p, tol=1e-2, **choices)
         except lt.UsageError as error:
-            assert "order" in str(error) and not counted.asked
+            assert re.search("order|needs residuals", str(error)) and not counted.asked
         else:
             assert result.success, choices
             ran += 1

@@ -37,10 +37,13 @@ def test_the_default_job_is_solved_and_tracked(tmp_path):
         "FINISHED",
         "fast on alpha_pinene",
     )
-    assert {"method": "fast", "order": "2", "approximator": "sr1"}.items() <= data.params.items()
+    chosen = {"order": "2", "approximator": "residual_secants", "adapter": "safeguarded_radius"}
+    assert {"method": "fast", **chosen}.items() <= data.params.items()
     assert data.tags["version.numpy"] and data.tags["lazytaylor.status"] == "converged"
     assert data.metrics["f"] == expected.fun
-    assert data.metrics["calls_order_1"] == expected.ncalls
+    assert data.metrics["calls_order_0"] == expected.ncalls
+    assert data.metrics["calls_order_1"] == expected.njev
+    assert "adapter.interpolate" not in data.params  # of the adapter that has been replaced
     for purpose, calls in expected.calls_by_purpose.items():
         assert data.metrics[f"calls_{purpose}"] == calls
     for name in ("f", "grad_norm", "oracle_calls", "sigma", "lipschitz", "fd_step"):

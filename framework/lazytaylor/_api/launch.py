@@ -3,15 +3,16 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from lazytaylor._api.options import RunOptions
+from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import checked_scale, checked_start, require_memory
 from lazytaylor._core.interfaces import Step
@@ -32,6 +33,7 @@ from lazytaylor._run.baseline import run_baseline
 from lazytaylor._run.engine import Engine
 from lazytaylor._run.judge import Judge, Tolerances
 from lazytaylor._run.recorder import Callback, Recorder
+from lazytaylor._run.uncertainty import Uncertainty
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
 _DEFAULT_FTOL = 1e-12
@@ -44,14 +46,21 @@ class StartOutsideDomain(UsageError):
 
 
 def launch(
-    oracle: Oracle, x0: ArrayLike | None, options: RunOptions, assembly: Assembly
+    oracle: Oracle,
+    x0: ArrayLike | None,
+    options: RunOptions,
+    assembly: Assembly,
+    fit: FitOptions | None = None,
 ) -> OptimizeResult:
     workers = Workers(oracle, options.workers, options.processes, options.max_time)
     method = assembly.choose("method", options.method)
+    given: Mapping[str, Any] = vars(options)
+    if oracle.sum_of_squares:
+        method, given = assembly.for_squares(method, given)
     tolerances = _tolerances(method, options)
     variables = _variables(oracle, x0, options)
     setting = _setting(oracle, variables, method, workers, options)
-    parts = assembly.start(method, setting, vars(options)) if setting.n else {}
+    parts = assembly.start(method, setting, given) if setting.n else {}
     _require_fit(oracle, setting, options)
     budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
     config = options.changed() | assembly.config | {"n": variables.x0.size, "max_calls": budget}
@@ -64,11 +73,13 @@ def launch(
         if options.journal is not None:
             journal = Journal(options.journal, variables.x0, oracle)
             stack.callback(journal.close)
-        counter = Counter(workers, budget, journal, variables)
+        counter = Counter(workers, budget, journal, variables, fit and fit.max_nfev)
         evaluator = CountedEvaluator(counter, setting)
         measure = partial(_tensor_error, oracle, variables) if options.tensor_error else None
-        callback = _wrap_callback(options.callback)
+        callback = options.callback and wrap_callback(options.callback)
         recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
+        if setting.loss:
+            recorder.uncertainty = _uncertainty(evaluator, setting, tolerances, fit)
         judge = Judge(evaluator, recorder, setting, tolerances, options.max_iter)
         try:
             hooks.lazytaylor_start(setting=setting, config=config)
@@ -126,12 +137,13 @@ def _setting(
     x_scale = checked_scale(options.x_scale, variables.x0.size)
     x_scale = None if x_scale is None else x_scale[variables.free]
     tol = PAPER_TOL if options.tol is None else options.tol
+    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
     if isinstance(method, Baseline):
         has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol, box=box)
+        return Setting(x, has + 1, has, tol, box=box, loss=loss)
     width = int(workers.width) if math.isfinite(workers.width) else 1
     order = options.order or method.default_order(x.size, has, width)
-    return Setting(x, order, has, tol, width, x_scale, options.first_step, box)
+    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss)
 
 
 def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
@@ -150,7 +162,12 @@ def _first_point(
     start = evaluator.at(setting.x0)
     for order, derivative in enumerate(start.derivatives):
         if not np.isfinite(derivative).all():
-            message = f"{describe(order)} is not finite at x0; start inside f's domain"
+            what = (
+                describe(order)
+                if start.residuals is None
+                else ("a residual", "the Jacobian")[order]
+            )
+            message = f"{what} is not finite at x0; start inside f's domain"
             raise StartOutsideDomain(message)
     recorder.consider(start)
     if not setting.n:
@@ -161,10 +178,20 @@ def _first_point(
     return start
 
 
-def _wrap_callback(callback: Callable[..., object] | None) -> Callback | None:
+def _uncertainty(
+    evaluator: CountedEvaluator, setting: Setting, tolerances: Tolerances, fit: FitOptions | None
+) -> Uncertainty:
+    """A run that stops by `tol` is often one of a comparison, and pays for no errors unasked."""
+    assert setting.loss
+    variables = evaluator.variables
+    if fit and (steps := checked_scale(fit.diff_step, variables.x0.size, "diff_step")) is not None:
+        evaluator.jacobians.least_shares = steps[variables.free]
+    pays = fit is not None or tolerances.ftol is not None
+    return Uncertainty(evaluator, setting.loss, bool(fit and fit.absolute_sigma), pays)
+
+
+def wrap_callback(callback: Callable[..., object]) -> Callback:
     """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x."""
-    if callback is None:
-        return None
     try:
         parameters = set(inspect.signature(callback).parameters)
     except ValueError:  # some built-ins have no signature

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -70,6 +70,14 @@ class RunOptions:
         return {key: getattr(self, key) for key, was in defaults if getattr(self, key) is not was}
 
 
+class FitOptions(NamedTuple):
+    """What `least_squares` asks beyond those, and documents."""
+
+    absolute_sigma: bool = False
+    max_nfev: int | None = None
+    diff_step: ArrayLike | None = None
+
+
 def takes_run_options(entry: _Function) -> _Function:
     """Spell out a function's ``**options`` in its signature, for `help` and for `inspect`."""
     signature = inspect.signature(entry)
@@ -79,6 +87,7 @@ def takes_run_options(entry: _Function) -> _Function:
             f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=f.type
         )
         for f in dataclasses.fields(RunOptions)
+        if f.name not in signature.parameters
     ]
     vars(entry)["__signature__"] = signature.replace(parameters=own + options)
     return entry

@@ -11,13 +11,13 @@ from omegaconf.errors import OmegaConfBaseException
 from lazytaylor._api.options import RunOptions
 from lazytaylor._core.checks import checked_start, count
 from lazytaylor._core.status import UsageError
+from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.registry import component
 
 NAME_KEY = "use"  # in a group's config; `name` is an option of the cutest oracle
 NEEDS_HEADER = "a file in {}/ must begin with the line `# @package _global_`"
 NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
 FILE_GROUPS = ("experiment", "problems")
-PARTS = ("approximator", "solver", "adapter")
 _COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 
 # Hydra misses "# @package" behind a byte-order mark or "---". Launchers compose configs in their

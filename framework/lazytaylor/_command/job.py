@@ -119,8 +119,11 @@ def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tr
 
 def _run_name(params: Mapping[str, Any]) -> str:
     """The method, the problem, and the other overrides."""
-    problem = params.get("oracle.name") or params.get("oracle.fun") or params.get("oracle")
-    named = ("method", "oracle", "oracle.name", "oracle.fun", *FILE_GROUPS)
+    problem = (
+        params.get("oracle.name") or params.get("oracle.fun") or params.get("oracle.residuals")
+    )
+    problem = problem or params.get("oracle")
+    named = ("method", "oracle", "oracle.name", "oracle.fun", "oracle.residuals", *FILE_GROUPS)
     overrides = [o for o in HydraConfig.get().overrides.task if o.split("=")[0] not in named]
     rest = " ".join(o for o in overrides if "tracking" not in o.split("=")[0])
     return f"{params.get('method')} on {problem} {rest}".strip()[:240]

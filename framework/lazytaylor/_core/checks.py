@@ -94,17 +94,17 @@ def checked_start(x0: ArrayLike | None) -> Array:
     return x
 
 
-def checked_scale(x_scale: ArrayLike | None, n: int) -> Array | None:
-    if x_scale is None:
+def checked_scale(given: ArrayLike | None, n: int, name: str = "x_scale") -> Array | None:
+    if given is None:
         return None
     try:
-        scale = np.asarray(x_scale).astype(float, casting="same_kind")
+        scale = np.asarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        raise UsageError(f"x_scale must be real numbers, not {x_scale!r}") from None
+        raise UsageError(f"{name} must be real numbers, not {given!r}") from None
     if scale.shape not in ((), (n,)):
-        raise UsageError(f"x_scale must be one number or {n}, but has shape {scale.shape}")
+        raise UsageError(f"{name} must be one number or {n}, but has shape {scale.shape}")
     if not ((scale > 0) & np.isfinite(scale)).all():
-        raise UsageError(f"x_scale must be finite and above 0, not {x_scale!r}")
+        raise UsageError(f"{name} must be finite and above 0, not {given!r}")
     return np.full(n, scale)
 
 

@@ -17,12 +17,14 @@ lazy with secant updates        p      quasi_tensor      by order     paper
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator
 from lazytaylor._core.records import Point, Setting
@@ -170,6 +172,12 @@ class TensorApproximator(Component):
         It is called after every step of its blocks, also a rejected one, short of a solution.
         """
         return step.model.tensor
+
+    def make_model(
+        self, derivatives: Sequence[Array], tensor: Tensor, sigma: float, box: Box | None
+    ) -> Model:
+        """The model that its tensor goes into. One for a sum of squares has further terms."""
+        return Model(derivatives, tensor, sigma, box)
 
 
 class SubproblemSolver(Component):

@@ -20,10 +20,14 @@ class Preset(ABC):
         The name of its adapter, whose options the command then offers as ``adapter.*``.
     default_tol : float or None
         The `tol` of a run that is given neither `tol` nor `ftol`. None means the default `ftol`.
+    for_squares : str or None
+        The preset that takes its place on a sum of squares, if the user chooses neither a
+        component nor the order.
     """
 
     adapter: ClassVar[str]
     default_tol: ClassVar[float | None] = PAPER_TOL
+    for_squares: ClassVar[str | None] = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         """The order p when the user names none: one above the oracle's, up to 3."""
@@ -47,10 +51,14 @@ class Baseline(Component):
         The highest derivative that it can use. ``setting.oracle_order`` is what it gets.
     takes_bounds : bool
         Whether it keeps within ``setting.box``. If not, it is refused a problem with bounds.
+    takes_residuals : bool
+        Whether `evaluate` is to return (r, J) in place of (f, ∇f). It is then refused other
+        problems than plain sums of squares.
     """
 
     uses: ClassVar[int] = 1
     takes_bounds: ClassVar[bool] = False
+    takes_residuals: ClassVar[bool] = False
 
     @abstractmethod
     def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:

@@ -64,18 +64,26 @@ class Model:
         return slope if self.box is None else self.box.projected(np.zeros(slope.size), slope)
 
     def value(self, step: Array) -> float:
-        return float(
-            sum(self._taylor_terms(step, 0)) + self._weight(norm(step)) * self._share(step)
-        )
+        return self.smooth_value(step) + self._weight(norm(step)) * self._share(step)
 
     def gradient(self, step: Array) -> Array:
-        return np.asarray(sum(self._taylor_terms(step, 1)) + self._weight(norm(step)) * step)
+        return self.smooth_gradient(step) + self._weight(norm(step)) * step
 
     def hessian(self, step: Array) -> Array:
         length = norm(step)
         unit = step / length if length else step
         bowl = np.eye(step.size) + (self.order - 1) * np.outer(unit, unit)
-        return np.asarray(sum(self._taylor_terms(step, 2)) + self._weight(length) * bowl)
+        return np.asarray(self.smooth_hessian(step) + self._weight(length) * bowl)
+
+    def smooth_value(self, step: Array) -> float:
+        """`value` without the regularizer; and so are the next two."""
+        return float(sum(self._taylor_terms(step, 0)))
+
+    def smooth_gradient(self, step: Array) -> Array:
+        return np.asarray(sum(self._taylor_terms(step, 1)))
+
+    def smooth_hessian(self, step: Array) -> Array:
+        return np.asarray(sum(self._taylor_terms(step, 2), np.zeros((step.size, step.size))))
 
     def propose(self, step: Array) -> Proposal:
         """Judge a step: M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ / (2·p!), the latter up to rounding."""

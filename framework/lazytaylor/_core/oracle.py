@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.records import Point
@@ -34,6 +35,11 @@ class Oracle(ABC):
         return None
 
     @property
+    def sum_of_squares(self) -> "ResidualOracle | None":
+        """The same problem as residuals, if it has them. The framework then asks that instead."""
+        return None
+
+    @property
     def batched(self) -> bool:
         """True if `evaluate_batch` is better than many calls of `evaluate`."""
         return False
@@ -49,6 +55,38 @@ class Oracle(ABC):
     def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
         """`evaluate` at each row of `xs`."""
         return [self.evaluate(x, orders) for x in xs]
+
+
+class ResidualOracle(Oracle):
+    """What are the residuals r, and their Jacobian, at this point? f is ½‖r‖².
+
+    `order` is 1 if it has the Jacobian, and otherwise 0. It is offered like any other oracle.
+    """
+
+    @property
+    def sum_of_squares(self) -> "ResidualOracle":
+        return self
+
+    @abstractmethod
+    def residuals(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        """Return ``{0: r}``, and with 1 in `orders` also ``{1: J}``: one row for each residual.
+
+        Add J if it comes for free. Outside the model's domain, return NaN or inf.
+        """
+
+    def residuals_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
+        """`residuals` at each row of `xs`; used if the oracle is `batched`."""
+        return [self.residuals(x, orders) for x in xs]
+
+    def loss(self, residuals: Array) -> tuple[float, Array, Array]:
+        """f, and its first and second derivative by each residual. It must be cheap."""
+        return float(residuals.dot(residuals)) / 2, residuals, np.ones(residuals.size)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        found = self.residuals(x, [0, 1] if 1 in orders else [0])
+        value, slopes, _ = self.loss(np.asarray(found[0], dtype=float))
+        return {0: value, 1: slopes @ np.asarray(found[1])} if 1 in orders else {0: value}
 
 
 class Evaluator(ABC):
@@ -76,6 +114,11 @@ class Evaluator(ABC):
         The same object is returned until more is known.
         """
         return None
+
+    def jacobian(self, point: Point) -> Array:
+        """Of a sum of squares: the oracle's, or a fresh one by differences. It sets
+        ``point.jacobian`` and ``point.residuals``, and is paid for once."""
+        raise NotImplementedError
 
     @abstractmethod
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:

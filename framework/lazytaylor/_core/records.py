@@ -1,10 +1,14 @@
 """What is known of a run before it begins, and of a point."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.tensors import Array, norm
+
+Loss: TypeAlias = Callable[[Array], tuple[float, Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Setting:
         The user's bound on the first step's length, in those units.
     box : pair of ndarray, or None
         The lower and the upper bounds. The framework keeps steps and probes within them.
+    loss : callable or None
+        `ResidualOracle.loss`, if f is a sum of squares.
     """
 
     x0: Array
@@ -40,6 +46,7 @@ class Setting:
     x_scale: Array | None = None
     first_step: float | None = None
     box: Box | None = None
+    loss: Loss | None = None
 
     @property
     def n(self) -> int:
@@ -60,6 +67,8 @@ class Point:
     estimate: Array | None = None  # of the gradient, at p = 1 from values
     revision: int = -1  # of the differences that completed it
     box: Box | None = None
+    residuals: Array | None = None  # of a sum of squares
+    jacobian: Array | None = None  # the oracle's, or a fresh one by differences
 
     @property
     def f(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 
@@ -23,8 +23,9 @@ def digest(x: Array) -> bytes:
 
 
 def describe(order: int) -> str:
-    names = ("the value (fun)", "the gradient (jac)", "the Hessian (hess)")
-    return names[order] if order < len(names) else f"the derivative of order {order}"
+    names = {0: "the value (fun)", 1: "the gradient (jac)", 2: "the Hessian (hess)"}
+    names |= {RESIDUALS: "the residuals (fun)", JACOBIAN: "the Jacobian (jac)"}
+    return names.get(order, f"the derivative of order {order}")
 
 
 def real_array(output: Any, order: int) -> Array:
@@ -66,12 +67,54 @@ def checked(output: Mapping[int, Any], orders: Sequence[int], n: int) -> Answer:
     return answer
 
 
+def checked_residuals(
+    output: Mapping[int, Any], orders: Sequence[int], oracle: ResidualOracle, n: int
+) -> Answer:
+    """r and J, and the value and gradient that they make."""
+    if not (isinstance(output, Mapping) and output.keys() >= set(orders)):
+        raise UsageError(f"`residuals` must return a mapping with the orders {list(orders)}")
+    residuals = np.atleast_1d(real_array(output[0], RESIDUALS))
+    if residuals.ndim != 1 or not residuals.size:
+        raise UsageError(
+            f"{describe(RESIDUALS)} must be a vector, but have shape {residuals.shape}"
+        )
+    with np.errstate(all="ignore"):
+        value, slopes, _ = oracle.loss(residuals)
+        answer = {
+            0: np.array(value if np.isfinite(residuals).all() else np.nan),
+            RESIDUALS: residuals,
+        }
+        if 1 in output:
+            jacobian, shape = real_array(output[1], JACOBIAN), (residuals.size, n)
+            if jacobian.ndim < 2 and 1 in shape and jacobian.size == max(shape):
+                jacobian = jacobian.reshape(shape)
+            if jacobian.shape != shape:
+                raise UsageError(
+                    f"{describe(JACOBIAN)} must have shape {shape}, but has shape {jacobian.shape}"
+                )
+            answer |= {1: slopes @ jacobian, JACOBIAN: jacobian}
+    for array in answer.values():
+        array.setflags(write=False)
+    return answer
+
+
+def _residual_orders(orders: Sequence[int]) -> list[int]:
+    return [0, 1] if 1 in orders or JACOBIAN in orders else [0]
+
+
 def ask(oracle: Oracle, x: Array, orders: Sequence[int]) -> Answer:
+    if squares := oracle.sum_of_squares:
+        orders = _residual_orders(orders)
+        return checked_residuals(squares.residuals(x.copy(), orders), orders, squares, x.size)
     return checked(oracle.evaluate(x.copy(), orders), orders, x.size)
 
 
 def ask_batch(oracle: Oracle, xs: Array, orders: Sequence[int]) -> list[Answer]:
-    outputs = oracle.evaluate_batch(xs.copy(), orders)
+    squares, n = oracle.sum_of_squares, xs.shape[1]
+    orders = _residual_orders(orders) if squares else orders
+    outputs = (squares.residuals_batch if squares else oracle.evaluate_batch)(xs.copy(), orders)
     if len(outputs) != len(xs):
         raise UsageError(f"evaluate_batch returned {len(outputs)} answers for {len(xs)} points")
-    return [checked(output, orders, xs.shape[1]) for output in outputs]
+    if squares:
+        return [checked_residuals(output, orders, squares, n) for output in outputs]
+    return [checked(output, orders, n) for output in outputs]

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from lazytaylor._oracle.answers import Answer
+from lazytaylor._oracle.answers import JACOBIAN, Answer
 
 _BYTES = 4_000_000  # of derivatives: all that a run in a few dozen variables will ever ask
 _STEPS_KEPT = 8  # a line search or a halted block returns only to its last few points
@@ -17,6 +17,7 @@ class Cache:
         self._sizes = OrderedDict[bytes, int]()  # of derivatives, the longest unused first
         self._bytes = 0
         self._room = _STEPS_KEPT
+        self._with_jacobian = b""
         self._forgotten: set[bytes] = set()
 
     def get(self, key: bytes) -> Answer:
@@ -32,10 +33,21 @@ class Cache:
         """Returns all that is now known at the point."""
         known = self._answers[key] = self._answers.get(key, {}) | answer
         self._forgotten.discard(key)
+        if JACOBIAN in answer and answer[JACOBIAN].nbytes > _BYTES / _STEPS_KEPT:
+            self._keep_only_jacobian(key)
         if size := sum(array.nbytes for order, array in known.items() if order):
             self._bytes += size - self._sizes.pop(key, 0)
             self._sizes[key] = size
         return known
+
+    def _keep_only_jacobian(self, key: bytes) -> None:
+        """A large one is as much as all else together. The points in use hold their own."""
+        last, self._with_jacobian = self._with_jacobian, key
+        if last != key and JACOBIAN in self._answers.get(last, ()):
+            kept = {i: array for i, array in self._answers[last].items() if i != JACOBIAN}
+            size = sum(array.nbytes for i, array in kept.items() if i)
+            self._bytes += size - self._sizes[last]
+            self._answers[last], self._sizes[last] = kept, size
 
     def trim(self, batch: int) -> None:
         """Forget what does not fit, after a batch of this many points."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, Mask, is_finite
-from lazytaylor._oracle.answers import Answer, digest
+from lazytaylor._oracle.answers import RESIDUALS, Answer, digest
 from lazytaylor._oracle.cache import Cache
 from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.journal import Journal
@@ -24,7 +24,12 @@ class Counter:
     """
 
     def __init__(
-        self, workers: Workers, max_calls: int, journal: Journal | None, variables: Variables
+        self,
+        workers: Workers,
+        max_calls: int,
+        journal: Journal | None,
+        variables: Variables,
+        max_steps: int | None = None,
     ) -> None:
         self.workers = workers
         self.variables = variables
@@ -36,6 +41,8 @@ class Counter:
         self._lowest: tuple[Array, Answer] | None = None
         self._lowest_value = math.inf
         self._max_calls = max_calls
+        self._max_steps = max_steps
+        self._residuals = 0  # how many there are
         self._journal = journal
         self._cache = Cache()
 
@@ -83,7 +90,7 @@ class Counter:
         if not is_finite(points):  # such a point is in no domain
             return self._probe_some(points, np.asarray(np.isfinite(points).all(axis=1)), orders)
         if self.box is not None and not self.box.contains(points):
-            degree = 2 if 0 in orders else 1  # as exact as a parabola in f
+            degree = 2 if min(orders) <= 0 else 1  # as exact as a parabola in f
             return extrapolated(self.box, points, degree, lambda xs: self.probe(xs, orders))
         answers = self.fetch([Request(x, orders, "probe") for x in points])
         return [np.array([answer[order] for answer in answers]) for order in orders]
@@ -106,6 +113,11 @@ class Counter:
         # Part of a tensor is of no use, so a batch that does not fit is not begun.
         if not self.affords(len(missing) - sum(map(self._cache.is_paid, missing))):
             message = f"The budget of {self._max_calls} calls is spent. Raise max_calls to go on."
+            raise Stop(Status.MAX_CALLS, message)
+        if self.by_purpose["step"] == self._max_steps and any(
+            request.purpose == "step" for request in missing.values()
+        ):
+            message = f"The budget of max_nfev={self._max_steps} is spent. Raise it to go on."
             raise Stop(Status.MAX_CALLS, message)
         self.rounds += self.workers.rounds(len(missing))
         if self._journal:
@@ -133,12 +145,25 @@ class Counter:
                 self.replayed += self.calls - calls
         return left
 
+    def _of_one_size(self, answer: Answer) -> Answer:
+        """A model that has failed may return one NaN for all its residuals."""
+        size = answer[RESIDUALS].size
+        m = self._residuals = self._residuals or size
+        if size == m:
+            return answer
+        if math.isfinite(answer[0]):
+            raise UsageError(f"fun returned {m} residuals at first, and now returns {size}")
+        shapes = {key: (m, *array.shape[1:]) for key, array in answer.items() if key < 0}
+        return answer | {key: np.full(shape, np.nan) for key, shape in shapes.items()}
+
     def _count(self, key: bytes, request: Request, answer: Answer) -> None:
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
         for order in answer:
-            self.by_order[order] += 1
+            if order >= 0:
+                self.by_order[order] += 1
+        answer = self._of_one_size(answer) if RESIDUALS in answer else answer
         self.noise.observe(answer)
         known = self._cache.add(key, answer)
         if 0 in known and -math.inf < float(known[0]) <= self._lowest_value:

@@ -9,7 +9,9 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, is_finite, norm, symmetrize
 from lazytaylor._oracle import soundings
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.jacobians import Jacobians
 from lazytaylor._oracle.scale import Scale
 from lazytaylor._oracle.soundings import Soundings
 from lazytaylor._oracle.survey import Survey
@@ -34,6 +36,7 @@ class CountedEvaluator(Evaluator):
         self.scale = Scale(counter.noise, setting.x0, setting.x_scale, setting.box)
         self.box, self.variables = setting.box, counter.variables
         self.survey = Survey(counter, self.scale, setting.oracle_order > 0)
+        self.jacobians = Jacobians(counter, self.scale, setting.oracle_order > 0)
         self._units = Units(counter, self.scale, setting)
         self._order = setting.order
         self._has = setting.oracle_order
@@ -67,6 +70,12 @@ class CountedEvaluator(Evaluator):
     def units(self, point: Point) -> Array | None:
         return self._units.at(point)
 
+    def jacobian(self, point: Point) -> Array:
+        return self.jacobians.at(point)
+
+    def residuals(self, points: Array) -> Array:
+        return self._counter.probe(np.array(points, ndmin=2), (RESIDUALS,))[0]
+
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
         self._counter.remember(point.x, dict(enumerate(point.derivatives[: self._has + 1])))
         if order == 1 and (self.central or self.survey.has_axes(point)):
@@ -99,19 +108,25 @@ class CountedEvaluator(Evaluator):
             return Point(x, [np.asarray(math.nan)], finite=False)
         x = self.inside(x)
         x.setflags(write=False)
-        requests = [Request(x, self._orders_at_steps, "step")]
+        orders = self._orders_at_steps + (RESIDUALS,) * self.jacobians.is_in_use
+        requests = [Request(x, orders, "step")]
         if self._eager:
             if self.central:
                 steps = (x + self.scale.central_steps(x)) - x
                 probes = x + np.kron([[1], [-1]], np.diag(steps))
             else:
                 probes = x + np.diag(self._steps(x, self._has + 1, self._has))
+        elif probes is None and self._counter.workers.width > self._n:
+            probes = self.jacobians.probes(x)
         if probes is not None and self._counter.affords(1 + len(probes)):
             order = min(self._has, self._order - 1)
             requests += [Request(probe, (order,), "probe") for probe in self.inside(probes)]
         answer = self._counter.fetch(requests)[0]
         derivatives = [answer[order] for order in self._orders_at_steps]
-        return Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
+        point = Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
+        point.residuals = answer.get(RESIDUALS)
+        point.jacobian = answer.get(JACOBIAN) if self._has else None
+        return point
 
     def complete(self, point: Point, up_to: int | None = None) -> None:
         """Give a point the derivatives below p that the oracle lacks."""

@@ -35,6 +35,11 @@ class Variables:
         whole[self.free] = x
         return whole
 
+    def whole_step(self, step: Array) -> Array:
+        whole = np.zeros(self.x0.size)
+        whole[self.free] = step
+        return whole
+
     def narrowed(self, answer: Answer) -> Answer:
         if self._are_all_free:
             return answer

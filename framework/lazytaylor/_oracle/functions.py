@@ -12,7 +12,15 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import real_array
 
-_DIFFERENCES = (None, False, "2-point", "3-point", "cs")
+
+def asks_for_differences(given: object) -> bool:
+    return isinstance(given, str | bool | None) and given in (
+        None,
+        False,
+        "2-point",
+        "3-point",
+        "cs",
+    )
 
 
 class FunctionOracle(Oracle):
@@ -33,8 +41,7 @@ class FunctionOracle(Oracle):
         if not callable(fun):
             raise UsageError(f"fun must be a function, not {fun!r}")
         for name, given in (("jac", False if jac is True else jac), ("hess", hess)):
-            plain = isinstance(given, str | bool | None)
-            if not callable(given) and not (plain and given in _DIFFERENCES):
+            if not (callable(given) or asks_for_differences(given)):
                 raise UsageError(f"{name} must be a function or None, not {given!r}")
         self._paired = jac is True
         if callable(hess) and not (self._paired or callable(jac)):

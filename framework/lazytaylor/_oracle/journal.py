@@ -19,10 +19,11 @@ import numpy as np
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
-from lazytaylor._oracle.answers import Answer, ask, digest
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, Answer, ask, digest
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
+_SQUARES = {"residuals": RESIDUALS, "jacobian": JACOBIAN}
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
@@ -80,8 +81,9 @@ class Journal:
         return answer
 
     def write(self, x: Array, answer: Answer) -> None:
-        derivatives = {str(order): _encode(array) for order, array in answer.items()}
-        self._append({"x": _encode(x), "derivatives": derivatives})
+        derivatives = {str(order): _encode(array) for order, array in answer.items() if order >= 0}
+        squares = {name: _encode(answer[key]) for name, key in _SQUARES.items() if key in answer}
+        self._append({"x": _encode(x), "derivatives": derivatives} | squares)
 
     def _open(self, stack: ExitStack) -> None:
         from filelock import FileLock, Timeout  # slow to import, and most runs have no journal
@@ -145,6 +147,8 @@ class Journal:
             repeats.append(ask(self._oracle, x, sorted(old)))
             agreed, scatters = True, False
             for order, array in old.items():
+                if array.shape != repeats[-1][order].shape:
+                    return False
                 was = np.nan_to_num(array, posinf=0, neginf=0)
                 now = np.nan_to_num([repeat[order] for repeat in repeats], posinf=0, neginf=0)
                 scatter = norm(now - now[0]) / math.sqrt(max(len(repeats) - 1, 1))
@@ -165,6 +169,10 @@ class Journal:
             for order, text in record["derivatives"].items()
             if int(order) <= self._oracle.order
         }
+        if self._oracle.sum_of_squares and "residuals" in record:
+            answer[RESIDUALS] = _decode(record["residuals"], (-1,))
+            if 1 in answer:
+                answer[JACOBIAN] = _decode(record["jacobian"], (-1, self._n))
         return _decode(record["x"], (self._n,)), answer
 
     def _append(self, record: dict[str, Any]) -> None:

@@ -23,12 +23,14 @@ class Noise:
     ----------
     value : float
         The measured noise of f.
+    of_residuals : float
+        The norm of their measured noise, if f is a sum of squares.
     slack : float
         By how much f and its gradient disagree about the least value, as a simulation's do.
     """
 
     def __init__(self) -> None:
-        self.value = self.slack = 0.0
+        self.value = self.slack = self.of_residuals = 0.0
         self._relative = 0.0
         self._witnesses: dict[int, int] = {}  # by order; −1 once a number needs a float64
 
@@ -52,7 +54,7 @@ class Noise:
     def epsilon(self, order: int) -> float:
         """The relative precision of the oracle's derivative of this order."""
         rounding = _SINGLE_EPS if self._witnesses.get(order, 0) >= _WITNESSES else EPS
-        return max(rounding, self._relative) if order else rounding
+        return max(rounding, self._relative) if order > 0 else rounding
 
     def error(self, f: float) -> float:
         """The likely error of a value."""

@@ -166,6 +166,11 @@ class Scale:
         steps = _GRADIENT_STEP * precision ** (1 / 3) * lengths
         return np.asarray(np.maximum(steps, self.central_steps(x, point.f)))
 
+    def size(self, x: Array) -> Array:
+        """Of each variable: the user's unit, or its distance from 0 or from the start, or 1."""
+        size = np.maximum(np.abs(x), np.abs(x - self.x0)) if self.given is None else self.given
+        return np.where(size > 0, size, 1.0)
+
     def far(self, x: Array) -> Array:
         """How far a variable may be moved on no evidence, without leaving what the user meant."""
         unit = 1.0 if self.given is None else self.given

@@ -7,6 +7,7 @@ import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array, norm
+from lazytaylor._oracle.answers import RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.scale import Scale, uneven_weights
 
@@ -28,6 +29,7 @@ class Scatter(NamedTuple):
     spread: float  # the range of the values
     closest: float  # the least difference of two values that differ
     alike: bool  # most values are the same
+    residuals: float = 0.0  # in norm
 
 
 def measure_scatter(
@@ -75,13 +77,22 @@ def _along(
     samples = np.column_stack([values, *gradients])
     if not np.isfinite(samples).all():
         return Scatter(math.inf, math.inf, 0.0, 0.0, 0.0, False)
-    samples = samples - samples[0]
-    fit = np.linalg.lstsq(_POWERS, samples)[0]
-    left = np.linalg.norm(samples - _POWERS @ fit, axis=0) / math.sqrt(len(_MARKS) - len(fit))
+    fit, left = _unexplained(samples)
     lengths = scale.lengths[: len(left) - 1]
     change = norm(fit[1, 1:] * lengths) / norm(_MARKS[-1] * unit / scale.lengths)
     relative = norm(left[1:] * lengths) / change if change else 0.0
     gaps = np.diff(np.unique(values))
     spread, closest = float(gaps.sum()), float(gaps.min(initial=math.inf))
     alike = len(gaps) < len(_MARKS) / 2
-    return Scatter(float(left[0]), norm(left[1:]), relative, spread, closest, alike)
+    found = Scatter(float(left[0]), norm(left[1:]), relative, spread, closest, alike)
+    if point.residuals is None:
+        return found
+    residuals = counter.probe(point.x + np.outer(_MARKS, unit), (RESIDUALS,))[0]
+    return found._replace(residuals=norm(_unexplained(residuals)[1]))
+
+
+def _unexplained(samples: Array) -> tuple[Array, Array]:
+    """For each column: a cubic's coefficients, and the deviation from it."""
+    samples = samples - samples[0]
+    fit = np.linalg.lstsq(_POWERS, samples)[0]
+    return fit, np.linalg.norm(samples - _POWERS @ fit, axis=0) / math.sqrt(len(_MARKS) - len(fit))

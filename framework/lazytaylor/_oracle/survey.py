@@ -80,5 +80,6 @@ class Survey:
         if found is None:
             return False
         noise.value, self.gradient_noise = found.value, found.gradient
+        noise.of_residuals = found.residuals
         noise.of_gradient(found.relative)
         return not assumed / CLEARLY <= noise.error(point.f) <= CLEARLY * assumed

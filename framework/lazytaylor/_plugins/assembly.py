@@ -13,7 +13,8 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._plugins import registry
 from lazytaylor._plugins.options import options_of
 
-NOT_FOR_BASELINES = ("approximator", "solver", "adapter", "order", "x_scale", "first_step")
+PARTS = ("approximator", "solver", "adapter")
+NOT_FOR_BASELINES = (*PARTS, "order", "x_scale", "first_step")
 
 
 @dataclass
@@ -36,6 +37,19 @@ class Assembly:
             raise UsageError(f"{kind} must be a name or an instance of {wanted}, not {given!r}")
         self.config |= describe(self.manager, kind, chosen)
         return chosen
+
+    def for_squares(
+        self, method: Preset | Baseline, given: Mapping[str, Any]
+    ) -> tuple[Preset | Baseline, Mapping[str, Any]]:
+        """A preset may hand a sum of squares to another, unless the user has changed a part."""
+        if not (isinstance(method, Preset) and method.for_squares):
+            return method, given
+        own = registry.create(self.manager, "adapter", method.adapter, {})
+        untouched = all(given[name] is None for name in ("approximator", "solver", "order"))
+        if not (untouched and given["adapter"] in (None, method.adapter, own)):
+            return method, given
+        other = registry.create(self.manager, "method", method.for_squares, {})
+        return other, {**given, "adapter": None}
 
     def start(
         self, method: Preset | Baseline, setting: Setting, given: Mapping[str, Any]
@@ -81,6 +95,8 @@ class Assembly:
                 raise UsageError(f"method={self.config['method']} is a baseline and has no {name}")
         if setting.box is not None and not baseline.takes_bounds:
             raise UsageError(f"method={self.config['method']} cannot run here: it takes no bounds")
+        if baseline.takes_residuals and setting.loss is None:
+            raise UsageError(f"method={self.config['method']} cannot run here: it needs residuals")
         self._require_fit("method", baseline, setting)
         baseline.setting = setting
         baseline.start(setting)

@@ -17,7 +17,7 @@ _FIRST = (
     "oracle.name",
     "workers",
 )
-_BARE = ("method", "oracle", "oracle.name", "oracle.fun")  # their values speak for themselves
+_BARE = ("method", "oracle", "oracle.name", "oracle.fun", "oracle.residuals")  # these need no key
 
 
 def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.methods import Baseline
-from lazytaylor._core.records import Point
-from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
@@ -28,6 +28,13 @@ class _SoftBox(Box):
 
 class _Carried(BaseException):
     """Takes the user's exception through a method that might swallow or rewrap it."""
+
+
+def _require_plain_squares(setting: Setting, residuals: Array) -> None:
+    assert setting.loss
+    curvatures = [setting.loss(np.full(residuals.size, size))[2] for size in (0.0, 1e50)]
+    if np.ptp(curvatures) != 0:
+        raise UsageError("this method minimizes plain sums of squares, and the loss is another")
 
 
 def run_baseline(
@@ -58,6 +65,9 @@ def run_baseline(
                 judge.check_bounded(start, point)
             if point.finite and point.f < before.f:  # it cannot be handed a lower point
                 judge.review(point, before.x, before.f - point.f)
+        if baseline.takes_residuals:
+            jacobian = [oracle.jacobian(point).copy()] if len(point.derivatives) > 1 else []
+            return [oracle.jacobians.residuals(point).copy(), *jacobian]
         return [derivative.copy() for derivative in point.derivatives]
 
     def shielded(x: Array) -> Sequence[Array]:
@@ -66,6 +76,8 @@ def run_baseline(
         except Exception as error:
             raise _Carried(error) from None
 
+    if baseline.takes_residuals:
+        _require_plain_squares(baseline.setting, oracle.jacobians.residuals(start))
     judge.examine(start)
     carried = None
     try:

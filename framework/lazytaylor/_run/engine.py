@@ -52,7 +52,6 @@ class Engine:
     def lazy_tensor_steps(self, z: Point, block: Block) -> tuple[Point, Outcome, float]:
         """Algorithm 1, with the tensor that it is given. Also returns f(z) − f(z⁺)."""
         approximator = block.approximator or self.approximator
-        solver = block.solver or self.solver
         tensor = expect(Tensor, approximator.build(z, block, self.oracle))
         x = best = z  # Step 0
         gain = 0.0
@@ -60,7 +59,7 @@ class Engine:
             if self.judge.stops_before_step(x, tensor):
                 return x, "solution", gain
 
-            model, proposal = self.minimize_model(x, tensor, block, solver)  # Step 2
+            model, proposal = self.minimize_model(x, tensor, block)  # Step 2
             y = destination(x, tensor, proposal.step)
             if x is best and (lower := self.judge.review(x, y, proposal.predicted)):
                 y, proposal = lower.x, self.as_proposal(x, lower, tensor)
@@ -87,14 +86,13 @@ class Engine:
                 return best, verdict.end or "halt", gain
         return best, "success", gain
 
-    def minimize_model(
-        self, x: Point, tensor: Tensor, block: Block, solver: SubproblemSolver
-    ) -> tuple[Model, Proposal]:
+    def minimize_model(self, x: Point, tensor: Tensor, block: Block) -> tuple[Model, Proposal]:
+        approximator, solver = block.approximator or self.approximator, block.solver or self.solver
         lower, box = taylor_derivatives(x.derivatives, tensor), box_of_steps(x, tensor)
         box = self.walls.fence(box) if block.free else box
-        planned = Model(lower, tensor, block.sigma, box)
+        planned = approximator.make_model(lower, tensor, block.sigma, box)
         while True:
-            model = Model(lower, tensor, self.adapter.sigma(planned), box)
+            model = approximator.make_model(lower, tensor, self.adapter.sigma(planned), box)
             if box is None:
                 proposal = expect(Proposal, solver.solve(model))
             else:

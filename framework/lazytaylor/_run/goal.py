@@ -41,9 +41,12 @@ class Goal:
         doubt = noise.blur(point.f) if self._has_gradient else noise.least_difference(point.f)
         return max(self.allowance(point), doubt)
 
+    def note(self, point: Point) -> None:
+        np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
+
     def seems_near(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
         """What a step that promises this gain says of the end of the run."""
-        np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
+        self.note(point)
         if gain <= self._unseen(point):
             return "now"
         if gain > self._lead * self._ftol * max(abs(point.f), self._scale.fall(point.f)):

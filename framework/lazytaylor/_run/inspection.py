@@ -5,7 +5,7 @@ to look. The verdict rests on a fresh `Bowl`, and on f failing to fall any furth
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,10 @@ class Inspection:
         self._oracle = oracle
         self._order = oracle_order
         self._meagre = 0
+
+    def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
+        """What a step to `target` that promises this gain says of the end of the run."""
+        return self.goal.seems_near(point, target, gain)
 
     def find_lower(self, start: Point, is_early: bool) -> Point | None:
         """Return a lower point; or raise `Solution`, or `Stop` at a dead end.

@@ -11,6 +11,7 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, Tensor, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.mismatch import audit
+from lazytaylor._run.fit import Fit
 from lazytaylor._run.inspection import Inspection, Solution
 from lazytaylor._run.recorder import Recorder
 from lazytaylor._run.stalls import StallWatch
@@ -46,7 +47,10 @@ class Judge:
         self._recorder = recorder
         self._setting = setting
         self._tol, ftol, self._curvature_tol = tolerances
-        self._inspection = None if ftol is None else Inspection(oracle, setting.oracle_order, ftol)
+        self._inspection: Inspection | None = None
+        if ftol is not None:
+            terms = oracle, setting.oracle_order, ftol
+            self._inspection = Fit(*terms, setting.loss) if setting.loss else Inspection(*terms)
         self._max_iter = math.inf if max_iter is None else max_iter
         self._stalls = StallWatch(oracle, setting, gives_up=ftol is None)
         self._floor: float | None = None
@@ -66,7 +70,7 @@ class Judge:
         """If the step to `target` gains next to nothing: stop by `ftol`, or find a lower point."""
         if self._inspection is None:
             return None
-        when = "now" if self._stalled else self._inspection.goal.seems_near(point, target, gain)
+        when = "now" if self._stalled else self._inspection.is_due(point, target, gain)
         self._stalled = False
         try:
             lower = self._inspection.find_lower(point, when == "soon") if when else None

@@ -11,7 +11,9 @@ from lazytaylor._core.interfaces import Block, Outcome, Step
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._run.uncertainty import Uncertainty, describe_undetermined
 
 Callback = Callable[[OptimizeResult], object]
 
@@ -33,6 +35,7 @@ class Recorder:
         self.best: Point | None = None
         self.accepted = 0
         self.min_eigenvalue = math.nan
+        self.uncertainty: Uncertainty | None = None
         self._counter = counter
         self._setting = setting
         self._hooks = hooks
@@ -88,6 +91,9 @@ class Recorder:
 
     def finish(self, status: Status, message: str) -> OptimizeResult:
         counter, point = self._counter, self._final_point(status)
+        if self.uncertainty and status is Status.CONVERGED:
+            with np.errstate(all="ignore"):
+                self.uncertainty.prepare(point)
         last = self._rows[-1] if self._rows else {}
         now = {"oracle_calls": counter.calls, "f": point.f, "grad_norm": point.grad_norm}
         if any(last.get(key) != value for key, value in now.items() if not math.isnan(value)):
@@ -117,6 +123,9 @@ class Recorder:
         )
         if counter.variables.box is not None:
             result.active_mask = counter.variables.box.sides(result.x)
+        if self.uncertainty:
+            result.update(self.uncertainty.fields(point))
+            result.message += describe_undetermined(result.undetermined)
         if not math.isnan(self.min_eigenvalue):
             result.min_eigenvalue = self.min_eigenvalue
         self._hooks.lazytaylor_finish(result=result)
@@ -145,6 +154,8 @@ class Recorder:
             nit=self.accepted,
             ncalls=self._counter.calls,
         )
+        if point.residuals is not None:
+            state.residuals = point.residuals.copy()
         try:
             self._callback(state)
         except StopIteration:
@@ -179,7 +190,9 @@ class Recorder:
         margin = self._counter.noise.blur(best.f) if status is Status.NOISE else 0.0
         if answer[0] >= best.f - margin:
             return best
-        return Point(x, [answer[order] for order in (0, 1) if order in answer], box=best.box)
+        lowest = Point(x, [answer[order] for order in (0, 1) if order in answer], box=best.box)
+        lowest.residuals, lowest.jacobian = answer.get(RESIDUALS), answer.get(JACOBIAN)
+        return lowest
 
     def _columns(self) -> dict[str, Array]:
         names = dict.fromkeys(name for row in self._rows[:2] for name in row)

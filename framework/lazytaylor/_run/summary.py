@@ -13,7 +13,6 @@ def status_name(result: OptimizeResult) -> str:
 
 
 def summary(result: OptimizeResult) -> str:
-    x = np.array2string(result.x, precision=6, threshold=20, max_line_width=88, prefix=" " * 11)
     purposes = result.calls_by_purpose
     calls = f"{result.ncalls} ({purposes['step']} steps, {purposes['probe']} probes)"
     if result.nrounds < result.ncalls:
@@ -24,11 +23,22 @@ def summary(result: OptimizeResult) -> str:
         "status": f"{status_name(result)}: {result.message}",
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
-        "x": x,
+        "x": _vector(result.x, 6),
+        "stderr": _vector(result.stderr, 3) if _has_errors(result) else "",
         "on bounds": _on_bounds(result.get("active_mask", np.zeros(0))),
         "calls": calls,
     }
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items() if text)
+
+
+def _vector(entries: Array, digits: int) -> str:
+    return np.array2string(
+        entries, precision=digits, threshold=20, max_line_width=88, prefix=" " * 11
+    )
+
+
+def _has_errors(result: OptimizeResult) -> bool:
+    return bool(result.success and not np.isnan(result.get("stderr", np.nan)).all())
 
 
 def _on_bounds(sides: Array) -> str:

@@ -21,6 +21,10 @@ NO_PROGRESS = (
     "No step makes progress, though f is not flat. It may have a kink here, or be too "
     "ill-conditioned: smooth it, give x_scale, or start elsewhere."
 )
+WRONG_JACOBIAN = (
+    "The Jacobian disagrees with the residuals here, so neither the minimum nor its errors can be "
+    "trusted. Check jac's signs, factors and terms, or leave it out."
+)
 CRAWLING = (
     "But the steps have kept coming to a halt where f could still fall, as they do along a kink "
     "(of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."

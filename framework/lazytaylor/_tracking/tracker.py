@@ -15,6 +15,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._core.status import RunWarning, Status
+from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION, save
@@ -100,7 +101,10 @@ class Tracker:
     @hookimpl
     def lazytaylor_start(self, config: Mapping[str, Any]) -> None:
         self.run_id, self._pending, self._reachable = None, [], True
-        self._config = {**self._params, **config}
+        # A preset may have put another component in the place of the one that was configured.
+        replaced = tuple(f"{k}." for k in PARTS if self._params.get(k) not in (None, config.get(k)))
+        kept = {key: value for key, value in self._params.items() if not key.startswith(replaced)}
+        self._config = {**kept, **config}
         self._rows, self._logged_calls = 0, 0.0
         self._unlogged: Mapping[str, float] | None = None
         if self._params.get("method"):

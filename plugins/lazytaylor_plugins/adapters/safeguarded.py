@@ -11,10 +11,12 @@ from lazytaylor import (
     Proposal,
     Setting,
     Step,
+    StepSizeAdapter,
     TensorApproximator,
     Verdict,
 )
 from lazytaylor_plugins.adapters.paper import PaperAdapter, bounded
+from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.zero import Zero
@@ -25,8 +27,8 @@ _SHORTEST = 1e-30  # so that its powers stay floats
 
 
 @dataclass
-class SafeguardedAdapter(RatioAdapter):
-    """The ratio test, held to the paper's worst-case bound.
+class Safeguard(StepSizeAdapter):
+    """Holds the adapter that comes next among a class's bases to the paper's worst-case bound.
 
     A free block stands if it lowers f as much as a successful block of the paper's must, with
     the least gradient norm so far for ε. Otherwise one such block follows, and only there does L
@@ -52,7 +54,7 @@ class SafeguardedAdapter(RatioAdapter):
         for part in (self._paper, self._approximator, self._solver):
             part.start(setting)
         self._free, self._begun = True, False
-        self._least_norm = inf
+        self._least_norm = self._planned = inf
 
     def restart(self) -> None:
         super().restart()
@@ -60,12 +62,11 @@ class SafeguardedAdapter(RatioAdapter):
         self._free = True
 
     def plan(self, point: Point) -> Block:
-        if not self._begun:
-            self._paper.estimate, self._begun = self.lipschitz or self._first_estimate(point), True
         self._note(point)
-        self._planned: float = self._paper.estimate
+        self._planned = self._paper.estimate
         if self._free:
-            return replace(super().plan(point), lipschitz=self._paper.estimate)
+            block = super().plan(point)  # type: ignore[safe-super]
+            return replace(block, lipschitz=self._paper.estimate)
         self._paper.setting = replace(self.setting, tol=self._eps() / 2)
         block = self._paper.plan(point)
         return replace(block, approximator=self._approximator, solver=self._solver)
@@ -79,7 +80,7 @@ class SafeguardedAdapter(RatioAdapter):
     def judge(self, step: Step) -> Verdict:
         self._note(step.origin)
         if self._free:
-            return super().judge(step)
+            return super().judge(step)  # type: ignore[safe-super]
         self._note(step.trial)
         return self._paper.judge(step)
 
@@ -96,6 +97,9 @@ class SafeguardedAdapter(RatioAdapter):
             self._free = True
 
     def _note(self, point: Point) -> None:
+        if not self._begun:  # at p = 1 from values, the first slope comes with the first step
+            self._paper.estimate = self._planned = self.lipschitz or self._first_estimate(point)
+            self._begun = point.gradient is not None
         if 0 < (norm := point.grad_norm) < self._least_norm:
             self._least_norm = norm
 
@@ -109,3 +113,17 @@ class SafeguardedAdapter(RatioAdapter):
             return abs(start.f) or 1.0
         length = min(_BOLD * abs(start.f) / slope, 1.0) or 1.0
         return bounded(slope / max(length, _SHORTEST) ** p / (11 * (p + 1) * self._paper.m))
+
+
+@dataclass
+class SafeguardedAdapter(Safeguard, RatioAdapter):
+    """The ratio test, held to the paper's worst-case bound.
+
+    `lipschitz` and `block_length` are L₀ and m of the paper's blocks, whose tensor is T = 0 where
+    a dense one would have more than `max_entries`.
+    """
+
+
+@dataclass
+class SafeguardedRadius(Safeguard, RadiusAdapter):
+    """The trust radius, held to the paper's worst-case bound; with the options of `safeguarded`."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from lazytaylor import Array, Oracle
+from lazytaylor import Array, ResidualOracle
 
 # Time; then α-pinene, dipentene, allo-ocimene, pyronene and the dimer, in percent.
 _MEASURED = np.array(
@@ -40,8 +40,8 @@ def _reaction_matrices() -> Array:
 
 
 @dataclass
-class AlphaPinene(Oracle):
-    """Fit five rate constants of an ODE (in units of 1e-4) to 40 measurements; exact gradient."""
+class AlphaPinene(ResidualOracle):
+    """Fit five rate constants of an ODE (in units of 1e-4) to 40 measurements; exact Jacobian."""
 
     @property
     def order(self) -> int:
@@ -51,7 +51,11 @@ class AlphaPinene(Oracle):
     def start_point(self) -> ArrayLike:
         return np.zeros(len(_REACTIONS))
 
-    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+    def loss(self, residuals: Array) -> tuple[float, Array, Array]:
+        """The whole sum of squares, as it is published."""
+        return float(np.sum(residuals**2)), 2 * residuals, np.full(residuals.size, 2.0)
+
+    def residuals(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         # y and its sensitivities Sⱼ' = A Sⱼ + Aⱼ y form one linear system, solved exactly.
         parts = _reaction_matrices()
         system = np.kron(np.eye(1 + len(parts)), np.tensordot(x, parts, 1))
@@ -59,7 +63,7 @@ class AlphaPinene(Oracle):
         with np.errstate(all="ignore"):  # a negative rate grows without bound
             states = 100 * expm(_MEASURED[:, 0, None, None] * system)[:, :, 0]
             states = states.reshape(len(_MEASURED), -1, _SPECIES)
-            residuals = states[:, 0] - _MEASURED[:, 1:]
-            gradient = 2 * np.einsum("ti,tji->j", residuals, states[:, 1:])
-            found = {0: np.sum(residuals**2), 1: gradient}
-        return found if 1 in orders else {0: found[0]}
+        found = {0: (states[:, 0] - _MEASURED[:, 1:]).ravel()}
+        if 1 in orders:
+            found[1] = states[:, 1:].transpose(0, 2, 1).reshape(-1, len(parts))
+        return found

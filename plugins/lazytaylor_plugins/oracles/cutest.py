@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from lazytaylor import Array, Oracle, UsageError
+from lazytaylor import Array, Oracle, ResidualOracle, UsageError
 from lazytaylor_plugins.oracles.s2mpj import S2mpjProblem
 
 
@@ -26,7 +26,8 @@ def _problem(name: str) -> S2mpjProblem:
         raise UsageError.unknown("oracle.name", name, known) from None
     except ValueError as error:
         raise UsageError(f"oracle.name={name}: {error}") from None
-    if problem.ptype not in "ub":
+    inequalities = problem.m_linear_ub + problem.m_nonlinear_ub
+    if problem.ptype not in "ub" and (inequalities or S2mpjProblem(problem).has_objective):
         raise UsageError(
             f"oracle.name={name} has constraints other than bounds, which are not supported"
         )
@@ -34,9 +35,22 @@ def _problem(name: str) -> S2mpjProblem:
 
 
 @dataclass
+class _Equations(ResidualOracle):
+    name: str
+
+    @property
+    def order(self) -> int:
+        return 1
+
+    def residuals(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        return dict(enumerate(_problem(self.name).residuals(x, max(orders))))
+
+
+@dataclass
 class Cutest(Oracle):
     """A CUTEst problem with bounds at most, such as ROSENBR or TRIDIA_50 (the `cutest` extra).
 
+    A system of equations, such as MGH09, is taken as the residuals of a sum of squares.
     A `seed` other than 0 moves each entry of the start at random by about a tenth.
     """
 
@@ -48,7 +62,11 @@ class Cutest(Oracle):
 
     @property
     def order(self) -> int:
-        return 2
+        return 1 if self.sum_of_squares else 2
+
+    @property
+    def sum_of_squares(self) -> ResidualOracle | None:
+        return _Equations(self.name) if _problem(self.name).has_equations else None
 
     @property
     def start_point(self) -> ArrayLike:
@@ -65,5 +83,7 @@ class Cutest(Oracle):
         return bounds if np.isfinite([bounds.lb, bounds.ub]).any() else None
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        if squares := self.sum_of_squares:
+            return squares.evaluate(x, orders)
         derivatives = _problem(self.name).objective(x, max(orders, default=0))
         return {order: derivatives[order] for order in orders}

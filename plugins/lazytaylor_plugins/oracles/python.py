@@ -6,7 +6,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lazytaylor import Array, FunctionOracle, Oracle, UsageError, load
+from lazytaylor import (
+    Array,
+    FunctionOracle,
+    Oracle,
+    ResidualFunctionOracle,
+    ResidualOracle,
+    UsageError,
+    load,
+)
 
 
 def resolve(given: Any) -> Any:
@@ -21,11 +29,14 @@ class UserOracle(Oracle):
     args: list[Any] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.fun is None:
+        self._load("fun", self.fun)
+
+    def _load(self, key: str, given: Any) -> None:
+        if given is None:
             raise UsageError("oracle.fun is missing: give path/to/model.py:name or module:name")
-        self._fun, self._x0 = resolve(self.fun), resolve(self.x0)
+        self._fun, self._x0 = resolve(given), resolve(self.x0)
         if not callable(self._fun):
-            raise UsageError(f"oracle.fun={self.fun} is not a function")
+            raise UsageError(f"oracle.{key}={given} is not a function")
 
     @property
     def start_point(self) -> ArrayLike | None:
@@ -37,19 +48,40 @@ class UserOracle(Oracle):
 class Python(UserOracle):
     """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
-    `jac=true` means that `fun` returns both. `x0` is a list, or such a reference too.
+    `jac=true` means that `fun` returns both. `x0` is a list, or such a reference too. For a sum of
+    squares give `residuals` in place of `fun`; `jac` is then their Jacobian, and `loss` and
+    `f_scale` are those of `least_squares`.
     """
 
     jac: str | bool | Callable[..., Any] | None = None
     hess: str | Callable[..., Any] | None = None
     vectorized: bool = False
+    residuals: str | Callable[..., Any] | None = None
+    loss: str = "linear"
+    f_scale: float = 1.0
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        jac, hess = resolve(self.jac), resolve(self.hess)
-        self._oracle = FunctionOracle(
-            self._fun, self.args, jac=jac, hess=hess, vectorized=self.vectorized
+        self._oracle: Oracle
+        if self.residuals is None:
+            if self.loss != "linear":
+                raise UsageError("oracle.loss goes with oracle.residuals, not with oracle.fun")
+            super().__post_init__()
+            jac, hess = resolve(self.jac), resolve(self.hess)
+            self._oracle = FunctionOracle(
+                self._fun, self.args, jac=jac, hess=hess, vectorized=self.vectorized
+            )
+            return
+        if self.fun is not None or self.hess is not None:
+            raise UsageError("oracle.residuals takes the place of oracle.fun and oracle.hess")
+        self._load("residuals", self.residuals)
+        robust: dict[str, Any] = {"loss": self.loss, "f_scale": self.f_scale}
+        self._oracle = ResidualFunctionOracle(
+            self._fun, self.args, jac=resolve(self.jac), vectorized=self.vectorized, **robust
         )
+
+    @property
+    def sum_of_squares(self) -> ResidualOracle | None:
+        return self._oracle.sum_of_squares
 
     @property
     def order(self) -> int:

@@ -36,6 +36,9 @@ class S2mpjProblem:
         self.bounds = Bounds(loaded.xl, loaded.xu)
         self._quadratic = sparse.csr_array(native.H) if hasattr(native, "H") else None
         self._objective_groups = _Groups(native, getattr(native, "objgrps", ()))
+        self._equations = _Groups(native, getattr(native, "congrps", ()))
+        self.has_objective = bool(self._objective_groups.size) or self._quadratic is not None
+        self.has_equations = bool(self._equations.size)
         self._highest_order: int = getattr(native, "objderlvl", 2)
         self._lock = threading.Lock()  # a problem's code is free to write to its object
 
@@ -52,6 +55,19 @@ class S2mpjProblem:
                 break
         missing = range(len(derivatives), order + 1)
         return derivatives + [np.full((x.size,) * i, np.nan) for i in missing]
+
+    def residuals(self, x: Array, order: int) -> list[Array]:
+        """The left-hand sides of the equations, and with `order` 1 their Jacobian."""
+        found: list[Array] = []
+        with self._lock, np.errstate(all="ignore"):
+            for attempted in range(order, -1, -1):
+                try:
+                    found = self._equations.each(x, attempted)
+                except Exception:
+                    continue
+                break
+        shapes = [(self._equations.size,), (self._equations.size, x.size)]
+        return found + [np.full(shape, np.nan) for shape in shapes[len(found) : order + 1]]
 
     def _objective(self, x: Array, order: int) -> list[Array]:
         derivatives = self._objective_groups.total(x, order)
@@ -139,6 +155,7 @@ class _Groups:
     def __init__(self, native: Any, indices: Iterable[Any]) -> None:
         groups = [int(index) for index in indices]
         self._native = native
+        self.size = len(groups)
         self._arguments = _Arguments(native, groups)
         scales = np.array([_number(_lookup(native, "gscale", i, 1.0)) for i in groups])
         self._scales = np.where(np.abs(scales) > _SMALLEST_SCALE, scales, 1.0)
@@ -148,6 +165,18 @@ class _Groups:
             if (kind := _lookup(native, "grftype", group, "TRIVIAL")) != "TRIVIAL"
         ]
         self._row_starts = np.searchsorted(self._arguments.rows, range(len(groups) + 1)).tolist()
+
+    def each(self, x: Array, order: int) -> list[Array]:
+        """The groups' values, and with `order` 1 their gradients as rows."""
+        arguments = self._arguments
+        elements = arguments.call_elements(x, order)
+        values, slopes, _ = self._apply_functions(arguments.values(x, elements[0]), order)
+        if not order:
+            return [values]
+        jacobian = np.zeros((self.size, x.size))
+        entries = slopes[arguments.rows] * arguments.jacobian_entries(elements[1])
+        jacobian[arguments.rows, arguments.columns] = entries
+        return [values, jacobian]
 
     def total(self, x: Array, order: int) -> list[Array]:
         """The derivatives from 0 to `order` of the groups' sum."""

@@ -6,6 +6,7 @@ from lazytaylor_plugins.solvers.closed_form import ClosedForm
 from lazytaylor_plugins.solvers.cubic import Cubic
 from lazytaylor_plugins.solvers.newton import Newton
 from lazytaylor_plugins.solvers.scipy import Scipy
+from lazytaylor_plugins.solvers.tensor_newton import TensorNewton
 
 SOLVERS: dict[str, type[SubproblemSolver]] = {
     "closed_form": ClosedForm,
@@ -13,6 +14,7 @@ SOLVERS: dict[str, type[SubproblemSolver]] = {
     "newton": Newton,
     "chebyshev": Chebyshev,
     "scipy": Scipy,
+    "tensor_newton": TensorNewton,
 }
 
 

@@ -1,0 +1,203 @@
+"""`curve_fit`: from a model and data to residuals."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+from scipy.optimize import OptimizeWarning
+
+from lazytaylor._api.least_squares import as_bounds, least_squares
+from lazytaylor._core.box import checked_box
+from lazytaylor._core.checks import amount, function
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, real_array
+
+_ONLY_FOR_MINPACK = ("factor", "diag")
+
+
+def curve_fit(
+    f: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    p0: ArrayLike | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    check_finite: bool | None = None,
+    bounds: Any = None,
+    method: Any = None,
+    jac: Callable[..., Any] | str | None = None,
+    *,
+    full_output: bool = False,
+    nan_policy: Literal["raise", "omit"] | None = None,
+    **options: Any,
+) -> tuple[Any, ...]:
+    """Fit ``f(xdata, *parameters)`` to `ydata`, as SciPy's function does.
+
+    Parameters
+    ----------
+    f : callable
+        The model.
+    xdata : array_like or object
+        What the model takes first.
+    ydata : array_like
+        The measurements.
+    p0 : array_like, optional
+        The start. By default 1 for each parameter of `f`, or a point well inside the bounds.
+    sigma : float, array_like or matrix, optional
+        The standard deviations of `ydata`, or its covariance matrix.
+    absolute_sigma : bool
+        Believe the size of `sigma`, rather than take it from the residuals.
+    check_finite : bool, optional
+        Refuse data with NaN or inf. By default unless there is a `nan_policy`.
+    bounds, method, **options
+        As for `least_squares`.
+    jac : callable, optional
+        ``jac(xdata, *parameters)``: the model's derivatives, one row for each measurement.
+    full_output : bool
+        Also return `least_squares`'s result (with ``fvec``), its message, and 1.
+    nan_policy : {"raise", "omit"}, optional
+        "omit" leaves out the measurements where `xdata` or `ydata` is NaN.
+
+    Returns
+    -------
+    parameters, covariance : ndarray
+        The entries of a parameter that the data do not determine are inf, with a warning.
+
+    Raises
+    ------
+    RuntimeError
+        If no minimum was found. Its attribute ``result`` has the best point so far.
+
+    Examples
+    --------
+    >>> best, cov = curve_fit(lambda t, a, k: a * np.exp(-k * t), [0, 1, 2, 3], [2, 1.2, 0.8, 0.4])
+    >>> best.round(2), np.sqrt(np.diag(cov)).round(2)
+    (array([2.  , 0.49]), array([0.05, 0.02]))
+    """
+    for name in ("args", "kwargs", "vectorized"):
+        if name in options:
+            raise UsageError(f"curve_fit takes no {name}: f is called as f(xdata, *parameters)")
+    xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
+    curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size))
+    result = least_squares(
+        curve,
+        _default_start(f, bounds) if p0 is None else p0,
+        curve.jacobian if callable(jac) else jac,
+        bounds,
+        method,
+        absolute_sigma=absolute_sigma,
+        **_renamed(options),
+    )
+    if not result.success:
+        error = RuntimeError(f"Optimal parameters not found: {result.message}")
+        vars(error)["result"] = result
+        raise error
+    if not np.isfinite(result.cov).all():
+        reason = result.message if len(result.undetermined) else "There are too few data or calls."
+        message = f"Covariance of the parameters could not be estimated in full. {reason}"
+        warnings.warn(message, OptimizeWarning, stacklevel=2)
+    result.fvec = result.fun
+    return (result.x, result.cov, *((result, result.message, 1) if full_output else ()))
+
+
+@dataclass
+class _Curve:
+    """The residuals, in units of their `deviations`: a vector, or a Cholesky factor."""
+
+    f: Callable[..., Any]
+    jac: Any
+    xdata: Any
+    ydata: Array
+    deviations: Array
+
+    def __post_init__(self) -> None:
+        self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
+
+    def __call__(self, parameters: Array) -> Array:
+        model = real_array(self.f(self.xdata, *parameters), RESIDUALS)
+        if model.shape != self.ydata.shape and 1 not in (model.size, self.ydata.size):
+            shapes = f"f returns shape {model.shape}, but ydata has shape {self.ydata.shape}"
+            raise UsageError(shapes)
+        return self._whitened(np.ravel(model - self.ydata))
+
+    def jacobian(self, parameters: Array) -> Array:
+        return self._whitened(real_array(self.jac(self.xdata, *parameters), JACOBIAN))
+
+    def _whitened(self, rows: Array) -> Array:
+        if self.deviations.ndim == 2:
+            return np.asarray(
+                solve_triangular(self.deviations, rows, lower=True, check_finite=False)
+            )
+        return np.asarray((rows.T / self.deviations).T)
+
+
+def _data(
+    xdata: Any, ydata: ArrayLike, sigma: Any, check_finite: bool | None, nan_policy: str | None
+) -> tuple[Any, Array, Any]:
+    if nan_policy not in (None, "raise", "omit"):
+        raise UsageError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")
+    is_array = isinstance(xdata, list | tuple | np.ndarray)  # anything else is the model's affair
+    x, y = np.asarray(xdata, float) if is_array else xdata, np.asarray(ydata, float)
+    is_strict = nan_policy is None if check_finite is None else check_finite
+    for name, array in [("ydata", y), *[("xdata", x)] * is_array]:
+        if (is_strict and not np.isfinite(array).all()) or (
+            nan_policy == "raise" and np.isnan(array).any()
+        ):
+            raise UsageError(f"{name} contains NaN or inf; nan_policy='omit' leaves out the NaNs")
+    if nan_policy == "omit":
+        numbers = np.asarray(x, float)
+        kept = ~(np.isnan(y) | np.isnan(numbers).reshape(-1, *y.shape).any(axis=0))
+        x, y = (x, y) if kept.all() else (numbers[..., kept], y[kept])
+        if sigma is not None and np.shape(sigma)[:1] == (kept.size,):
+            sigma = np.asarray(sigma)[np.ix_(*[kept.ravel()] * np.ndim(sigma))]
+    if not y.size:
+        raise UsageError("ydata must not be empty")
+    return x, y, sigma
+
+
+def _deviations(sigma: ArrayLike | None, m: int) -> Array:
+    given = np.asarray(1.0 if sigma is None else sigma, float)
+    if given.size == 1 or given.shape == (m,):
+        if not (np.abs(given) > 0).all():
+            raise UsageError("sigma must not be 0 or NaN")
+        return given.ravel()
+    if given.shape != (m, m):
+        raise UsageError(f"sigma must have shape (), ({m},) or ({m}, {m}), not {given.shape}")
+    try:
+        return np.asarray(np.linalg.cholesky(given))
+    except np.linalg.LinAlgError:
+        raise UsageError("sigma must be positive definite") from None
+
+
+def _default_start(f: Callable[..., Any], bounds: Any) -> Array:
+    try:
+        parameters = list(inspect.signature(f).parameters.values())
+    except ValueError:  # some built-ins have no signature
+        parameters = []
+    n = sum(p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters) - 1
+    if n < 1:
+        raise UsageError("the number of parameters cannot be read from f's signature; give p0")
+    box = checked_box(as_bounds(bounds), n)
+    if box is None:
+        return np.ones(n)
+    (low, high), (has_low, has_high) = np.nan_to_num(box), np.isfinite(box)
+    start: Array = np.select(
+        [has_low & has_high, has_low, has_high], [low / 2 + high / 2, low + 1, high - 1], 1.0
+    )
+    return start
+
+
+def _renamed(options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy also passes on the keywords of `leastsq`."""
+    options = {name: value for name, value in options.items() if name not in _ONLY_FOR_MINPACK}
+    if most := options.pop("maxfev", None):
+        options.setdefault("max_nfev", most)
+    if precision := options.pop("epsfcn", None):
+        options.setdefault("diff_step", amount("epsfcn", precision) ** 0.5)
+    return options

@@ -1,0 +1,184 @@
+"""`least_squares`: SciPy's arguments and result, around a run on the residuals."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
+
+from lazytaylor._api.launch import launch, wrap_callback
+from lazytaylor._api.options import FitOptions, RunOptions, takes_run_options
+from lazytaylor._core.checks import count, function, share
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.records import Loss
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import EPS
+from lazytaylor._oracle.functions import asks_for_differences
+from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
+from lazytaylor._plugins.assembly import Assembly
+from lazytaylor._plugins.registry import plugin_manager
+from lazytaylor._run.summary import summary
+
+_SCIPY_METHODS = (None, "trf", "dogbox", "lm")
+
+
+@takes_run_options
+def least_squares(
+    fun: Callable[..., Any] | Oracle | str,
+    x0: ArrayLike | None = None,
+    jac: Callable[..., Any] | bool | str | None = "2-point",
+    bounds: Any = None,
+    method: Any = None,
+    ftol: float | None = None,
+    xtol: float | None = None,
+    gtol: float | None = None,
+    x_scale: Any = None,
+    loss: str | Callable[..., Any] = "linear",
+    f_scale: float = 1.0,
+    diff_step: ArrayLike | None = None,
+    tr_solver: Any = None,
+    tr_options: Any = None,
+    jac_sparsity: Any = None,
+    max_nfev: int | None = None,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callable[..., object] | None = None,
+    workers: Any = None,
+    *,
+    absolute_sigma: bool = False,
+    vectorized: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimize ½ Σ rᵢ(x)², or a robust loss of the residuals, as SciPy's function does.
+
+    It also takes every keyword of `minimize`, such as `tol`, `max_calls` and `journal`.
+    docs/fitting.md lists where it differs from SciPy's.
+
+    Parameters
+    ----------
+    fun : callable, ResidualOracle or str
+        ``fun(x, *args, **kwargs)`` returns the vector of residuals. Or an oracle that has them.
+    x0 : array_like
+        The start. An oracle may bring its own.
+    jac : callable or bool, optional
+        The Jacobian, one row for each residual. True means that `fun` returns both. Without it,
+        differences are taken now and then.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Each side is one number, or one for each variable. Equal bounds fix a variable.
+    method : str, Preset or Baseline, optional
+        ``"fast_squares"``, which SciPy's three names also mean; or any method of `minimize`.
+    ftol, xtol, gtol : float, optional
+        The least of those given is `minimize`'s `ftol`.
+    x_scale : float or array_like, optional
+        A unit for each variable. By default, or with ``"jac"``, it follows the Jacobian.
+    loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
+        ρ in f = ½ Σ C²·ρ(rᵢ²/C²). A function returns ρ(z), ρ′(z) and ρ″(z) as three rows.
+    f_scale : float
+        C.
+    diff_step : float or array_like, optional
+        The least step of a difference, relative to x. By default it is fitted to the noise.
+    tr_solver, tr_options, jac_sparsity
+        Ignored. The Jacobian is held dense.
+    max_nfev : int, optional
+        The most calls, not counting those for differences. `max_calls` counts all.
+    verbose : int
+        Above 0, print a summary.
+    absolute_sigma : bool
+        The residuals are already divided by their standard deviations, so `cov` is not scaled
+        by the size that they have.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With SciPy's ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``, ``active_mask``,
+        ``nfev``, ``njev``, ``success`` and ``message``; with `minimize`'s ``status`` (0 is
+        success), ``ncalls`` and ``history``; and with ``cov`` and ``stderr``. Each row of
+        ``undetermined`` is a direction in which the data leave x free; a parameter that has a
+        share in one has an infinite error.
+
+    Examples
+    --------
+    >>> t, y = np.arange(4.0), np.array([2.0, 1.2, 0.8, 0.4])
+    >>> fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1, 1], bounds=(0, np.inf))
+    >>> fit.x.round(2), fit.stderr.round(2)
+    (array([2.  , 0.49]), array([0.05, 0.02]))
+    """
+    given = {"ftol": ftol, "xtol": xtol, "gtol": gtol}
+    tolerances = [share(name, value) for name, value in given.items() if value is not None]
+    chosen = RunOptions(
+        method="fast_squares" if method in _SCIPY_METHODS else method,
+        bounds=as_bounds(bounds),
+        ftol=min(tolerances, default=None),
+        x_scale=None if isinstance(x_scale, str) and x_scale == "jac" else x_scale,
+        callback=None if callback is None else _with_cost(callback),
+        workers=1 if workers is None else workers,
+        **options,
+    )
+    assembly = Assembly(plugin_manager(chosen.listeners), {})
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    oracle: Oracle
+    if not isinstance(fun, Oracle | str):
+        assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
+        if kwargs:
+            fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac
+        oracle = ResidualFunctionOracle(
+            fun, args, jac=jac, loss=loss, f_scale=f_scale, vectorized=vectorized
+        )
+        assembly.config |= {"loss": getattr(loss, "__name__", loss), "f_scale": f_scale}
+    elif args or kwargs or vectorized or loss != "linear" or not asks_for_differences(jac):
+        raise UsageError("args, kwargs, jac, loss and vectorized go with a function, not an oracle")
+    else:
+        oracle = assembly.choose("oracle", fun)
+    if oracle.sum_of_squares is None:
+        raise UsageError(f"oracle={assembly.config['oracle']} has no residuals; use minimize")
+    most_steps = None if max_nfev is None else count("max_nfev", max_nfev, 1)
+    result = launch(oracle, x0, chosen, assembly, FitOptions(absolute_sigma, most_steps, diff_step))
+    if count("verbose", int(verbose) if isinstance(verbose, bool) else verbose, 0):
+        print(summary(result))
+    return _in_scipys_terms(result, oracle.sum_of_squares.loss)
+
+
+def as_bounds(bounds: Any) -> Bounds | None:
+    """SciPy's fitting functions take the two sides, where `minimize` takes pairs."""
+    if bounds is None or isinstance(bounds, Bounds):
+        return bounds
+    try:
+        lower, upper = bounds
+        return Bounds(np.array(lower, dtype=object), np.array(upper, dtype=object))
+    except (TypeError, ValueError):
+        raise UsageError(
+            "bounds must be (lower, upper), each one number or one for each variable, "
+            f"not {' '.join(repr(bounds).split()):.80}"
+        ) from None
+
+
+def _with_cost(callback: Callable[..., object]) -> Callable[..., object]:
+    wrapped = wrap_callback(function("callback", callback))
+
+    def translate(intermediate_result: OptimizeResult) -> object:
+        state = intermediate_result
+        state.update(cost=state.fun, fun=state.pop("residuals"), nfev=state.ncalls)
+        return wrapped(state)
+
+    return translate
+
+
+def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
+    """Listeners may have kept `run`, so it is not changed."""
+    result = OptimizeResult(run)
+    residuals, jacobian = result.pop("residuals"), result.pop("jacobian")
+    gradient, sides = run.jac, run.get("active_mask", np.zeros(run.x.size, int))
+    if jacobian is None:
+        jacobian = np.full((residuals.size, run.x.size), np.nan)
+    else:  # as in SciPy, JᵀJ is the loss's Gauss–Newton matrix
+        _, slopes, curvatures = loss(residuals)
+        gradient = slopes @ jacobian
+        jacobian = np.sqrt(np.maximum(curvatures, EPS))[:, None] * jacobian
+    pulls = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
+    result.update(cost=run.fun, fun=residuals.copy(), jac=jacobian, grad=gradient)
+    result.update(optimality=float(np.abs(pulls).max()), active_mask=sides)
+    result.update(nfev=run.calls_by_purpose["step"], njev=result.pop("njacobians", run.njev))
+    return result

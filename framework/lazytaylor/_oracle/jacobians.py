@@ -1,0 +1,175 @@
+"""A fresh Jacobian of the residuals: the oracle's, or by differences that fit their rounding."""
+
+import math
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import EPS, Array, Mask, norm
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
+from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.scale import Scale
+from lazytaylor._oracle.workers import Request
+
+_ROUNDS = 6
+_AMPLE = 1e8  # times the error: a change of r that leaves a forward difference four digits
+_LEAST_HEIGHT = 1e4  # times the error
+_MISFIT = 300.0  # a step that is too long or too short by this factor is taken again
+_BLIND_GROWTH = 1e3
+_LONGEST = 0.1  # of `Scale.far`
+_RETREAT = -0.1  # from outside the domain: the other way, and closer
+
+
+def column_norms(matrix: Array) -> Array:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", matrix, matrix)))
+
+
+class Jacobians:
+    """The residuals bend over a variable's *length*, in which they change by about their height.
+
+    Attributes
+    ----------
+    central : bool
+        Whether differences are central.
+    errors : ndarray
+        The likely error of each column of the last Jacobian, as a share of its norm.
+    least_shares : ndarray or float
+        The user's least steps, relative to x.
+    borne_out : Point or None
+        Where a probe has last agreed with the Jacobian.
+    made : int
+        How many have been made by differences.
+    """
+
+    def __init__(self, counter: Counter, scale: Scale, is_given: bool) -> None:
+        self.is_given = is_given
+        self.central = False
+        self.errors = np.full(scale.x0.size, EPS)
+        self.least_shares: Array | float = 0.0
+        self.borne_out: Point | None = None
+        self.made = 0
+        self._counter = counter
+        self._scale = scale
+        self._slopes: Array | None = None  # the last Jacobian's column norms
+        self._height = 0.0
+        self._fitted_to = 0.0
+        self._fitted: Array | None = None
+
+    def residuals(self, point: Point) -> Array:
+        if point.residuals is None:
+            point.residuals = self._counter.probe(point.x[None], (RESIDUALS,))[0][0]
+        return point.residuals
+
+    def at(self, point: Point) -> Array:
+        self._height = self._height or norm(self.residuals(point))
+        if self.is_given:
+            if point.jacobian is None:
+                request = Request(point.x, (JACOBIAN,), "probe")
+                point.jacobian = self._counter.fetch([request])[0][JACOBIAN]
+            self._slopes = column_norms(point.jacobian)
+            self.errors[:] = self._scale.noise.epsilon(JACOBIAN)
+        elif point.jacobian is None or self._fitted_to != self._scale.noise.of_residuals:
+            point.jacobian = self._differences(point)
+            self._fitted_to = self._scale.noise.of_residuals
+        return point.jacobian
+
+    def error(self, point: Point) -> float:
+        """The norm of the residuals' error: their noise, or the rounding of their terms."""
+        terms = norm(self.residuals(point))
+        if self._slopes is not None:
+            terms += float(np.nan_to_num(self._slopes) @ np.abs(point.x))
+        noise = self._scale.noise
+        return max(noise.epsilon(RESIDUALS) * terms, noise.of_residuals)
+
+    def refine(self, point: Point) -> bool:
+        """Go over to central differences. False if nothing better is to be had."""
+        if self.is_given or self.central:
+            return False
+        self.central, self._fitted, point.jacobian = True, None, None
+        return True
+
+    @property
+    def is_in_use(self) -> bool:
+        return self._slopes is not None
+
+    def probes(self, x: Array) -> Array | None:
+        """Where the next Jacobian would be probed at x; None before the first."""
+        if self._fitted is None:
+            return None
+        steps = np.diag(self._exact(x, self._fitted))
+        return x + (np.vstack([steps, -steps]) if self.central else steps)
+
+    def _differences(self, point: Point) -> Array:
+        x, residuals, scale = point.x, self.residuals(point), self._scale
+        steps = self._fitted
+        if steps is None or self._fitted_to != scale.noise.of_residuals:
+            steps = self._fit(point, self._first_guess(x))
+        steps, jacobian = self._exact(x, steps), np.empty((residuals.size, x.size), order="F")
+        again, slopes = np.ones(x.size, bool), np.zeros(x.size)
+        for rounds_left in reversed(range(_ROUNDS)):
+            self._fill(jacobian, point, steps, again)
+            self._slopes = slopes = column_norms(jacobian)
+            wanted = self._fit(point, np.abs(steps))
+            if not slopes.any():  # rounded outputs, or units that are far from 1
+                wanted = np.minimum(_BLIND_GROWTH * np.abs(steps), _LONGEST * scale.far(x))
+            outside = ~np.isfinite(slopes)
+            again = np.abs(np.log(np.abs(self._exact(x, wanted) / steps))) > math.log(
+                _MISFIT if slopes.any() else 2
+            )
+            again |= outside
+            if not (again.any() and rounds_left):
+                break
+            retried = np.where(outside, _RETREAT * steps, np.copysign(wanted, steps))
+            steps = np.where(again, self._exact(x, retried), steps)
+        if not np.isfinite(slopes).all():
+            name = self._counter.variables.name(int(np.argmin(np.isfinite(slopes))))
+            raise Stop(
+                Status.NOT_FINITE,
+                f"The residuals are not finite on either side of {name}, so no difference can be "
+                "taken. Give bounds within which they are defined.",
+            )
+        changes, heights = np.abs(steps) * slopes, self._heights(point, slopes)
+        self.errors = self.error(point) / changes + (changes / heights) ** (1 + self.central)
+        self._fitted, self.made = wanted, self.made + 1
+        return jacobian
+
+    def _fill(self, jacobian: Array, point: Point, steps: Array, which: Mask) -> None:
+        probes, columns = np.diag(steps)[which], np.flatnonzero(which)
+        sides = np.vstack([probes, -probes]) if self.central else probes
+        found = self._counter.probe(point.x + sides, (RESIDUALS,))[0]
+        for row, j in enumerate(columns):
+            change = found[row] - self.residuals(point)
+            if self.central and np.isfinite(behind := found[row + len(columns)]).all():
+                change = (found[row] - behind) / 2
+            jacobian[:, j] = change / steps[j]
+
+    def _first_guess(self, x: Array) -> Array:
+        scale = self._scale
+        sizes = np.where(x == 0, 1.0, np.abs(x)) if scale.given is None else scale.given
+        return np.asarray(scale.noise.epsilon(RESIDUALS) ** (1 / (2 + self.central)) * sizes)
+
+    def _heights(self, point: Point, slopes: Array) -> Array:
+        """By how much each variable changes r before it bends: over its own size, at most."""
+        error = self.error(point)
+        height = max(self._height, _LEAST_HEIGHT * error)
+        ample = min(_AMPLE * error, self._height if self._scale.noise.of_residuals else math.inf)
+        return np.asarray(np.maximum(np.minimum(slopes * self._scale.size(point.x), height), ample))
+
+    def _fit(self, point: Point, otherwise: Array) -> Array:
+        """The steps at which rounding and bending err alike. A variable that has shown nothing
+        keeps its step, or takes that of f's own differences."""
+        scale, slopes = self._scale, self._slopes
+        if slopes is None:
+            return otherwise
+        if scale.measured:
+            otherwise = np.maximum(otherwise, scale.forward_steps(point.x))
+        heights = self._heights(point, slopes)
+        steps = heights * (self.error(point) / heights) ** (1 / (2 + self.central)) / slopes
+        steps = np.where((steps > 0) & (steps < math.inf), steps, otherwise)
+        return np.asarray(np.minimum(steps, _LONGEST * scale.far(point.x)))
+
+    def _exact(self, x: Array, steps: Array) -> Array:
+        least = np.maximum(self._scale.least_central_steps(x), self.least_shares * np.abs(x))
+        steps = np.copysign(np.maximum(np.abs(steps), least), steps)
+        return self._scale.inward(x, (x + steps) - x)

@@ -1,0 +1,89 @@
+"""The covariance of fitted parameters, from a Jacobian that is fresh at the result."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+
+from lazytaylor._core.records import Loss, Point
+from lazytaylor._core.status import Stop
+from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import JACOBIAN
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._run.linearization import Linearization
+
+_MOST_NAMES = 6
+
+
+class Uncertainty:
+    """With `absolute`, the residuals have a variance of 1. Otherwise it is taken from their size.
+
+    Unless it `pays`, it makes no call, and knows only what the run has left it.
+    """
+
+    def __init__(self, oracle: CountedEvaluator, loss: Loss, absolute: bool, pays: bool) -> None:
+        self._oracle = oracle
+        self._loss = loss
+        self._absolute = absolute
+        self._pays = pays
+
+    def prepare(self, solution: Point) -> None:
+        """Forward differences will do only where a probe has borne them out."""
+        jacobians = self._oracle.jacobians
+        if not (self._pays and solution.x.size):
+            return
+        if jacobians.borne_out is not solution:
+            jacobians.refine(solution)
+        try:
+            jacobians.at(solution)
+        except Stop:  # the minimum stands, and its errors are NaN
+            return
+
+    @np.errstate(all="ignore")
+    def fields(self, point: Point) -> dict[str, Any]:
+        variables = self._oracle.variables
+        n, free = variables.x0.size, variables.free
+        cov, lost = np.full((n, n), np.nan), np.empty((0, n))
+        fields: dict[str, Any] = {"residuals": point.residuals, "jacobian": None}
+        jacobian = point.jacobian
+        if point.residuals is not None and jacobian is not None and np.isfinite(jacobian).all():
+            value, _, curvatures = self._loss(point.residuals)
+            errors = self._oracle.jacobians.errors
+            linear = Linearization.of(jacobian, curvatures, errors, np.ones(free.size, bool))
+            cov[:] = 0.0
+            cov[np.ix_(free, free)] = self._covariance(linear, value, point.residuals.size)
+            lost = np.array([variables.whole_step(way) for way in _simplest(linear)]).reshape(-1, n)
+            fields["jacobian"] = variables.widened({JACOBIAN: jacobian})[JACOBIAN]
+        if not self._oracle.jacobians.is_given:
+            fields["njacobians"] = self._oracle.jacobians.made
+        return fields | {"cov": cov, "stderr": np.sqrt(np.diag(cov)), "undetermined": lost}
+
+    def _covariance(self, linear: Linearization, value: float, m: int) -> Array:
+        steps, involved = linear.unit_steps, linear.involved
+        cov = steps.T @ steps
+        if not self._absolute:
+            cov = cov * (2 * value / (m - len(steps))) if m > len(steps) else cov + np.inf
+        cov[involved] = cov[:, involved] = np.inf
+        return np.asarray(cov)
+
+
+def _simplest(linear: Linearization) -> Array:
+    """The directions that change no residual, each with few variables and a largest entry of 1."""
+    lost = linear.axes[~linear.determined] * linear.involved
+    if not len(lost):
+        return lost
+    pivots = qr(lost, pivoting=True)[2][: len(lost)]
+    reduced = np.linalg.lstsq(lost[:, np.sort(pivots)], lost)[0]
+    ways = np.where(np.abs(reduced) > linear.doubt, reduced, 0.0) / linear.norms
+    return np.asarray(ways / np.abs(ways).max(axis=1, keepdims=True))
+
+
+def describe_undetermined(ways: Array) -> str:
+    """A sentence, or nothing."""
+    groups = []
+    for way in ways[:_MOST_NAMES]:
+        names = [f"x[{i}]" for i in np.flatnonzero(way)]
+        listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+        groups.append(listed if len(names) == 1 else f"a combination of {listed}")
+    more = f"; nor {len(ways) - len(groups)} more" * (len(ways) > len(groups))
+    return f" The data do not determine {'; nor '.join(groups)}{more}." if groups else ""
