@@ -38,6 +38,7 @@ class Counter:
         self.calls = self.rounds = self.replayed = 0
         self.by_order = collections.Counter[int]()
         self.by_purpose = {"step": 0, "probe": 0}
+        self.always_sloped = False  # a Jacobian cannot be had later without its residuals again
         self._lowest: tuple[Array, Answer] | None = None
         self._lowest_value = math.inf
         self._max_calls = max_calls
@@ -105,7 +106,7 @@ class Counter:
     def _lacking(self, key: bytes, request: Request) -> Request | None:
         known = self._cache.get(key)
         if not known:
-            return request
+            return request._replace(orders=(*request.orders, 1)) if self.always_sloped else request
         orders = tuple(order for order in request.orders if order not in known)
         return request._replace(orders=orders) if orders else None
 
@@ -169,3 +170,4 @@ class Counter:
         if 0 in known and -math.inf < float(known[0]) <= self._lowest_value:
             self._lowest_value = float(known[0])
             self._lowest = (request.x, known)
+            self.noise.follow(self._lowest_value)

@@ -32,11 +32,12 @@ class CountedEvaluator(Evaluator):
 
     def __init__(self, counter: Counter, setting: Setting) -> None:
         self._counter = counter
+        counter.always_sloped = setting.loss is not None and setting.oracle_order > 0
         self.noise = counter.noise
         self.scale = Scale(counter.noise, setting.x0, setting.x_scale, setting.box)
         self.box, self.variables = setting.box, counter.variables
         self.survey = Survey(counter, self.scale, setting.oracle_order > 0)
-        self.jacobians = Jacobians(counter, self.scale, setting.oracle_order > 0)
+        self.jacobians = Jacobians(counter, self.scale, self.survey, setting.oracle_order > 0)
         self._units = Units(counter, self.scale, setting)
         self._order = setting.order
         self._has = setting.oracle_order

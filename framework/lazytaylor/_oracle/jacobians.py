@@ -9,7 +9,9 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.scale import Scale
+from lazytaylor._oracle.scale import Scale, uneven_weights
+from lazytaylor._oracle.scatter import CLEARLY
+from lazytaylor._oracle.survey import Survey
 from lazytaylor._oracle.workers import Request
 
 _ROUNDS = 6
@@ -17,7 +19,11 @@ _AMPLE = 1e8  # times the error: a change of r that leaves a forward difference 
 _LEAST_HEIGHT = 1e4  # times the error
 _MISFIT = 300.0  # a step that is too long or too short by this factor is taken again
 _BLIND_GROWTH = 1e3
+_MUTE_GROWTH = 100.0  # from one Jacobian to the next, of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.far`
+_SHOWS = 10.0  # times the error: a column that has changed r by less is taken for 0
+_SURPRISE = 30.0
+_ROUGH = 1e-3  # the error of a first Jacobian, beyond which the noise is measured
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 
 
@@ -42,7 +48,7 @@ class Jacobians:
         How many have been made by differences.
     """
 
-    def __init__(self, counter: Counter, scale: Scale, is_given: bool) -> None:
+    def __init__(self, counter: Counter, scale: Scale, survey: Survey, is_given: bool) -> None:
         self.is_given = is_given
         self.central = False
         self.errors = np.full(scale.x0.size, EPS)
@@ -51,10 +57,13 @@ class Jacobians:
         self.made = 0
         self._counter = counter
         self._scale = scale
+        self._survey = survey
+        self._surprises = 0
         self._slopes: Array | None = None  # the last Jacobian's column norms
         self._height = 0.0
         self._fitted_to = 0.0
         self._fitted: Array | None = None
+        self._steps = np.zeros(scale.x0.size)  # of the last differences
 
     def residuals(self, point: Point) -> Array:
         if point.residuals is None:
@@ -69,10 +78,40 @@ class Jacobians:
                 point.jacobian = self._counter.fetch([request])[0][JACOBIAN]
             self._slopes = column_norms(point.jacobian)
             self.errors[:] = self._scale.noise.epsilon(JACOBIAN)
-        elif point.jacobian is None or self._fitted_to != self._scale.noise.of_residuals:
+        elif point.jacobian is None or self._is_outdated:
             point.jacobian = self._differences(point)
-            self._fitted_to = self._scale.noise.of_residuals
+            if self.made == 1 and self._is_rough(point) and self._learns_noise(point):
+                self._slopes = None  # they were all noise
+                point.jacobian = self._differences(point)
         return point.jacobian
+
+    def finds_noise(self, origin: Point, trial: Point) -> bool:
+        """Measure the noise if a fresh Jacobian has missed a short step by more than any bend
+        would. True if there is more of it than was known."""
+        if origin.jacobian is None or trial.residuals is None or not trial.finite:
+            return False
+        step = trial.x - origin.x
+        miss = norm(trial.residuals - self.residuals(origin) - origin.jacobian @ step)
+        change = float(column_norms(origin.jacobian) @ np.abs(step))
+        bend = change**2 / max(norm(self.residuals(origin)), change)
+        if not miss > _SURPRISE * max(self.error(origin), bend, _ROUGH * change):
+            return False
+        self._surprises += 1  # only the 1st, 2nd, 4th, ... is looked into
+        return self._surprises.bit_count() == 1 and self._learns_noise(origin)
+
+    def _is_rough(self, point: Point) -> bool:
+        """Whether one more probe, behind all the others, belies the differences."""
+        assert point.jacobian is not None
+        x = point.x
+        probe = self._exact(x, -uneven_weights(x.size) * self._steps / math.sqrt(x.size))
+        found = self._counter.probe((x + probe)[None], (RESIDUALS,))[0][0]
+        miss = norm(found - self.residuals(point) - point.jacobian @ probe)
+        return miss > _ROUGH * norm(column_norms(point.jacobian) * probe)
+
+    def _learns_noise(self, point: Point) -> bool:
+        error = self.error(point)
+        self._survey.noise(point)
+        return self.error(point) > CLEARLY * error
 
     def error(self, point: Point) -> float:
         """The norm of the residuals' error: their noise, or the rounding of their terms."""
@@ -93,6 +132,22 @@ class Jacobians:
     def is_in_use(self) -> bool:
         return self._slopes is not None
 
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether the steps were fitted to quite another noise."""
+        noise = self._scale.noise.of_residuals
+        return not self._fitted_to / CLEARLY <= noise <= CLEARLY * self._fitted_to
+
+    def doubt(self, point: Point, step: Array) -> float:
+        """By how much the errors of the last Jacobian may change its product with a step."""
+        errors = np.where(self.errors < 1, self.errors, 0.0)
+        return norm(errors * column_norms(self.at(point)) * step)
+
+    def telling(self, point: Point) -> float:
+        """Of the residuals, by a probe that is to test the Jacobian."""
+        error = self.error(point)
+        return min(_LEAST_HEIGHT * error, error ** (1 / 3) * max(self._height, error) ** (2 / 3))
+
     def probes(self, x: Array) -> Array | None:
         """Where the next Jacobian would be probed at x; None before the first."""
         if self._fitted is None:
@@ -103,14 +158,16 @@ class Jacobians:
     def _differences(self, point: Point) -> Array:
         x, residuals, scale = point.x, self.residuals(point), self._scale
         steps = self._fitted
-        if steps is None or self._fitted_to != scale.noise.of_residuals:
+        if steps is None or self._is_outdated:
             steps = self._fit(point, self._first_guess(x))
         steps, jacobian = self._exact(x, steps), np.empty((residuals.size, x.size), order="F")
         again, slopes = np.ones(x.size, bool), np.zeros(x.size)
         for rounds_left in reversed(range(_ROUNDS)):
             self._fill(jacobian, point, steps, again)
+            self._slopes = column_norms(jacobian)
+            jacobian[:, self._slopes * np.abs(steps) <= _SHOWS * self.error(point)] = 0.0
             self._slopes = slopes = column_norms(jacobian)
-            wanted = self._fit(point, np.abs(steps))
+            wanted = self._fit(point, _MUTE_GROWTH * np.abs(steps))
             if not slopes.any():  # rounded outputs, or units that are far from 1
                 wanted = np.minimum(_BLIND_GROWTH * np.abs(steps), _LONGEST * scale.far(x))
             outside = ~np.isfinite(slopes)
@@ -131,7 +188,8 @@ class Jacobians:
             )
         changes, heights = np.abs(steps) * slopes, self._heights(point, slopes)
         self.errors = self.error(point) / changes + (changes / heights) ** (1 + self.central)
-        self._fitted, self.made = wanted, self.made + 1
+        self._steps, self._fitted, self.made = steps, wanted, self.made + 1
+        self._fitted_to = scale.noise.of_residuals
         return jacobian
 
     def _fill(self, jacobian: Array, point: Point, steps: Array, which: Mask) -> None:
@@ -147,7 +205,10 @@ class Jacobians:
     def _first_guess(self, x: Array) -> Array:
         scale = self._scale
         sizes = np.where(x == 0, 1.0, np.abs(x)) if scale.given is None else scale.given
-        return np.asarray(scale.noise.epsilon(RESIDUALS) ** (1 / (2 + self.central)) * sizes)
+        precision = max(
+            scale.noise.epsilon(RESIDUALS), scale.noise.of_residuals / (self._height or 1.0)
+        )
+        return np.asarray(min(precision ** (1 / (2 + self.central)), _LONGEST) * sizes)
 
     def _heights(self, point: Point, slopes: Array) -> Array:
         """By how much each variable changes r before it bends: over its own size, at most."""
@@ -158,7 +219,7 @@ class Jacobians:
 
     def _fit(self, point: Point, otherwise: Array) -> Array:
         """The steps at which rounding and bending err alike. A variable that has shown nothing
-        keeps its step, or takes that of f's own differences."""
+        takes the one given, or that of f's own differences."""
         scale, slopes = self._scale, self._slopes
         if slopes is None:
             return otherwise

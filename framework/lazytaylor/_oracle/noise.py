@@ -1,8 +1,10 @@
 """How far the oracle's numbers can be trusted."""
 
+import math
+
 import numpy as np
 
-from lazytaylor._core.tensors import EPS
+from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.answers import Answer
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
@@ -31,12 +33,23 @@ class Noise:
 
     def __init__(self) -> None:
         self.value = self.slack = self.of_residuals = 0.0
-        self._relative = 0.0
+        self._relative = self._level = 0.0
         self._witnesses: dict[int, int] = {}  # by order; −1 once a number needs a float64
 
     def of_gradient(self, relative: float) -> None:
         """Learn the gradient's noise, relative to its change over the variables' lengths."""
         self._relative = min(relative, _MOST_RELATIVE)
+
+    def of_squares(self, error: float, residuals: Array, f: float) -> None:
+        """Learn the norm of the residuals' noise. Many of them tell f's better than f does."""
+        self.of_residuals, self._level = error, f
+        if size := norm(residuals):
+            self.value = max(self.value, 2 * f / size * error / math.sqrt(residuals.size))
+
+    def follow(self, f: float) -> None:
+        """The noise of a sum of squares falls with its root."""
+        if 0 <= f < self._level:
+            self.value, self._level = self.value * math.sqrt(f / self._level), f
 
     def observe(self, answer: Answer) -> None:
         """Notice float32 arithmetic, even if its results were converted."""

@@ -80,6 +80,7 @@ class Survey:
         if found is None:
             return False
         noise.value, self.gradient_noise = found.value, found.gradient
-        noise.of_residuals = found.residuals
+        if point.residuals is not None:
+            noise.of_squares(found.residuals, point.residuals, point.f)
         noise.of_gradient(found.relative)
         return not assumed / CLEARLY <= noise.error(point.f) <= CLEARLY * assumed

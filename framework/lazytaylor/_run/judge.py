@@ -139,13 +139,17 @@ class Judge:
         is_late = step.proposal.predicted <= _LATE * oracle.scale.fall(best.f)
         if self._inspection and is_late and oracle.is_too_coarse(step.origin, move):
             self._stalled = True  # an inspection's differences will do for the rest
-        elif oracle.sharpen(step.origin, move, best):
+        elif oracle.sharpen(step.origin, move, best) or self._is_foiled_by_noise(step):
             self._learnt_noise = True
         elif self._stalls.is_stalled(step, best):
             self._stalled = True
             self._learnt_noise = not self._inspection and self._stalls.inquire(best)
         self._learnt_noise &= self._restarts < _MOST_RESTARTS
         return self._learnt_noise
+
+    def _is_foiled_by_noise(self, step: Step) -> bool:
+        has_failed = not step.decrease > 0
+        return has_failed and self._oracle.jacobians.finds_noise(step.origin, step.trial)
 
     def learnt_noise(self) -> bool:
         learnt, self._learnt_noise = self._learnt_noise, False

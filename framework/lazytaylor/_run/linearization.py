@@ -57,10 +57,15 @@ class Linearization:
         return np.asarray(self.axes[kept] / self.values[kept, None] / self.norms)
 
     @property
+    def lost_steps(self) -> Array:
+        """The other axes, as steps in x of no particular length."""
+        return np.asarray(self.axes[~self.determined] / self.norms)
+
+    @property
     def doubt(self) -> float:
         """An entry of an axis that is not determined may be all error, up to this size."""
         lost = ~self.determined
-        error = self.errors[lost].min(initial=EPS) / self.values[~lost].min(initial=1.0)
+        error = self.errors[lost].min(initial=1.0) / self.values[~lost].min(initial=1.0)
         return min(float(np.sqrt(error)), _MOST_DOUBT)
 
     @property

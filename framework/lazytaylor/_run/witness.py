@@ -1,0 +1,101 @@
+"""A few probes of the residuals, which bear out Gauss and Newton's bowl or speak against it."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from lazytaylor._core.records import Loss, Point
+from lazytaylor._core.tensors import EPS, Array, Mask, norm
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.jacobians import column_norms
+from lazytaylor._oracle.scale import uneven_weights
+from lazytaylor._run.bowl import Bowl
+
+_PROBE = 1e-4  # of the residuals' norm
+_CLEAR = 100.0  # times the error of f: what the probe must bend it by
+_ERRORS = 5.0  # times the residuals' error: a change that is none
+_ACCURATE = 5e-4  # the error of differences along the probe, and so of the standard errors
+_WRONG = 0.02  # the same of a Jacobian that was given
+_LEAST_BEND = 0.1  # of the bowl's own: with less, f may bend down in a direction nearby
+_LONG = 0.01  # of `Scale.far`
+_LEVEL = 1e-3  # of the bend that a long probe would meet in any other direction
+
+
+class Witness:
+    """Its first probe has a share in every axis of the bowl."""
+
+    def __init__(self, oracle: CountedEvaluator, loss: Loss, point: Point, bowl: Bowl) -> None:
+        self._oracle, self._point, self._bowl = oracle, point, bowl
+        jacobians = oracle.jacobians
+        self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
+        _, self._slopes, self._curvatures = loss(self._residuals)
+        size, error = norm(self._residuals), jacobians.error(point)
+        self._size, self._error = size, error
+        length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
+        weights = uneven_weights(len(bowl.axes))
+        probe = length / norm(weights) * weights @ bowl.axes if len(bowl.axes) else bowl.held
+        probe = probe / max(1.0, float(oracle.scale.remoteness(point.x, probe)))
+        self._probe = (point.x + probe) - point.x
+        self._linear = self._jacobian @ self._probe
+
+    def _excess(self, side: float) -> Array:
+        """Of the residuals at the probe, over what the Jacobian says."""
+        found = self._oracle.residuals(self._point.x + side * self._probe)[0]
+        return np.asarray(found - self._residuals - side * self._linear)
+
+    def slope_error(self) -> float:
+        """The Jacobian's, as a share. It takes the probe on both sides."""
+        return norm(self._excess(1) - self._excess(-1)) / 2 / (norm(self._linear) or math.inf)
+
+    def testimony(self) -> Literal["borne out", "bends less", "inexact", "wrong"]:
+        """Whether r changes as the Jacobian says, and f bends up."""
+        jacobians, linear = self._oracle.jacobians, norm(self._linear)
+        allowed = (_WRONG if jacobians.is_given else _ACCURATE) * linear
+        excess = self._excess(1)
+        if not (miss := norm(excess)) <= allowed + self._error:  # is it the slope or the bend?
+            miss, excess = self.slope_error() * linear, (excess + self._excess(-1)) / 2
+        # Nothing more exact than central differences is to be had.
+        doubt = jacobians.doubt(self._point, self._probe) if jacobians.central else 0.0
+        if not miss <= allowed + _ERRORS * (self._error + doubt):
+            return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
+        own = float(self._curvatures @ self._linear**2)
+        if len(self._bowl.axes) and not own + 2 * self._slopes @ excess >= _LEAST_BEND * own:
+            return "bends less"
+        is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
+        slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
+        return "bends less" if is_open and not self._is_level(slope_error) else "borne out"
+
+    def _is_level(self, slope_error: float) -> bool:
+        """Whether the directions that the Jacobian leaves open are so by the model's structure.
+        At a saddle or on a plateau they are not."""
+        point, bowl, scale = self._point, self._bowl, self._oracle.scale
+        slopes = column_norms(self._jacobian)
+        is_mute = (slopes == 0) & (bowl.held == 0)
+        if is_mute.any() and not self._are_unused(is_mute):
+            return False
+        if np.count_nonzero(is_mute) == len(bowl.flat):
+            return True
+        way = uneven_weights(len(bowl.flat)) @ bowl.flat * ~is_mute
+        way /= scale.remoteness(point.x, way)
+        change, error = float(slopes @ np.abs(way)), _ERRORS * self._error
+        share = min(max(_LONG, math.sqrt(_ERRORS * error / change)), 1 / 2)
+        ends = [point.x + share * way, point.x - share * way]
+        ends = [end for end in ends if point.box is None or point.box.contains(end)]
+        allowed = (_LEVEL * share + slope_error) * share * change
+        allowed = error + min(allowed, _LEVEL * self._size)
+        return bool(ends) and all(self._left_after_refit(end) <= allowed for end in ends)
+
+    def _are_unused(self, variables: Mask) -> bool:
+        """Far off, and beside the point, where a product with another variable would show."""
+        oracle, x = self._oracle, self._point.x
+        far = variables * uneven_weights(x.size) * oracle.scale.far(x)
+        centre = oracle.inside(x + self._probe)
+        middle, *ends = oracle.residuals(oracle.inside(centre + np.outer([0, 1, -1], far)))
+        return all(norm(end - middle) <= _ERRORS * self._error for end in ends)
+
+    def _left_after_refit(self, x: Array) -> float:
+        """How much of the residuals' change at x the determined directions cannot undo."""
+        axes, change = self._bowl.axes, self._oracle.residuals(x)[0] - self._residuals
+        pull = (np.maximum(self._curvatures, EPS) * change) @ self._jacobian
+        return norm(change - self._jacobian @ (axes @ pull @ axes))
