@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from lazytaylor._command.console import complain
+from lazytaylor._core.checks import share
 from lazytaylor._core.status import UsageError
 from lazytaylor._tracking import store
 
@@ -18,10 +19,12 @@ def report(arguments: list[str]) -> int:
     parser.add_argument("--experiment", help="every run of this MLflow experiment")
     parser.add_argument("--filter", help="an MLflow search, such as \"params.order = '2'\"")
     parser.add_argument("--reference", help="the solver that ratios are relative to")
+    parser.add_argument("--tau", type=float, help="solved means f ≤ f_low + tau·(f(x0) − f_low)")
     parser.add_argument("--uri", help="the store; by default the one that runs here go to")
     options = parser.parse_args(arguments)
     if options.out.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"--out names the page, such as report.html, not {options.out}")
+    tau = None if options.tau is None else share("--tau", options.tau)
     uri = store.existing_uri(options.uri)
 
     from lazytaylor._report.page import write_report
@@ -29,7 +32,7 @@ def report(arguments: list[str]) -> int:
 
     selection = read_runs(uri, options.sweep, options.experiment, options.filter)
     try:
-        folder, table = write_report(selection, options.out, options.reference)
+        folder, table = write_report(selection, options.out, options.reference, tau)
     except OSError as error:
         raise UsageError(f"cannot write the report: {error}") from None
     print(f"{table}\n\nWrote {options.out}, and its figures and tables in {folder}")

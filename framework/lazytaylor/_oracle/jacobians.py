@@ -22,7 +22,7 @@ _BLIND_GROWTH = 1e3
 _MUTE_GROWTH = 100.0  # from one Jacobian to the next, of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.far`
 _SHOWS = 10.0  # times the error: a column that has changed r by less is taken for 0
-_SURPRISE = 30.0
+_SURPRISE, _SHORT = 30.0, 1e-3  # times the bend that is likely; and of `Scale.far`
 _ROUGH = 1e-3  # the error of a first Jacobian, beyond which the noise is measured
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 
@@ -91,9 +91,11 @@ class Jacobians:
         if origin.jacobian is None or trial.residuals is None or not trial.finite:
             return False
         step = trial.x - origin.x
+        if not self._scale.remoteness(origin.x, step) < _SHORT:
+            return False
         miss = norm(trial.residuals - self.residuals(origin) - origin.jacobian @ step)
         change = float(column_norms(origin.jacobian) @ np.abs(step))
-        bend = change**2 / max(norm(self.residuals(origin)), change)
+        bend = change * np.fmin(np.divide(change, norm(self.residuals(origin))), 1.0)
         if not miss > _SURPRISE * max(self.error(origin), bend, _ROUGH * change):
             return False
         self._surprises += 1  # only the 1st, 2nd, 4th, ... is looked into

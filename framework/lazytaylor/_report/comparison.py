@@ -26,9 +26,10 @@ class Comparison:
     grid: dict[tuple[str, str], Run]
     repeats: int
     by_value: bool
+    tau: float
 
     @classmethod
-    def of(cls, selection: Selection) -> "Comparison":
+    def of(cls, selection: Selection, tau: float | None = None) -> "Comparison":
         runs = selection.runs
         problems, solvers, varied = label_runs([selection.chosen[run.id] for run in runs])
         grid = dict(zip(zip(problems, solvers, strict=True), runs, strict=True))
@@ -40,7 +41,8 @@ class Comparison:
         }
         by_value = (values_only or len(tests) > len(set(problems))) and len(set(solvers)) > 1
         unique = [list(dict.fromkeys(labels)) for labels in (problems, solvers)]
-        return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), by_value)
+        test = (by_value, VALUE_TOLERANCE) if tau is None else (True, tau)
+        return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), *test)
 
     def __post_init__(self) -> None:
         self.lowest = dict.fromkeys(self.problems, math.inf)
@@ -51,7 +53,7 @@ class Comparison:
     def cost(self, problem: str, solver: str, column: str = "oracle_calls") -> float:
         """The calls (or rounds, or seconds) to solve it; inf for a failure."""
         if self.by_value:
-            return self.cost_to_reach(problem, solver, VALUE_TOLERANCE, column)
+            return self.cost_to_reach(problem, solver, self.tau, column)
         run = self.grid.get((problem, solver))
         if run is None or not run.converged or run.history["f"][-1] > run.history["f"][0]:
             return math.inf

@@ -15,7 +15,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
 from lazytaylor._plugins.registry import plugin_manager
 from lazytaylor._report import figures
-from lazytaylor._report.comparison import VALUE_TOLERANCE, Comparison
+from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.reading import Selection
 
 Table = Sequence[Mapping[str, object]]
@@ -24,11 +24,13 @@ _STYLE = {"font.size": 9, "pdf.fonttype": 42, "axes.spines.top": False, "axes.sp
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_report(selection: Selection, page: Path, reference: str | None) -> tuple[Path, str]:
+def write_report(
+    selection: Selection, page: Path, reference: str | None, tau: float | None = None
+) -> tuple[Path, str]:
     """Returns the folder of the files, and the summary as plain text."""
     if page.is_dir():
         raise UsageError(f"--out names the page to write, but {page} is a folder")
-    comparison = Comparison.of(selection)
+    comparison = Comparison.of(selection, tau)
     summary = _summary(comparison, comparison.reference(reference))
     folder = page.with_name(f"{page.stem}_files")
     folder.mkdir(parents=True, exist_ok=True)
@@ -61,8 +63,8 @@ def _studies(selection: Selection) -> list[Section]:
 def _summary(comparison: Comparison, reference: str) -> Section:
     if comparison.by_value:
         test = (
-            "Some runs had values only, or stopped by different tests. So solved means "
-            f"f ≤ f_low + {VALUE_TOLERANCE:g}·(f(x0) − f_low), where f_low is the lowest value "
+            "Runs are judged by f, not by their own stopping tests. Solved means "
+            f"f ≤ f_low + {comparison.tau:g}·(f(x0) − f_low), where f_low is the lowest value "
             "that any solver found."
         )
     else:

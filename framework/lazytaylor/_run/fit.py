@@ -96,7 +96,9 @@ class Fit(Inspection):
         """Whether the error of the Jacobian can account for all that the step has promised."""
         slopes = self._loss(self._jacobians.residuals(point))[1]
         size = norm(slopes)
-        if not self._order:  # the errors of differences are unrelated to the residuals
+        if not self._order and not self._oracle.noise.of_residuals:
+            return False  # the error of differences is then only a guess
+        if not self._order:  # the noise is unrelated to the residuals
             return gap <= _MISLED * self._jacobians.doubt(point, step) * size / math.sqrt(
                 slopes.size
             )
