@@ -6,7 +6,7 @@ from math import factorial, inf, sqrt
 import numpy as np
 
 from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
-from lazytaylor_plugins.adapters.reach import Reach
+from lazytaylor_plugins.adapters.reach import Reach, is_corner_near, shape_along
 
 # ρ is the decrease over the model's prediction.
 _POOR, _GOOD = 0.25, 0.75
@@ -15,6 +15,8 @@ _NEAR_EXACT_DIVISOR = 1000.0
 _LEAST_GROWTH, _MOST_GROWTH = 4.0, 100.0
 _BOLDNESS_FROM_VALUES = 100.0  # a rejected step then costs 1 call, and an accepted one n + 1
 _SIGMA_RANGE = (1e-150, 1e150)  # so that its powers stay floats
+_PARABOLIC = 0.01  # the third-order term of f along a step, as a share of the second
+_UNFELT = 1e-9  # of the σ that would change a step
 _NEAR_REACH = 0.7
 _SPARE_STEPS = 10  # so that a block in two variables outlasts a few rejections
 
@@ -24,7 +26,8 @@ class RatioAdapter(StepSizeAdapter):
     """A ratio test for σ at every step, with no worst-case bound.
 
     A good step divides σ by `divisor` (10 up to p = 2, then 4). With `interpolate`, a near-exact
-    prediction divides it by 1000, and a poor one fits it to the error that was seen.
+    prediction divides it by 1000, a poor one fits it to the error that was seen, and a step along
+    which f was a parabola lifts it for the next.
     """
 
     divisor: float | None = None
@@ -40,11 +43,15 @@ class RatioAdapter(StepSizeAdapter):
         self._sigma: float | None = None
         self._raised, self._bracket = 0.0, (0.0, inf)
         self._reach = Reach(setting)
+        self._ceiling = inf  # on σ, for one step
+        self._may_leap = setting.order == 2 and setting.oracle_order > 0 and not setting.first_step
+        self._leaps = False  # to the corner of the box, as a first step
 
     def restart(self) -> None:
         self._sigma = None
 
     def plan(self, point: Point) -> Block:
+        self._f = point.f
         length = 2 * self.setting.order * self.setting.n + _SPARE_STEPS
         return Block(sigma=1.0, fd_step=0.0, length=length, free=True)  # σ is set at each step
 
@@ -52,11 +59,15 @@ class RatioAdapter(StepSizeAdapter):
         if self._sigma is None:  # the first step is then about 1 long, as in BFGS
             boldness = 1.0 if self.setting.oracle_order else _BOLDNESS_FROM_VALUES
             self._sigma = float(np.linalg.norm(model.projected_slope)) / boldness
+            self._leaps, self._may_leap = self._may_leap and is_corner_near(model, self._f), False
+            self._ceiling = _UNFELT * self._sigma if self._leaps else inf
         self._sigma = min(max(_SIGMA_RANGE[0], self._sigma), _SIGMA_RANGE[1])
-        return self._raised or self._sigma
+        return self._raised or max(min(self._sigma, self._ceiling), _SIGMA_RANGE[0])
 
     def admits(self, model: Model, proposal: Proposal) -> bool:
         """A step beyond the reach is made again, with a σ that brings it just within."""
+        if self._leaps:
+            return True
         excess = self._reach.excess(model.tensor.scale, proposal.step)
         low, high = self._bracket
         if excess > 1 and model.sigma < _SIGMA_RANGE[1]:
@@ -74,17 +85,20 @@ class RatioAdapter(StepSizeAdapter):
         return False
 
     def judge(self, step: Step) -> Verdict:
-        self._raised, self._bracket = 0.0, (0.0, inf)
+        leapt, self._leaps = self._leaps, False
+        self._raised, self._bracket, self._ceiling = 0.0, (0.0, inf), inf
         if not (step.moved and step.proposal.predicted > 0):
             self._sigma = None
             return Verdict(accept=False, end="halt")
         if step.walls.any():  # the framework keeps the next step off them
             return Verdict(accept=False)
-        accept = step.decrease > 0
+        # A corner that is lower by chance may lie on a plateau, or in another valley.
+        accept = step.decrease > _POOR * step.proposal.predicted * leapt
         # At a stationary point there was no slope to fit σ to.
         self._sigma = self._next_sigma(step) if self._sigma != _SIGMA_RANGE[0] else None
         if accept:
             self._reach.extend(step)
+            self._ceiling = self._shown_ceiling(step)
         # A new block lets a lazy tensor be made anew. At p = 1 it is stale after any step.
         stale = accept if self.setting.order == 1 else not accept
         return Verdict(accept, "success" if stale and self.suffices(step.block_decrease) else None)
@@ -93,9 +107,19 @@ class RatioAdapter(StepSizeAdapter):
         """Whether a block that has lowered f by this much may end."""
         return decrease > 0
 
+    def _shown_ceiling(self, step: Step) -> float:
+        """Along a parabola the model's error was the tensor's, which has now learnt from it."""
+        shape = shape_along(step) if self.interpolate and self.setting.order == 2 else None
+        if shape is None or not shape[1] < _PARABOLIC * shape[0]:
+            return inf
+        s = step.proposal.step
+        felt = abs(step.model.slope.dot(s)) / np.sqrt(s.dot(s)) ** 3
+        return float(felt * max(shape[1] / shape[0], _UNFELT))
+
     def _next_sigma(self, step: Step) -> float:
         p, sigma, predicted = self.setting.order, step.model.sigma, step.proposal.predicted
         ratio = step.decrease / predicted
+        sigma = max(sigma, self._sigma or sigma)  # a ceiling holds for one step
         if ratio >= _POOR:  # what the reach has added is no knowledge of f
             sigma = min(sigma, self._sigma or sigma)
         if self.interpolate and abs(ratio - 1) < _NEAR_EXACT:

@@ -3,7 +3,9 @@
 import math
 import sys
 
-from lazytaylor import Array, Setting, Step
+import numpy as np
+
+from lazytaylor import Array, Model, Setting, Step
 
 _GROWTH = 3.0
 _FIRST = 2.0  # what the first σ allows at any order, in units of 1
@@ -11,6 +13,17 @@ _USUAL = 100.0  # a variable whose unit is up to this may well be a logarithm
 _TRUSTED_SKEW = 0.3  # a parabola is trusted until its third-order error is this share of its bend
 _STRAIGHT = 1e-6  # of the decrease: what a gradient from differences may leave unexplained
 _NOTICEABLE = 0.1
+_STEEPEST = 4.0  # times a positive f, which may be a loss: a slope that promises more cannot last
+
+
+def is_corner_near(model: Model, f: float) -> bool:
+    """Whether bounds close the way downhill, and so soon that f may well fall all the way."""
+    if model.box is None:
+        return False
+    slope = model.projected_slope
+    room = model.box.room(np.zeros(slope.size), -slope)[slope != 0]
+    fall = float(room @ np.abs(slope[slope != 0]))
+    return bool(0 < np.linalg.norm(room) < _USUAL) and not 0 < _STEEPEST * f <= fall
 
 
 class Reach:
@@ -59,14 +72,21 @@ def _lengths(scale: Array | None, step: Array) -> tuple[float, float]:
     return scaled if scale is None else _length(scale * step), scaled
 
 
-def _shown_growth(step: Step) -> float:
-    """How many such steps f's values and slopes at both ends vouch for."""
+def shape_along(step: Step) -> tuple[float, float] | None:
+    """|∇²f[s, s]|, and about |∇³f[s, s, s]|/2: of the cubic through both values and slopes."""
     before, after = step.origin.gradient, step.trial.gradient
     if before is None or after is None:
+        return None
+    move = step.trial.x - step.origin.x
+    skew = 6 * step.decrease + 3 * float((before + after).dot(move))
+    return abs(float((after - before).dot(move))), abs(skew)
+
+
+def _shown_growth(step: Step) -> float:
+    """How many such steps f's values and slopes at both ends vouch for."""
+    if (shape := shape_along(step)) is None:
         return 1.0
-    move, blur = step.trial.x - step.origin.x, step.blur or sys.float_info.min
-    bend = abs(float((after - before) @ move))
-    skew = abs(6 * step.decrease + 3 * float((before + after) @ move))
+    (bend, skew), blur = shape, step.blur or sys.float_info.min
     growths = [1.0, _TRUSTED_SKEW * bend / max(skew, blur)]
     if skew <= blur + _STRAIGHT * step.decrease:  # the step was too short to show any shape
         straightness = math.sqrt(step.decrease / max(bend, skew, blur))

@@ -25,6 +25,7 @@ from lazytaylor_plugins.approximators.secants import is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
+_SOFT = 1e-3  # within bounds σ alone holds back the first step, so that it may reach them
 _NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
@@ -87,6 +88,7 @@ class SR1(TensorApproximator):
                 self._scale = self._units = oracle.units(point)
             slope = gradient if self._scale is None else gradient * self._scale
             self._identity = float(np.linalg.norm(slope))  # a first step of scaled length 1
+            self._identity *= 1.0 if point.box is None else _SOFT
             self._tensor = self._rebuild(point)
         return self._tensor
 
