@@ -44,6 +44,23 @@ class Counted(lt.Oracle):
         return self.oracle.evaluate(x, orders)
 
 
+class DECAY:
+    """a·exp(−k·t) + c, against 40 measurements."""
+
+    times = np.linspace(0.1, 10, 40)
+    data = 3 * np.exp(-0.7 * times) + 1 + 0.05 * np.random.default_rng(0).standard_normal(40)
+    start = np.array([2.0, 0.4, 0.5])
+
+    @staticmethod
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * DECAY.times) + p[2] - DECAY.data
+
+    @staticmethod
+    def jacobian(p):
+        decay = np.exp(-p[1] * DECAY.times)
+        return np.column_stack([decay, -p[0] * DECAY.times * decay, np.ones(decay.size)])
+
+
 class Events:
     """Keeps what a run announces."""
 

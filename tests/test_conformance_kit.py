@@ -26,6 +26,17 @@ def test_every_built_in_passes(kind, name):
     check(lt.component(kind, name, **options), orders=(1, 2, 3, 4))
 
 
+def test_a_wrong_row_of_a_jacobian_is_found_where_its_residual_is_small():
+    class Wrong(lt.ResidualOracle):
+        order, start_point = 1, (1.0, 1.0)
+
+        def residuals(self, x, orders):
+            return {0: [x[0] - 1e9, x[1] - 1], 1: np.diag([1.0, 2.0])}
+
+    with pytest.raises(AssertionError, match="the Jacobian"):
+        check(Wrong())
+
+
 class Tampered(Counted):
     def __init__(self, order, change):
         super().__init__(oracle("rosenbrock", n=3))

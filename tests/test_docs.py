@@ -18,7 +18,17 @@ def test_the_examples_of_a_page(page, folder):
     run_examples(page, folder)
 
 
-@pytest.mark.parametrize("name", ["_api.minimize", "_api.scipy", "_plugins.registry", "testing"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_api.minimize",
+        "_api.least_squares",
+        "_api.curve_fit",
+        "_api.scipy",
+        "_plugins.registry",
+        "testing",
+    ],
+)
 def test_the_examples_of_a_docstring(name):
     results = doctest.testmod(importlib.import_module(f"lazytaylor.{name}"))
     assert results.attempted and not results.failed

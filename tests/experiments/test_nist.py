@@ -5,8 +5,9 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
-from lazytaylor_experiments.nist import Regression, judge_runs
+from lazytaylor_experiments.nist import Regression, judge_fits, judge_runs
 
 X = np.arange(1.0, 9.0)
 Y = 3 * (1 - np.exp(-0.4 * X)) + 0.01 * np.cos(5 * X)
@@ -54,6 +55,16 @@ def test_the_file_is_read(problem):
 )
 def test_each_verdict_is_recognized(problem, options, verdict):
     assert {found.verdict for found in judge_runs(problem, **options)} == {verdict}
+
+
+@pytest.mark.parametrize("with_jacobian", [True, False])
+def test_standard_errors_are_held_to_three_digits(problem, with_jacobian):
+    _, cov = curve_fit(lambda x, a, b: a * (1 - np.exp(-b * x)), X, Y, [3, 0.4])
+    for factor, is_right in ((1, True), (1.002, False)):
+        problem.stderr = factor * np.sqrt(np.diag(cov))
+        fits = list(judge_fits(problem, with_jacobian))
+        assert [fit.has_right_errors for fit in fits] == [is_right] * 2
+        assert all(fit.peer_calls > 1 for fit in fits)
 
 
 def test_a_model_is_arithmetic_and_nothing_else(tmp_path):

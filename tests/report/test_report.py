@@ -69,6 +69,12 @@ def test_runs_from_values_are_judged_by_f():
     assert [comparison.cost(problem, "ours") for problem in "abcd"] == [math.inf, 5, 2, math.inf]
 
 
+def test_tau_judges_any_runs_by_f():
+    by_default = Comparison.of(selection(*GRID, oracle_order="0"))
+    strict, loose = (Comparison.of(selection(*GRID), tau) for tau in (1e-7, 0.999))
+    assert strict.summary("ours") == by_default.summary("ours") != loose.summary("ours")
+
+
 def test_what_follows_from_a_method_is_not_part_of_its_name():
     runs = [
         {

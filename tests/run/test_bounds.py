@@ -192,6 +192,24 @@ def test_bounds_where_f_is_singular(least, q):
     assert result.ncalls <= (70 if q else 800)
 
 
+def test_a_near_corner_is_tried_first_and_taken_only_on_merit():
+    def run(fun, **options):
+        return lt.minimize(fun, [0, 0], jac=True, bounds=[(0, 10)], keep_iterates=True, **options)
+
+    def slope(x):
+        return -x.sum(), -np.ones(2)
+
+    def valley_before_a_plateau(x):
+        dip, ramp = np.exp(-((x - 1) ** 2)), np.tanh(x / 2) / 2
+        return -(dip + ramp).sum(), 2 * (x - 1) * dip - (0.25 - ramp**2)
+
+    assert run(slope, tol=1e-5).ncalls == 2
+    assert np.linalg.norm(run(slope, first_step=0.5).history["x"][1]) <= 0.5
+    found = run(valley_before_a_plateau)
+    assert found.history["x"][1].tolist() == [10, 10] and found.history["f"][1] < -0.99
+    assert found.success and found.x == pytest.approx([1.1, 1.1], abs=0.01)
+
+
 def test_many_variables():
     n = 5000
     aim, weights = np.sin(np.arange(n)), np.linspace(1, 20, n)

@@ -78,7 +78,7 @@ def curve_fit(
     --------
     >>> best, cov = curve_fit(lambda t, a, k: a * np.exp(-k * t), [0, 1, 2, 3], [2, 1.2, 0.8, 0.4])
     >>> best.round(2), np.sqrt(np.diag(cov)).round(2)
-    (array([2.  , 0.49]), array([0.05, 0.02]))
+    (array([2. , 0.5]), array([0.05, 0.03]))
     """
     for name in ("args", "kwargs", "vectorized"):
         if name in options:

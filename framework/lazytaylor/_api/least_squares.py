@@ -104,7 +104,7 @@ def least_squares(
     >>> t, y = np.arange(4.0), np.array([2.0, 1.2, 0.8, 0.4])
     >>> fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1, 1], bounds=(0, np.inf))
     >>> fit.x.round(2), fit.stderr.round(2)
-    (array([2.  , 0.49]), array([0.05, 0.02]))
+    (array([2. , 0.5]), array([0.05, 0.03]))
     """
     given = {"ftol": ftol, "xtol": xtol, "gtol": gtol}
     tolerances = [share(name, value) for name, value in given.items() if value is not None]

@@ -2,17 +2,19 @@
 
 Known methods are combinations of them:
 
-==============================  =====  ================  ===========  ====================
-method                          order  approximator      solver       adapter
-==============================  =====  ================  ===========  ====================
-gradient descent                1      exact             closed_form  fixed
-cubic Newton                    2      exact             cubic        fixed, m = 1
-cubic Newton, lazy Hessians     2      exact             cubic        fixed, m = n
-Doikov and Grapiglia, `paper`   p      forward_fd        by order     paper
-lazy with secant updates        p      quasi_tensor      by order     paper
-`fast` from gradients           2      sr1               cubic        safeguarded
-`fast` from Hessians            3      hermite           chebyshev    safeguarded
-==============================  =====  ================  ===========  ====================
+===========================  =====  ================  =============  ==================
+method                       order  approximator      solver         adapter
+===========================  =====  ================  =============  ==================
+gradient descent             1      exact             closed_form    fixed
+cubic Newton                 2      exact             cubic          fixed, m = 1
+cubic Newton, lazy Hessians  2      exact             cubic          fixed, m = n
+Doikov and Grapiglia         p      forward_fd        by order       paper
+lazy with secant updates     p      quasi_tensor      by order       paper
+`fast` from gradients        2      sr1               cubic          safeguarded
+`fast` from Hessians         3      hermite           chebyshev      safeguarded
+`fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_radius
+`fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_radius
+===========================  =====  ================  =============  ==================
 """
 
 import math

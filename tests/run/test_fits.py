@@ -1,0 +1,141 @@
+"""Verdicts and standard errors of sums of squares, as people bring them."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import optimize
+from support import DECAY
+
+import lazytaylor as lt
+
+T, Y = DECAY.times, DECAY.data
+BEST = optimize.least_squares(DECAY.residuals, DECAY.start, DECAY.jacobian, ftol=1e-15, xtol=1e-15)
+ERRORS = np.sqrt(np.diag(np.linalg.inv(BEST.jac.T @ BEST.jac)) * 2 * BEST.cost / (T.size - 3))
+EITHER = pytest.mark.parametrize("has_jacobian", [True, False])
+
+
+def fit(residuals, start, has_jacobian, exact=None, **options):
+    def jacobian(x):
+        steps = x + 1e-100j * np.eye(x.size)
+        return 1e100 * np.transpose([np.imag((exact or residuals)(z)) for z in steps])
+
+    return lt.least_squares(residuals, start, jacobian if has_jacobian else None, **options)
+
+
+def printed(residuals):
+    return lambda x: np.array([float(f"{value:.6g}") for value in residuals(x) + Y]) - Y
+
+
+def noisy(residuals):
+    def add(x):
+        random = np.random.default_rng(np.frombuffer(x.tobytes(), np.uint32))
+        return residuals(x) + 1e-6 * random.standard_normal(T.size)
+
+    return add
+
+
+def single(residuals):
+    return lambda x: residuals(x).astype(np.float32)
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("unit", "shift", "size"),
+    [(1, 0, 1), ([1e9, 1e-9, 1], 0, 1), (1, [1e6, 1e3, -1e7], 1), (1, 0, 1e-9), (1, 0, 1e9)],
+)
+def test_the_errors_are_right_in_any_units(has_jacobian, unit, shift, size):
+    start = DECAY.start * unit + shift
+    found = fit(lambda x: size * DECAY.residuals((x - shift) / unit), start, has_jacobian)
+    assert found.success and found.ncalls <= (20 if has_jacobian else 70)
+    assert (found.x - shift) / unit == pytest.approx(BEST.x, rel=1e-5)
+    assert found.stderr / unit == pytest.approx(ERRORS, rel=1e-3)
+
+
+@EITHER
+@pytest.mark.parametrize("spoil", [printed, noisy, single])
+def test_rough_residuals_are_fitted_in_few_calls(has_jacobian, spoil):
+    found = fit(spoil(DECAY.residuals), DECAY.start, has_jacobian, DECAY.residuals)
+    assert found.success and found.ncalls <= 100
+    assert (np.abs(found.x - BEST.x) < 0.05 * ERRORS).all()
+    assert found.stderr == pytest.approx(ERRORS, rel=1e-2)
+
+
+@EITHER
+@pytest.mark.parametrize("spoil", [lambda residuals: residuals, printed, noisy])
+@pytest.mark.parametrize(
+    ("reduce", "free", "kept"),
+    [
+        (lambda p: [p[0] * p[3], p[1], p[2]], [0, 3], [1, 2]),
+        (lambda p: [p[0], p[1] + p[3] - 1, p[2]], [1, 3], [0, 2]),
+        (lambda p: p[:3], [3], [0, 1, 2]),
+    ],
+    ids=["product", "sum", "unused"],
+)
+def test_what_the_data_leave_open_is_named(has_jacobian, spoil, reduce, free, kept):
+    def residuals(p):
+        return DECAY.residuals(reduce(p))
+
+    found = fit(spoil(residuals), [*DECAY.start, 1], has_jacobian, residuals)
+    assert found.success and found.ncalls <= 120
+    assert np.flatnonzero(np.isinf(found.stderr)).tolist() == free
+    assert np.flatnonzero(found.undetermined).tolist() == free
+    assert found.stderr[kept] == pytest.approx(ERRORS[kept], rel=1e-2)
+    assert ", ".join(f"x[{i}]" for i in free) in found.message
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("residuals", "start", "cost"),
+    [
+        (lambda x: np.array([x[0] * x[1] - 1, x[0] - x[1]]), [0, 0], 1e-20),
+        (lambda x: np.array([x[0] * x[1] - 1, x[1], x[0] ** 2 / 10]), [0, 0], 0.2),
+        (lambda x: np.array([x[0] ** 2 - 1, x[0] / 10]), [0], 0.006),
+        (lambda x: np.exp(-x[0] * T) + np.exp(-x[1] * T) - np.exp(-T) - 3.0**-T, [2, 2], 1e-18),
+    ],
+)
+def test_a_saddle_is_left(has_jacobian, residuals, start, cost):
+    assert fit(residuals, start, has_jacobian, max_calls=300).cost < cost
+
+
+@EITHER
+def test_a_plateau_is_no_success(has_jacobian):
+    found = fit(lambda p: p[0] * np.exp(-((T - p[1]) ** 2)) - Y, [1, 1e3], has_jacobian)
+    assert found.status is lt.Status.STALLED and "plateau" in found.message
+
+
+@pytest.mark.parametrize("factors", [[1, 2, 1], [-1, -1, -1], [1, 1, 0]])
+def test_a_wrong_jacobian_is_no_success(factors):
+    found = lt.least_squares(DECAY.residuals, DECAY.start, lambda x: DECAY.jacobian(x) * factors)
+    assert found.status is lt.Status.BAD_GRADIENT
+
+
+def test_a_jacobian_may_differ_by_a_simulations_tolerance():
+    def residuals(x):
+        return DECAY.residuals(x) + 1e-5 * np.sin(3 * T * x[1] + x[0])
+
+    found = lt.least_squares(residuals, DECAY.start, DECAY.jacobian)
+    assert found.success and found.ncalls <= 20
+    assert (np.abs(found.x - BEST.x) < 0.01 * ERRORS).all()
+
+
+def test_the_bends_save_calls_in_a_curved_valley():
+    def calls(**approximator):
+        def residuals(x):
+            return np.array([1e3 * (x[1] - x[0] ** 2), 1 - x[0]])
+
+        return fit(residuals, [-1.2, 1], True, approximator=approximator).ncalls
+
+    assert calls() < calls(pairs=0) / 3
+
+
+@EITHER
+def test_many_residuals_take_the_memory_of_a_few_jacobians(has_jacobian):
+    rows = np.random.default_rng(0).standard_normal((20_000, 50)) / 10
+    data = np.tanh(rows @ np.ones(50)) + 0.01 * np.cos(np.arange(len(rows)))
+    jac = (lambda x: rows / np.cosh(rows @ x)[:, None] ** 2) if has_jacobian else None
+    tracemalloc.start()
+    found = lt.least_squares(lambda x: np.tanh(rows @ x) - data, np.zeros(50), jac)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.success and peak < 10 * rows.nbytes
