@@ -105,7 +105,8 @@ class Units:
         if blind.all() or self._scale.given is not None or self._takes_sizes(point, gradient):
             return False
         least, most = _USUAL_DISTANCES
-        distance = np.divide(abs(point.f), norm(gradient))
+        # An f of 0 says nothing of the distance to go. A box may.
+        distance = np.divide(abs(point.f), norm(gradient)) or np.max(self._scale.widest)
         return self._is_uneven(gradient, blind) or not least <= distance <= most
 
     def _bend_as_usual(self, start: Point, variables: NDArray[np.bool_]) -> bool:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
+from lazytaylor_plugins.adapters.free import GOOD, POOR, SIGMA_RANGE, free_block, is_void
 
-_POOR, _GOOD = 0.25, 0.75  # the decrease over its prediction
 _NEAR = 0.7  # of the radius: a step that is held back is at least this long
 _SHIFTS = np.geomspace(1, 1e-20, 300)  # of the one that alone would hold a step to the radius
-_SIGMA_RANGE = (1e-150, 1e150)  # so that its powers stay floats
 _FELT = 1e-6  # of the predicted decrease: with less, the regularizer holds nothing back
 _GROWTH = 2.0
 _AFTER = {True: 0.5, False: 0.25}  # a poor step's length: if it was taken, and if not
@@ -18,7 +17,6 @@ _AFTER_STALE = 0.8  # a lazy Jacobian is more often at fault than the length
 _MOST_UNITS = 10.0  # of a variable, in the first radius: beyond that its size is a mere shift
 _CAUTION = 0.4  # from values a further step costs little beside the probes, and teaches the bends
 _TRIES = 12
-_SPARE_STEPS = 10
 
 
 @dataclass
@@ -42,8 +40,7 @@ class RadiusAdapter(StepSizeAdapter):
 
     def plan(self, point: Point) -> Block:
         self._x = point.x
-        length = 2 * self.setting.order * self.setting.n + _SPARE_STEPS
-        return Block(sigma=1.0, fd_step=0.0, length=length, free=True)  # σ is set at each step
+        return free_block(self.setting)
 
     def sigma(self, model: Model) -> float:
         self._radius = self._radius or self._first_radius(model)
@@ -56,7 +53,7 @@ class RadiusAdapter(StepSizeAdapter):
         assert self._radius
         sigma, length = model.sigma, float(np.linalg.norm(proposal.step))
         self._tries += 1
-        if length > self._radius and sigma < _SIGMA_RANGE[1]:
+        if length > self._radius and sigma < SIGMA_RANGE[1]:
             self._low = sigma
         else:
             pull = sigma * np.power(length, model.order + 1) / math.factorial(model.order)
@@ -72,7 +69,7 @@ class RadiusAdapter(StepSizeAdapter):
         else:  # by ever larger factors, until it is bracketed
             factor = min(4.0**self._tries, 1e30)
             self._sigma = float(
-                np.clip(sigma * factor if self._low else sigma / factor, *_SIGMA_RANGE)
+                np.clip(sigma * factor if self._low else sigma / factor, *SIGMA_RANGE)
             )
         return False
 
@@ -92,20 +89,20 @@ class RadiusAdapter(StepSizeAdapter):
             lengths = np.linalg.norm(slope @ vectors / (np.abs(values) + shifts[:, None]), axis=1)
             shifts = shifts[: max(np.count_nonzero(lengths < radius), 1)]
         sigma = math.factorial(p) * shifts[-1] / np.power(radius, p - 1)
-        return float(np.clip(np.nan_to_num(sigma), *_SIGMA_RANGE))
+        return float(np.clip(np.nan_to_num(sigma), *SIGMA_RANGE))
 
     def judge(self, step: Step) -> Verdict:
         self._begin_search()
-        if not (step.moved and step.proposal.predicted > 0):
+        if is_void(step):
             self._radius = None
             return Verdict(accept=False, end="halt")
         if step.walls.any():  # the framework keeps the next step off them
             return Verdict(accept=False)
         ratio, accept = step.decrease / step.proposal.predicted, step.decrease > 0
         length = float(np.linalg.norm(step.proposal.step))
-        if ratio > _GOOD:
+        if ratio > GOOD:
             self._radius = max(self._radius or 0.0, length * _GROWTH)
-        elif not ratio >= _POOR:
+        elif not ratio >= POOR:
             is_stale = step.origin.residuals is not None and step.origin.jacobian is None
             self._radius = length * (_AFTER_STALE if is_stale else _AFTER[accept])
         self._x = step.trial.x if accept else step.origin.x

@@ -6,19 +6,16 @@ from math import factorial, inf, sqrt
 import numpy as np
 
 from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
+from lazytaylor_plugins.adapters.free import GOOD, POOR, SIGMA_RANGE, free_block, is_void
 from lazytaylor_plugins.adapters.reach import Reach, is_corner_near, shape_along
 
-# ρ is the decrease over the model's prediction.
-_POOR, _GOOD = 0.25, 0.75
 _NEAR_EXACT = 0.02  # |ρ − 1|
 _NEAR_EXACT_DIVISOR = 1000.0
 _LEAST_GROWTH, _MOST_GROWTH = 4.0, 100.0
 _BOLDNESS_FROM_VALUES = 100.0  # a rejected step then costs 1 call, and an accepted one n + 1
-_SIGMA_RANGE = (1e-150, 1e150)  # so that its powers stay floats
 _PARABOLIC = 0.01  # the third-order term of f along a step, as a share of the second
 _UNFELT = 1e-9  # of the σ that would change a step
 _NEAR_REACH = 0.7
-_SPARE_STEPS = 10  # so that a block in two variables outlasts a few rejections
 
 
 @dataclass
@@ -52,8 +49,7 @@ class RatioAdapter(StepSizeAdapter):
 
     def plan(self, point: Point) -> Block:
         self._f = point.f
-        length = 2 * self.setting.order * self.setting.n + _SPARE_STEPS
-        return Block(sigma=1.0, fd_step=0.0, length=length, free=True)  # σ is set at each step
+        return free_block(self.setting)
 
     def sigma(self, model: Model) -> float:
         if self._sigma is None:  # the first step is then about 1 long, as in BFGS
@@ -61,8 +57,8 @@ class RatioAdapter(StepSizeAdapter):
             self._sigma = float(np.linalg.norm(model.projected_slope)) / boldness
             self._leaps, self._may_leap = self._may_leap and is_corner_near(model, self._f), False
             self._ceiling = _UNFELT * self._sigma if self._leaps else inf
-        self._sigma = min(max(_SIGMA_RANGE[0], self._sigma), _SIGMA_RANGE[1])
-        return self._raised or max(min(self._sigma, self._ceiling), _SIGMA_RANGE[0])
+        self._sigma = min(max(SIGMA_RANGE[0], self._sigma), SIGMA_RANGE[1])
+        return self._raised or max(min(self._sigma, self._ceiling), SIGMA_RANGE[0])
 
     def admits(self, model: Model, proposal: Proposal) -> bool:
         """A step beyond the reach is made again, with a σ that brings it just within."""
@@ -70,7 +66,7 @@ class RatioAdapter(StepSizeAdapter):
             return True
         excess = self._reach.excess(model.tensor.scale, proposal.step)
         low, high = self._bracket
-        if excess > 1 and model.sigma < _SIGMA_RANGE[1]:
+        if excess > 1 and model.sigma < SIGMA_RANGE[1]:
             low = model.sigma
         elif self._raised and excess < _NEAR_REACH and model.sigma > 2 * low:
             high = model.sigma
@@ -80,27 +76,27 @@ class RatioAdapter(StepSizeAdapter):
         # A σ that is felt at all shortens the step as its p-th root.
         p, length = self.setting.order, np.linalg.norm(proposal.step) / excess
         felt = factorial(p) * abs(model.slope @ proposal.step) / (excess * length ** (p + 1))
-        first = float(np.fmin(np.fmax(low * max(2, np.power(excess, p)), felt), _SIGMA_RANGE[1]))
+        first = float(np.fmin(np.fmax(low * max(2, np.power(excess, p)), felt), SIGMA_RANGE[1]))
         self._raised = first if high == inf else max(sqrt(low * high), min(2 * low, high))
         return False
 
     def judge(self, step: Step) -> Verdict:
         leapt, self._leaps = self._leaps, False
         self._raised, self._bracket, self._ceiling = 0.0, (0.0, inf), inf
-        if not (step.moved and step.proposal.predicted > 0):
+        if is_void(step):
             self._sigma = None
             return Verdict(accept=False, end="halt")
         if step.walls.any():  # the framework keeps the next step off them
             return Verdict(accept=False)
         # A corner that is lower by chance may lie on a plateau, or in another valley.
-        accept = step.decrease > _POOR * step.proposal.predicted * leapt
+        accept = step.decrease > POOR * step.proposal.predicted * leapt
         # At a stationary point there was no slope to fit σ to.
-        self._sigma = self._next_sigma(step) if self._sigma != _SIGMA_RANGE[0] else None
+        self._sigma = self._next_sigma(step) if self._sigma != SIGMA_RANGE[0] else None
         if accept:
             self._reach.extend(step)
             self._ceiling = self._shown_ceiling(step)
         # A new block lets a lazy tensor be made anew. At p = 1 it is stale after any step.
-        stale = accept if self.setting.order == 1 else not accept
+        stale = accept if self.setting.order == 1 else not (accept or leapt)
         return Verdict(accept, "success" if stale and self.suffices(step.block_decrease) else None)
 
     def suffices(self, decrease: float) -> bool:
@@ -120,13 +116,13 @@ class RatioAdapter(StepSizeAdapter):
         p, sigma, predicted = self.setting.order, step.model.sigma, step.proposal.predicted
         ratio = step.decrease / predicted
         sigma = max(sigma, self._sigma or sigma)  # a ceiling holds for one step
-        if ratio >= _POOR:  # what the reach has added is no knowledge of f
+        if ratio >= POOR:  # what the reach has added is no knowledge of f
             sigma = min(sigma, self._sigma or sigma)
         if self.interpolate and abs(ratio - 1) < _NEAR_EXACT:
             return sigma / _NEAR_EXACT_DIVISOR
-        if ratio > _GOOD:
+        if ratio > GOOD:
             return sigma / (self.divisor or (10.0 if p <= 2 else 4.0))
-        if ratio >= _POOR:
+        if ratio >= POOR:
             return sigma
         if not self.interpolate:
             return _LEAST_GROWTH * sigma
