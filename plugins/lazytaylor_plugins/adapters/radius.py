@@ -11,6 +11,7 @@ from lazytaylor_plugins.adapters.free import GOOD, POOR, SIGMA_RANGE, free_block
 _NEAR = 0.7  # of the radius: a step that is held back is at least this long
 _SHIFTS = np.geomspace(1, 1e-20, 300)  # of the one that alone would hold a step to the radius
 _FELT = 1e-6  # of the predicted decrease: with less, the regularizer holds nothing back
+_FIRM = 0.01  # with this much it begins to shorten the step
 _GROWTH = 2.0
 _AFTER = {True: 0.5, False: 0.25}  # a poor step's length: if it was taken, and if not
 _AFTER_STALE = 0.8  # a lazy Jacobian is more often at fault than the length
@@ -53,24 +54,22 @@ class RadiusAdapter(StepSizeAdapter):
         assert self._radius
         sigma, length = model.sigma, float(np.linalg.norm(proposal.step))
         self._tries += 1
+        # The σ at which the regularizer would cost all that this step gains.
+        stiff = math.factorial(model.order) * proposal.predicted / np.power(length, model.order + 1)
         if length > self._radius and sigma < SIGMA_RANGE[1]:
             self._low = sigma
         else:
-            pull = sigma * np.power(length, model.order + 1) / math.factorial(model.order)
-            is_held = length < _NEAR * self._radius and pull > _FELT * proposal.predicted
+            is_held = length < _NEAR * self._radius and sigma > _FELT * stiff
             if not is_held or self._tries > _TRIES or sigma < 2 * self._low:
                 return True
             self._high = sigma
         if self._low and self._high < math.inf:
-            middle = math.sqrt(self._low) * math.sqrt(self._high)
-            self._sigma = (
-                self._high if self._high < 2 * self._low or self._tries >= _TRIES else middle
-            )
+            is_settled = self._high < 2 * self._low or self._tries >= _TRIES
+            self._sigma = self._high if is_settled else math.sqrt(self._low) * math.sqrt(self._high)
         else:  # by ever larger factors, until it is bracketed
             factor = min(4.0**self._tries, 1e30)
-            self._sigma = float(
-                np.clip(sigma * factor if self._low else sigma / factor, *SIGMA_RANGE)
-            )
+            sigma = np.fmax(sigma * factor, _FIRM * stiff) if self._low else sigma / factor
+            self._sigma = float(np.clip(sigma, *SIGMA_RANGE))
         return False
 
     def _first_radius(self, model: Model) -> float:

@@ -124,5 +124,5 @@ class LazyJacobian(ResidualApproximator):
                 c = np.linalg.solve(gram, seen.T[:, :, None])[:, :, 0].T
         except np.linalg.LinAlgError:
             return None
-        bends = Bends(c, a.transpose(1, 0, 2) / scale, v.transpose(1, 0, 2) / scale)
+        bends = Bends(c, *(np.ascontiguousarray((u / scale).swapaxes(0, 1)) for u in (a, v)))
         return bends if np.isfinite(c).all() else None

@@ -33,12 +33,17 @@ class Bends(NamedTuple):
 
     def twice(self, step: Array) -> Array:
         """T[s, s]."""
-        return np.asarray((self.c * (self.a @ step) * (self.v @ step)).sum(axis=0))
+        return np.asarray((self.c * _dot(self.a, step) * _dot(self.v, step)).sum(axis=0))
 
     def once(self, step: Array) -> Array:
         """T[s], a matrix like the Jacobian."""
-        total = _combine(self.c * (self.v @ step) / 2, self.a)
-        return np.asarray(total + _combine(self.c * (self.a @ step) / 2, self.v))
+        total = _combine(self.c * _dot(self.v, step) / 2, self.a)
+        return np.asarray(total + _combine(self.c * _dot(self.a, step) / 2, self.v))
+
+    def pull(self, weights: Array, step: Array) -> Array:
+        """Σ weightsᵢ·Tᵢ[s], without the matrix."""
+        total = _gather(self.c * weights * _dot(self.v, step), self.a)
+        return (total + _gather(self.c * weights * _dot(self.a, step), self.v)) / 2
 
     def weighted(self, weights: Array) -> Array:
         """Σ weightsᵢ·Tᵢ."""
@@ -52,10 +57,20 @@ class Bends(NamedTuple):
         return np.asarray((half + half.T) / 2)
 
 
+def _dot(vectors: Array, step: Array) -> Array:
+    """As one product of a matrix and a vector, which is several times faster than a stack."""
+    return np.asarray(vectors.reshape(-1, step.size).dot(step).reshape(vectors.shape[:2]))
+
+
+def _gather(shares: Array, vectors: Array) -> Array:
+    shares = shares.sum(axis=1) if vectors.shape[1] == 1 else shares
+    return np.asarray(shares.ravel().dot(vectors.reshape(-1, vectors.shape[2])))
+
+
 def _combine(shares: Array, vectors: Array) -> Array:
     if vectors.shape[1] == 1:
         return np.asarray(shares.T @ vectors[:, 0])
-    return np.asarray(np.einsum("km,kmn->mn", shares, vectors))
+    return np.asarray((shares.T[:, None] @ vectors.transpose(1, 0, 2))[:, 0])
 
 
 @dataclass(eq=False)
@@ -102,7 +117,7 @@ class ResidualTensor(Tensor):
         slopes = self.loss(self.residuals + self.change(step))[1]
         gradient = slopes @ self.jacobian
         if self.bends and step.any():
-            gradient += self.bends.weighted(slopes) @ (self.stretch * step)
+            gradient += self.bends.pull(slopes, self.stretch * step)
         return np.asarray(self.stretch * gradient)
 
     def hessian(self, step: Array) -> Array:
