@@ -87,7 +87,9 @@ class Regression:
         return np.asarray(2 * self.residuals(b) @ self.jacobian(b))
 
     def is_certified(self, b: Array) -> bool:
-        return self.fun(b) <= (1 + _CERTIFIED) * self.certified
+        """Up to the rounding of the residuals, which shows in Lanczos1."""
+        rounding = 2 * np.finfo(float).eps * np.linalg.norm(self._data["y"]) * self.certified**0.5
+        return bool(self.fun(b) <= (1 + _CERTIFIED) * self.certified + rounding)
 
     def polished(self, b: Array) -> float:
         """f after a tight local solve from b, by Levenberg–Marquardt on the residuals."""

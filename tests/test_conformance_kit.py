@@ -37,6 +37,17 @@ def test_a_wrong_row_of_a_jacobian_is_found_where_its_residual_is_small():
         check(Wrong())
 
 
+def test_an_oracle_is_checked_within_its_bounds():
+    class Rates(lt.ResidualOracle):
+        order, start_point, problem_bounds = 1, (1.0, 0.0, 2.0), ((0, 1), (0, None), (2, 2))
+
+        def residuals(self, x, orders):
+            assert 0 <= x[0] <= 1 and x[1] >= 0 and x[2] == 2
+            return {0: x - 3, 1: np.eye(3)}
+
+    check(Rates())
+
+
 class Tampered(Counted):
     def __init__(self, order, change):
         super().__init__(oracle("rosenbrock", n=3))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._api.minimize import minimize
+from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import checked_start
 from lazytaylor._core.interfaces import Step, StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.model import Model, Proposal
@@ -23,6 +24,7 @@ __all__ = ["check"]
 
 _N = 3
 _TOL = 1e-3
+_ROOM = 0.03  # of a variable's size: what the probes need on each side
 _ROUNDING = 1e-9  # relative
 _DIFFERENCE_ERROR = 1e-5  # relative; what the best of several central differences must reach
 
@@ -150,6 +152,9 @@ def _check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> None:
     start, random = checked_start(x0), np.random.default_rng(0)
     orders = list(range(min(oracle.order, highest) + 1))
     sizes = np.where(start == 0, 1.0, np.abs(start))
+    if (box := checked_box(oracle.problem_bounds, start.size)) is not None:
+        sizes = np.minimum(sizes, box.upper - box.lower)
+        start = np.clip(start, box.lower + _ROOM * sizes, box.upper - _ROOM * sizes)
     points = np.array([start, start + 0.01 * sizes * random.uniform(0.5, 1, start.size)])
     for x, in_batch in zip(points, ask_batch(oracle, points, orders), strict=True):
         answer, direction = ask(oracle, x, orders), sizes * random.uniform(0.5, 1, start.size)

@@ -131,6 +131,17 @@ def test_curve_fit_gives_scipys_covariance(sigma, absolute_sigma):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
+def test_curve_fit_takes_minpacks_keywords_and_names_a_misspelt_one():
+    def by_columns(t, *p):
+        return DECAY.jacobian(p).T
+
+    arguments = model, DECAY.times, DECAY.data
+    found = lt.curve_fit(*arguments, jac=by_columns, col_deriv=True, factor=10)[0]
+    assert found == pytest.approx(lt.curve_fit(*arguments)[0], rel=1e-5)
+    with pytest.raises(TypeError, match="did you mean 'max_calls'"):
+        lt.curve_fit(*arguments, maxcalls=9)
+
+
 def test_curve_fit_omits_nan_only_when_asked():
     data, sigma = DECAY.data.copy(), np.linspace(0.02, 0.1, 40)
     data[3] = np.nan

@@ -210,6 +210,28 @@ def test_a_near_corner_is_tried_first_and_taken_only_on_merit():
     assert found.success and found.x == pytest.approx([1.1, 1.1], abs=0.01)
 
 
+def test_a_journal_is_checked_within_the_new_bounds(tmp_path):
+    def fun(x):
+        assert x[0] <= upper
+        return (x[0] - 5) ** 2
+
+    for upper in (9, 3):
+        result = lt.minimize(fun, [1], bounds=[(0, upper)], journal=tmp_path / "j")
+    assert result.x == [3]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_pole_on_a_bound_is_no_noise(seed):
+    data = 1e-5 * np.random.default_rng(seed).normal(3, 2, 200)
+
+    def likelihood(p):
+        with np.errstate(all="ignore"):
+            return 100 * np.log(p[1]) + np.sum((data - p[0]) ** 2) / (2 * p[1])
+
+    result = lt.minimize(likelihood, [0, 1], bounds=[(None, None), (0, None)])
+    assert result.success and result.x == pytest.approx([data.mean(), data.var()], rel=1e-3)
+
+
 def test_many_variables():
     n = 5000
     aim, weights = np.sin(np.arange(n)), np.linspace(1, 20, n)

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.integrate import solve_ivp
 from support import DECAY
 
 import lazytaylor as lt
@@ -117,6 +118,40 @@ def test_a_jacobian_may_differ_by_a_simulations_tolerance():
     found = lt.least_squares(residuals, DECAY.start, DECAY.jacobian)
     assert found.success and found.ncalls <= 20
     assert (np.abs(found.x - BEST.x) < 0.01 * ERRORS).all()
+
+
+@pytest.mark.parametrize("method", ["RK45", "LSODA"])
+def test_the_jumps_of_an_adaptive_solver_are_noise(method):
+    def populations(p, rtol):
+        def rates(_, y):
+            return [y[0] * (p[0] - p[1] * y[1]), y[1] * (p[2] * y[0] - p[3])]
+
+        times = np.linspace(0.5, 12, 20)
+        return solve_ivp(rates, (0, 12), [10, 5], method, times, rtol=rtol, atol=1e-9).y.ravel()
+
+    truth = np.array([1, 0.1, 0.075, 1.5])
+    data = populations(truth, 1e-10) + 0.5 * np.random.default_rng(0).standard_normal(40)
+    rough, fine = (
+        lt.least_squares(lambda p, rtol: populations(p, rtol) - data, 0.9 * truth, args=(rtol,))
+        for rtol in (1e-6, 1e-10)
+    )
+    assert rough.success and rough.ncalls < 100
+    assert (np.abs(rough.x - fine.x) < 0.05 * fine.stderr).all()
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("residuals", "start", "near"),
+    [
+        (lambda p: p[0] * np.exp(4 * p[1] * T) - 2 * np.exp(0.3 * T) - np.sin(T), [1, 1], [2, 0.1]),
+        (lambda p: p[0] * T + p[1] - Y, [5e19, 5e19], [0, 0]),
+        (lambda p: np.vander(2000 + T * 3, 4) @ p - Y, [1, 1, 1, 1], [0, 0, 0, 0]),
+    ],
+    ids=["growth", "line", "cubic in years"],
+)
+def test_a_wild_start_is_forgotten(has_jacobian, residuals, start, near):
+    found = fit(residuals, start, has_jacobian, max_calls=600)
+    assert found.success and found.cost <= 1.001 * fit(residuals, near, True).cost
 
 
 def test_the_bends_save_calls_in_a_curved_valley():

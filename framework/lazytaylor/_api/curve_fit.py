@@ -84,7 +84,8 @@ def curve_fit(
         if name in options:
             raise UsageError(f"curve_fit takes no {name}: f is called as f(xdata, *parameters)")
     xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
-    curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size))
+    by_columns = bool(options.pop("col_deriv", False))
+    curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)
     result = least_squares(
         curve,
         _default_start(f, bounds) if p0 is None else p0,
@@ -115,6 +116,7 @@ class _Curve:
     xdata: Any
     ydata: Array
     deviations: Array
+    by_columns: bool
 
     def __post_init__(self) -> None:
         self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
@@ -127,7 +129,8 @@ class _Curve:
         return self._whitened(np.ravel(model - self.ydata))
 
     def jacobian(self, parameters: Array) -> Array:
-        return self._whitened(real_array(self.jac(self.xdata, *parameters), JACOBIAN))
+        found = real_array(self.jac(self.xdata, *parameters), JACOBIAN)
+        return self._whitened(found.T if self.by_columns else found)
 
     def _whitened(self, rows: Array) -> Array:
         if self.deviations.ndim == 2:

@@ -71,7 +71,7 @@ def launch(
     with closing(workers), ExitStack() as stack:
         journal = None
         if options.journal is not None:
-            journal = Journal(options.journal, variables.x0, oracle)
+            journal = Journal(options.journal, variables, oracle)
             stack.callback(journal.close)
         counter = Counter(workers, budget, journal, variables, fit and fit.max_nfev)
         evaluator = CountedEvaluator(counter, setting)

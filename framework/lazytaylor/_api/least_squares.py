@@ -108,7 +108,7 @@ def least_squares(
     """
     given = {"ftol": ftol, "xtol": xtol, "gtol": gtol}
     tolerances = [share(name, value) for name, value in given.items() if value is not None]
-    chosen = RunOptions(
+    chosen = RunOptions.of(
         method="fast_squares" if method in _SCIPY_METHODS else method,
         bounds=as_bounds(bounds),
         ftol=min(tolerances, default=None),

@@ -108,7 +108,7 @@ def minimize(
     >>> result.success, result.x.round(4)
     (True, array([1., 1.]))
     """
-    chosen = RunOptions(**options)
+    chosen = RunOptions.of(**options)
     assembly = Assembly(plugin_manager(chosen.listeners), {})
     args = args if isinstance(args, tuple) else (args,)
     if not isinstance(fun, Oracle | str):

@@ -7,13 +7,14 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.checks import amount, count, flag, function, length, share
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
+from lazytaylor._core.status import UsageError
 from lazytaylor._oracle.workers import MapLike
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -59,6 +60,14 @@ class RunOptions:
             value, check = getattr(self, field.name), field.metadata.get("check")
             if check and value is not None and value is not field.default:
                 setattr(self, field.name, check(field.name, value))
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """An unknown keyword is a TypeError, as usual, that names the nearest."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in options.keys() - known:
+            raise TypeError(str(UsageError.unknown("keyword", name, known)))
+        return cls(**options)
 
     @classmethod
     def plain_defaults(cls) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from lazytaylor._oracle import soundings
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.jacobians import Jacobians
+from lazytaylor._oracle.roughness import Roughness
 from lazytaylor._oracle.scale import Scale
 from lazytaylor._oracle.soundings import Soundings
 from lazytaylor._oracle.survey import Survey
@@ -38,6 +39,7 @@ class CountedEvaluator(Evaluator):
         self.box, self.variables = setting.box, counter.variables
         self.survey = Survey(counter, self.scale, setting.oracle_order > 0)
         self.jacobians = Jacobians(counter, self.scale, self.survey, setting.oracle_order > 0)
+        self.roughness = Roughness(counter, self.scale, self.jacobians)
         self._units = Units(counter, self.scale, setting)
         self._order = setting.order
         self._has = setting.oracle_order

@@ -22,7 +22,6 @@ _BLIND_GROWTH = 1e3
 _MUTE_GROWTH = 100.0  # from one Jacobian to the next, of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.far`
 _SHOWS = 10.0  # times the error: a column that has changed r by less is taken for 0
-_SURPRISE, _SHORT = 30.0, 1e-3  # times the bend that is likely; and of `Scale.far`
 _ROUGH = 1e-3  # the error of a first Jacobian, beyond which the noise is measured
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 
@@ -58,7 +57,6 @@ class Jacobians:
         self._counter = counter
         self._scale = scale
         self._survey = survey
-        self._surprises = 0
         self._slopes: Array | None = None  # the last Jacobian's column norms
         self._height = 0.0
         self._fitted_to = 0.0
@@ -80,26 +78,10 @@ class Jacobians:
             self.errors[:] = self._scale.noise.epsilon(JACOBIAN)
         elif point.jacobian is None or self._is_outdated:
             point.jacobian = self._differences(point)
-            if self.made == 1 and self._is_rough(point) and self._learns_noise(point):
+            if self.made == 1 and self._is_rough(point) and self.learns_noise(point):
                 self._slopes = None  # they were all noise
                 point.jacobian = self._differences(point)
         return point.jacobian
-
-    def finds_noise(self, origin: Point, trial: Point) -> bool:
-        """Measure the noise if a fresh Jacobian has missed a short step by more than any bend
-        would. True if there is more of it than was known."""
-        if origin.jacobian is None or trial.residuals is None or not trial.finite:
-            return False
-        step = trial.x - origin.x
-        if not self._scale.remoteness(origin.x, step) < _SHORT:
-            return False
-        miss = norm(trial.residuals - self.residuals(origin) - origin.jacobian @ step)
-        change = float(column_norms(origin.jacobian) @ np.abs(step))
-        bend = change * np.fmin(np.divide(change, norm(self.residuals(origin))), 1.0)
-        if not miss > _SURPRISE * max(self.error(origin), bend, _ROUGH * change):
-            return False
-        self._surprises += 1  # only the 1st, 2nd, 4th, ... is looked into
-        return self._surprises.bit_count() == 1 and self._learns_noise(origin)
 
     def _is_rough(self, point: Point) -> bool:
         """Whether one more probe, behind all the others, belies the differences."""
@@ -110,7 +92,8 @@ class Jacobians:
         miss = norm(found - self.residuals(point) - point.jacobian @ probe)
         return miss > _ROUGH * norm(column_norms(point.jacobian) * probe)
 
-    def _learns_noise(self, point: Point) -> bool:
+    def learns_noise(self, point: Point) -> bool:
+        """Measure it. True if there is clearly more of it than was known."""
         error = self.error(point)
         self._survey.noise(point)
         return self.error(point) > CLEARLY * error
@@ -140,10 +123,10 @@ class Jacobians:
         noise = self._scale.noise.of_residuals
         return not self._fitted_to / CLEARLY <= noise <= CLEARLY * self._fitted_to
 
-    def doubt(self, point: Point, step: Array) -> float:
+    def doubt(self, step: Array) -> float:
         """By how much the errors of the last Jacobian may change its product with a step."""
         errors = np.where(self.errors < 1, self.errors, 0.0)
-        return norm(errors * column_norms(self.at(point)) * step)
+        return norm(errors * step * (0.0 if self._slopes is None else self._slopes))
 
     def telling(self, point: Point) -> float:
         """Of the residuals, by a probe that is to test the Jacobian."""

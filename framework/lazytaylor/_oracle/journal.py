@@ -20,6 +20,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, Answer, ask, digest
+from lazytaylor._oracle.fixed import Variables
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
@@ -60,7 +61,8 @@ class Journal:
     journal is checked at its first point and at its lowest before anything is replayed.
     """
 
-    def __init__(self, path: str | os.PathLike[str], x0: Array, oracle: Oracle) -> None:
+    def __init__(self, path: str | os.PathLike[str], variables: Variables, oracle: Oracle) -> None:
+        x0, self._box = variables.x0, variables.box
         self._path = Path(path).expanduser()
         self._n = x0.size
         self._oracle = oracle
@@ -124,7 +126,8 @@ class Journal:
                 x = _decode(record["x"], (self._n,))
                 self._offsets.setdefault(digest(x), []).append(offset)
                 first = x if first is None else first
-                value = record["derivatives"].get("0")
+                is_inside = self._box is None or self._box.contains(x)  # bounds may have changed
+                value = is_inside and record["derivatives"].get("0")
                 if value and -math.inf < (f := float(_decode(value, ()))) < least:
                     least, lowest = f, x
             offset += len(line)

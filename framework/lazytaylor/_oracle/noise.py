@@ -33,6 +33,7 @@ class Noise:
 
     def __init__(self) -> None:
         self.value = self.slack = self.of_residuals = 0.0
+        self.is_coarse = False
         self._relative = self._level = 0.0
         self._witnesses: dict[int, int] = {}  # by order; −1 once a number needs a float64
 
@@ -45,6 +46,11 @@ class Noise:
         self.of_residuals, self._level = error, f
         if size := norm(residuals):
             self.value = max(self.value, 2 * f / size * error / math.sqrt(residuals.size))
+
+    def of_steps(self, error: float, residuals: Array, f: float, value: float) -> None:
+        """The same from a whole step, which no shorter ray can overrule."""
+        self.value, self.is_coarse = max(self.value, value), True
+        self.of_squares(error, residuals, f)
 
     def follow(self, f: float) -> None:
         """The noise of a sum of squares falls with its root."""

@@ -21,6 +21,7 @@ _GRADIENT_STEP = 4.0  # central steps
 _STEEP = 100.0  # a length is guessed to be at most this many times what f takes to double
 # As f tends to 0, its own rounding says ever less of that of the terms that cancel in it.
 _SMALL, _ALL_ROUNDING = 1e-6, 1e-24  # of the fall
+_WILD = 1e15  # a fall beyond it is more likely from an exponential than from the units of f
 _MOST_NOISE = 1e-3  # of a height: with more, only probes that can miss a valley show anything
 _SHORT = math.sqrt(EPS)  # of the lengths: over such a step f's bend is lost in rounding
 _HARMLESS = 1e-9  # of the way that x has come
@@ -96,9 +97,13 @@ class Scale:
         """By how much f lies below the start."""
         return self.first_value - f
 
+    def zero_for(self, f: float) -> float:
+        """The fall beside which f may be as good as 0. A wild start does not add to it."""
+        return min(self.fall(f), _WILD)
+
     def is_all_rounding(self, f: float) -> bool:
         """Whether f, and its slopes, are no more than the rounding of its terms."""
-        return abs(f) <= _ALL_ROUNDING * self.fall(f)
+        return abs(f) <= _ALL_ROUNDING * self.zero_for(f)
 
     def is_drowned(self, height: float) -> bool:
         """Whether the noise hides the shape of something this high."""
@@ -149,7 +154,7 @@ class Scale:
 
         Its error vanishes with it, but not the rounding of the terms that cancel in it.
         """
-        if not abs(f) < _SMALL * self.fall(f):
+        if not abs(f) < _SMALL * self.zero_for(f):
             return np.zeros(x.size)
         way = np.max(np.abs(x - self.x0) / self.lengths) * self.lengths
         return np.asarray(_HARMLESS / self._relief * np.minimum(way, self.far(x)))

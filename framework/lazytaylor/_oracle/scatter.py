@@ -61,7 +61,8 @@ def measure_scatter(
             return found
         unit = -unit / max(_SHORTER, min(math.sqrt(steep) * _SHORTER, _SHORTER**4))
         longer, found = found, _along(counter, scale, point, unit, has_gradient)
-        if found.alike or CLEARLY * found.value >= longer.value:
+        # Far more on the shorter ray is a shape too: a pole that it has come close to.
+        if found.alike or longer.value / CLEARLY <= found.value <= CLEARLY**2 * longer.value:
             return longer if math.isfinite(longer.value) else None
     return None
 

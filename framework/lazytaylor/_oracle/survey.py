@@ -79,8 +79,10 @@ class Survey:
         found = measure_scatter(self._counter, self._scale, point, steps, self._has_gradient)
         if found is None:
             return False
-        noise.value, self.gradient_noise = found.value, found.gradient
-        if point.residuals is not None:
-            noise.of_squares(found.residuals, point.residuals, point.f)
+        self.gradient_noise = found.gradient
+        if not (noise.is_coarse and found.residuals < noise.of_residuals):
+            noise.value = found.value
+            if point.residuals is not None:
+                noise.of_squares(found.residuals, point.residuals, point.f)
         noise.of_gradient(found.relative)
         return not assumed / CLEARLY <= noise.error(point.f) <= CLEARLY * assumed

@@ -21,7 +21,6 @@ from lazytaylor._run.linearization import Linearization
 from lazytaylor._run.witness import Witness
 
 _SECOND_CHANCES = 2  # for the engine's own model, when Gauss and Newton's step has failed
-_SIMULATED = 1e-3  # the error that a Jacobian may have from the tolerances of a simulation
 _MISLED = 4.0  # times the error of the Jacobian: a slope that may be all error
 
 
@@ -38,15 +37,18 @@ class Fit(Inspection):
         return "now" if self._is_negligible(point, target - point.x, gain) else None
 
     def find_lower(self, start: Point, is_early: bool) -> Point | None:
+        oracle = self._oracle
         while bowl := self._bowl(start):
             step, gap = bowl.newton(start, bowl.slopes)
-            witness = Witness(self._oracle, self._loss, start, bowl)
             if not self._is_negligible(start, step, gap):
-                trial = self._search(start, step, gap, may_backtrack=False)
-                if trial and self._is_progress(start, trial, gap):
+                share = 1 / max(1.0, float(oracle.scale.remoteness(start.x, step)))
+                trial = oracle.at(start.x + share * step)
+                if oracle.decrease(start, trial) >= gap / 4:
                     self._failures = 0
                     return trial
-                is_misled = self._is_misled(start, step, gap, witness)
+                if oracle.roughness.has_foiled(start, trial):
+                    continue
+                is_misled = self._is_misled(start, step, gap)
                 if is_misled and self._jacobians.refine(start):
                     continue
                 if not is_misled and gap > self._blur(start):
@@ -56,7 +58,7 @@ class Fit(Inspection):
                     if self._sharpen(start):
                         continue
                     break
-            testimony = witness.testimony()
+            testimony = Witness(oracle, self._loss, start, bowl).testimony()
             if testimony == "borne out":
                 self._jacobians.borne_out = start
                 raise self._verdict(start, bowl, is_plain=True)
@@ -89,21 +91,11 @@ class Fit(Inspection):
         floor = self._jacobians.error(point) ** 2 / 2
         return gain <= floor or self.goal.is_met(point, step, gain, is_noise_known=True)
 
-    def _is_progress(self, start: Point, trial: Point, gap: float) -> bool:
-        return self._oracle.decrease(start, trial) >= gap / 4
-
-    def _is_misled(self, point: Point, step: Array, gap: float, witness: Witness) -> bool:
-        """Whether the error of the Jacobian can account for all that the step has promised."""
+    def _is_misled(self, point: Point, step: Array, gap: float) -> bool:
+        """Whether noise in the differences can account for all that the step has promised."""
         slopes = self._loss(self._jacobians.residuals(point))[1]
-        size = norm(slopes)
-        if not self._order and not self._oracle.noise.of_residuals:
-            return False  # the error of differences is then only a guess
-        if not self._order:  # the noise is unrelated to the residuals
-            return gap <= _MISLED * self._jacobians.doubt(point, step) * size / math.sqrt(
-                slopes.size
-            )
-        error = math.sqrt(2 * gap) / (_MISLED * size)  # the least that would
-        return error <= _SIMULATED and error <= witness.slope_error()
+        doubt = self._jacobians.doubt(step) * norm(slopes) / math.sqrt(slopes.size)
+        return bool(self._oracle.noise.of_residuals) and gap <= _MISLED * doubt
 
     def _blur(self, point: Point) -> float:
         """By how much the errors of the residuals may change f."""
@@ -112,6 +104,4 @@ class Fit(Inspection):
 
     def _sharpen(self, point: Point) -> bool:
         """True if the next Jacobian, or what is expected of it, will be more exact."""
-        error = self._jacobians.error(point)
-        self._oracle.survey.noise(point)
-        return self._jacobians.error(point) > 2 * error or self._jacobians.refine(point)
+        return self._jacobians.learns_noise(point) or self._jacobians.refine(point)

@@ -80,7 +80,7 @@ class Goal:
         return 0.0 if self._has_gradient else self._scale.noise.error(point.f)
 
     def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
-        share, fall = self._ftol**power, self._scale.fall(point.f)
+        share, fall = self._ftol**power, self._scale.zero_for(point.f)
         tends_to_zero = gain >= _TENDS_TO_ZERO * abs(point.f) or self._scale.is_all_rounding(
             point.f
         )

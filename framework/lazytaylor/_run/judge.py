@@ -149,7 +149,7 @@ class Judge:
 
     def _is_foiled_by_noise(self, step: Step) -> bool:
         has_failed = not step.decrease > 0
-        return has_failed and self._oracle.jacobians.finds_noise(step.origin, step.trial)
+        return has_failed and self._oracle.roughness.has_foiled(step.origin, step.trial)
 
     def learnt_noise(self) -> bool:
         learnt, self._learnt_noise = self._learnt_noise, False

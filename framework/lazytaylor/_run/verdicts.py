@@ -23,7 +23,7 @@ NO_PROGRESS = (
 )
 WRONG_JACOBIAN = (
     "The Jacobian disagrees with the residuals here, so neither the minimum nor its errors can be "
-    "trusted. Check jac's signs, factors and terms, or leave it out."
+    "trusted. Check jac's signs, factors and terms, or tighten the simulation's tolerances."
 )
 CRAWLING = (
     "But the steps have kept coming to a halt where f could still fall, as they do along a kink "

@@ -16,10 +16,13 @@ _PROBE = 1e-4  # of the residuals' norm
 _CLEAR = 100.0  # times the error of f: what the probe must bend it by
 _ERRORS = 5.0  # times the residuals' error: a change that is none
 _ACCURATE = 5e-4  # the error of differences along the probe, and so of the standard errors
-_WRONG = 0.02  # the same of a Jacobian that was given
+_WRONG = 0.05  # the same of a Jacobian that was given
+_SHORTER, _LONGEST = 1e-2, 0.5  # second probes: of the first, and of the residuals' norm
 _LEAST_BEND = 0.1  # of the bowl's own: with less, f may bend down in a direction nearby
 _LONG = 0.01  # of `Scale.far`
 _LEVEL = 1e-3  # of the bend that a long probe would meet in any other direction
+
+Testimony = Literal["borne out", "bends less", "inexact", "wrong"]
 
 
 class Witness:
@@ -33,6 +36,11 @@ class Witness:
         size, error = norm(self._residuals), jacobians.error(point)
         self._size, self._error = size, error
         length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
+        self._aim(length)
+        self._other_lengths = max(_SHORTER * length, error / _WRONG), _LONGEST * size
+
+    def _aim(self, length: float) -> None:
+        oracle, point, bowl = self._oracle, self._point, self._bowl
         weights = uneven_weights(len(bowl.axes))
         probe = length / norm(weights) * weights @ bowl.axes if len(bowl.axes) else bowl.held
         probe = probe / max(1.0, float(oracle.scale.remoteness(point.x, probe)))
@@ -44,27 +52,39 @@ class Witness:
         found = self._oracle.residuals(self._point.x + side * self._probe)[0]
         return np.asarray(found - self._residuals - side * self._linear)
 
-    def slope_error(self) -> float:
-        """The Jacobian's, as a share. It takes the probe on both sides."""
-        return norm(self._excess(1) - self._excess(-1)) / 2 / (norm(self._linear) or math.inf)
+    def testimony(self) -> Testimony:
+        """A Jacobian is wrong only if it is so on every scale. A sharp bend belies it on long
+        ones, and a simulation with loose tolerances on short ones."""
+        found = self._hear()
+        for length in self._other_lengths:
+            if found == "wrong" and length >= self._error / _WRONG:
+                self._aim(length)
+                found = self._hear()
+        return found
 
-    def testimony(self) -> Literal["borne out", "bends less", "inexact", "wrong"]:
+    def _hear(self) -> Testimony:
         """Whether r changes as the Jacobian says, and f bends up."""
         jacobians, linear = self._oracle.jacobians, norm(self._linear)
         allowed = (_WRONG if jacobians.is_given else _ACCURATE) * linear
         excess = self._excess(1)
-        if not (miss := norm(excess)) <= allowed + self._error:  # is it the slope or the bend?
-            miss, excess = self.slope_error() * linear, (excess + self._excess(-1)) / 2
+        miss = norm(excess)
+        if not (miss <= allowed + self._error and self._bends_up(excess)):  # slope or bend?
+            behind = self._excess(-1)
+            miss, excess = norm(excess - behind) / 2, (excess + behind) / 2
         # Nothing more exact than central differences is to be had.
-        doubt = jacobians.doubt(self._point, self._probe) if jacobians.central else 0.0
+        doubt = jacobians.doubt(self._probe) if jacobians.central else 0.0
         if not miss <= allowed + _ERRORS * (self._error + doubt):
             return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
-        own = float(self._curvatures @ self._linear**2)
-        if len(self._bowl.axes) and not own + 2 * self._slopes @ excess >= _LEAST_BEND * own:
+        if not self._bends_up(excess):
             return "bends less"
         is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
         slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
         return "bends less" if is_open and not self._is_level(slope_error) else "borne out"
+
+    def _bends_up(self, excess: Array) -> bool:
+        own = float(self._curvatures @ self._linear**2)
+        bend = own + 2 * (float(self._slopes @ excess) + self._error * norm(self._slopes))
+        return not len(self._bowl.axes) or bend >= _LEAST_BEND * own
 
     def _is_level(self, slope_error: float) -> bool:
         """Whether the directions that the Jacobian leaves open are so by the model's structure.

@@ -24,6 +24,7 @@ from lazytaylor_plugins.approximators.residual_model import Bends, ResidualModel
 SMALL = 200_000  # entries of a Jacobian; up to here each residual has vectors of its own
 _WILD = 10.0  # a rejected step that missed r by this many times its change says nothing of here
 _HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
+_STEEPER, _HIGHER = 1e2, 1e3  # than now: so much is remembered of a wild start
 _ROUNDING = 1e-12  # of a residual's terms
 
 
@@ -53,7 +54,9 @@ class ResidualApproximator(TensorApproximator):
         jacobian = oracle.jacobian(point)
         assert point.residuals is not None
         slopes = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
-        self._slopes = np.fmax(self._slopes, slopes)
+        self._slopes = np.where(
+            slopes > 0, np.clip(self._slopes, slopes, _STEEPER * slopes), self._slopes
+        )
         self._height = self._height or float(np.linalg.norm(point.residuals))
         return jacobian
 
@@ -66,7 +69,8 @@ class ResidualApproximator(TensorApproximator):
         size = np.maximum(np.maximum(np.abs(x), np.abs(x0)), 1.0)
         if self.setting.box is not None:
             size = np.minimum(size, self.setting.box.upper - self.setting.box.lower)
-        lengths = self._height / self._slopes
+        assert point.residuals is not None
+        lengths = min(self._height, _HIGHER * np.linalg.norm(point.residuals)) / self._slopes
         return np.where(lengths > 0, np.minimum(lengths, size), size)
 
     def _tensor(self, point: Point, jacobian: Array, bends: Bends | None) -> ResidualTensor:
