@@ -22,6 +22,7 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
 from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._oracle.journal import read_journal
 from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.loading import load
@@ -62,6 +63,7 @@ __all__ = [
     "least_squares",
     "load",
     "minimize",
+    "read_journal",
     "register",
     "scipy_method",
 ]

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import factorial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._api.minimize import minimize
 from lazytaylor._core.box import checked_box
-from lazytaylor._core.checks import checked_start
 from lazytaylor._core.interfaces import Step, StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Oracle, ResidualOracle
@@ -149,10 +150,13 @@ def _run_twice(setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
 
 
 def _check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> None:
-    start, random = checked_start(x0), np.random.default_rng(0)
+    layout, random = Layout(x0), np.random.default_rng(0)
+    start, bounds = layout.x0, layout.bounds(oracle.problem_bounds)
+    if layout.names:
+        oracle = oracle.by_name(partial(ByName, layout, np.zeros(start.size, bool)))
     orders = list(range(min(oracle.order, highest) + 1))
     sizes = np.where(start == 0, 1.0, np.abs(start))
-    if (box := checked_box(oracle.problem_bounds, start.size)) is not None:
+    if (box := checked_box(bounds, start.size)) is not None:
         sizes = np.minimum(sizes, box.upper - box.lower)
         start = np.clip(start, box.lower + _ROOM * sizes, box.upper - _ROOM * sizes)
     points = np.array([start, start + 0.01 * sizes * random.uniform(0.5, 1, start.size)])

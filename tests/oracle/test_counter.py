@@ -7,7 +7,7 @@ from support import X0
 
 import lazytaylor as lt
 from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.fixed import Variables
+from lazytaylor._oracle.variables import Variables
 from lazytaylor._oracle.workers import Request, Workers
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -83,6 +83,8 @@ def curve_fit(
     for name in ("args", "kwargs", "vectorized"):
         if name in options:
             raise UsageError(f"curve_fit takes no {name}: f is called as f(xdata, *parameters)")
+    if isinstance(p0, Mapping):
+        raise UsageError("p0 must be a sequence; least_squares takes parameters by name")
     xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
     by_columns = bool(options.pop("col_deriv", False))
     curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)

@@ -2,19 +2,18 @@
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.layout import Layout
 from lazytaylor._api.options import FitOptions, RunOptions
-from lazytaylor._core.box import checked_box
-from lazytaylor._core.checks import checked_scale, checked_start, require_memory
+from lazytaylor._api.problem import pose
+from lazytaylor._core.checks import checked_scale, require_memory
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
@@ -24,9 +23,9 @@ from lazytaylor._core.tensors import norm, rescale
 from lazytaylor._oracle.answers import ask, describe
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
-from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
+from lazytaylor._oracle.variables import Variables
 from lazytaylor._oracle.workers import Workers
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._run.baseline import run_baseline
@@ -47,19 +46,19 @@ class StartOutsideDomain(UsageError):
 
 def launch(
     oracle: Oracle,
-    x0: ArrayLike | None,
+    x0: Any,
     options: RunOptions,
     assembly: Assembly,
     fit: FitOptions | None = None,
 ) -> OptimizeResult:
+    oracle, layout, variables = pose(oracle, x0, options)
     workers = Workers(oracle, options.workers, options.processes, options.max_time)
     method = assembly.choose("method", options.method)
     given: Mapping[str, Any] = vars(options)
     if oracle.sum_of_squares:
         method, given = assembly.for_squares(method, given)
     tolerances = _tolerances(method, options)
-    variables = _variables(oracle, x0, options)
-    setting = _setting(oracle, variables, method, workers, options)
+    setting = _setting(oracle, layout, variables, method, workers, options)
     parts = assembly.start(method, setting, given) if setting.n else {}
     _require_fit(oracle, setting, options)
     budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
@@ -71,13 +70,15 @@ def launch(
     with closing(workers), ExitStack() as stack:
         journal = None
         if options.journal is not None:
-            journal = Journal(options.journal, variables, oracle)
+            journal = Journal(options.journal, variables.x0, oracle, variables.box)
             stack.callback(journal.close)
         counter = Counter(workers, budget, journal, variables, fit and fit.max_nfev)
         evaluator = CountedEvaluator(counter, setting)
         measure = partial(_tensor_error, oracle, variables) if options.tensor_error else None
         callback = options.callback and wrap_callback(options.callback)
         recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
+        if layout.names:
+            recorder.named = lambda x: {"params": layout.unpack(x.copy()), "names": layout.names}
         if setting.loss:
             recorder.uncertainty = _uncertainty(evaluator, setting, tolerances, fit)
         judge = Judge(evaluator, recorder, setting, tolerances, options.max_iter)
@@ -109,32 +110,18 @@ def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
     return Tolerances(tol, ftol, options.curvature_tol)
 
 
-def _variables(oracle: Oracle, x0: ArrayLike | None, options: RunOptions) -> Variables:
-    own = oracle.start_point
-    x = checked_start(own if x0 is None else x0)
-    if own is not None and np.size(own) != x.size:
-        raise UsageError(f"x0 has {x.size} entries, but the oracle takes {np.size(own)}")
-    box = checked_box(oracle.problem_bounds if options.bounds is None else options.bounds, x.size)
-    if box is None or box.contains(x):
-        return Variables(x, box)
-    inside = box.clip(x)
-    first, *others = np.flatnonzero(inside != x)
-    message = f"x0[{first}] = {x[first]:g} is outside its bounds, and is moved to {inside[first]:g}"
-    more = f"; so are {len(others)} more" if others else ""
-    warnings.warn(message + more, OptimizeWarning, stacklevel=4)
-    return Variables(inside, box)
-
-
 def _setting(
     oracle: Oracle,
+    layout: Layout,
     variables: Variables,
     method: Preset | Baseline,
     workers: Workers,
     options: RunOptions,
 ) -> Setting:
-    x, box = variables.x0[variables.free], variables.free_box
+    x, box = variables.start, variables.free_box
     has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    x_scale = checked_scale(options.x_scale, variables.x0.size)
+    has = min(has, 2) if variables.has_logs else has
+    x_scale = checked_scale(layout.spread(options.x_scale, "x_scale", 1.0), variables.x0.size)
     x_scale = None if x_scale is None else x_scale[variables.free]
     tol = PAPER_TOL if options.tol is None else options.tol
     loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
@@ -152,6 +139,8 @@ def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
         require_memory("curvature_tol", 4 * 8 * setting.n**axes, "leave it out")
     if options.check_gradient and not setting.oracle_order:
         raise UsageError("check_gradient needs a gradient to check: give jac")
+    if options.tensor_error and options.log_scale and setting.order > 2:
+        raise UsageError("tensor_error cannot be had with log_scale above order=2")
     if options.tensor_error and oracle.order < setting.order:
         raise UsageError(f"tensor_error needs an oracle with derivatives of order {setting.order}")
 
@@ -191,21 +180,21 @@ def _uncertainty(
 
 
 def wrap_callback(callback: Callable[..., object]) -> Callback:
-    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x."""
+    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x,
+    in the form that x0 had."""
     try:
         parameters = set(inspect.signature(callback).parameters)
     except ValueError:  # some built-ins have no signature
         parameters = set()
     if parameters == {"intermediate_result"}:
         return lambda state: callback(intermediate_result=state)
-    return lambda state: callback(state.x)
+    return lambda state: callback(state.get("params", state.x))
 
 
 def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
     """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
     tensor = step.model.tensor
-    truth = variables.narrowed(ask(oracle, variables.whole(step.origin.x), [tensor.order]))[
-        tensor.order
-    ]
+    x, orders = step.origin.x, variables.needs((tensor.order,))
+    truth = variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order]
     entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
     return float(np.divide(norm(entries - truth), norm(truth)))

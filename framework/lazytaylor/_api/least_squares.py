@@ -27,7 +27,7 @@ _SCIPY_METHODS = (None, "trf", "dogbox", "lm")
 @takes_run_options
 def least_squares(
     fun: Callable[..., Any] | Oracle | str,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, ArrayLike] | None = None,
     jac: Callable[..., Any] | bool | str | None = "2-point",
     bounds: Any = None,
     method: Any = None,
@@ -61,8 +61,8 @@ def least_squares(
     ----------
     fun : callable, ResidualOracle or str
         ``fun(x, *args, **kwargs)`` returns the vector of residuals. Or an oracle that has them.
-    x0 : array_like
-        The start. An oracle may bring its own.
+    x0 : array_like or dict
+        The start. An oracle may bring its own. A dict names the parameters, as in `minimize`.
     jac : callable or bool, optional
         The Jacobian, one row for each residual. True means that `fun` returns both. Without it,
         differences are taken now and then.
@@ -141,9 +141,9 @@ def least_squares(
     return _in_scipys_terms(result, oracle.sum_of_squares.loss)
 
 
-def as_bounds(bounds: Any) -> Bounds | None:
+def as_bounds(bounds: Any) -> Any:
     """SciPy's fitting functions take the two sides, where `minimize` takes pairs."""
-    if bounds is None or isinstance(bounds, Bounds):
+    if bounds is None or isinstance(bounds, Bounds | Mapping):
         return bounds
     try:
         lower, upper = bounds

@@ -1,6 +1,6 @@
 """`minimize`: from functions in SciPy's style, or an oracle, to a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from lazytaylor._plugins.registry import plugin_manager
 @takes_run_options
 def minimize(
     fun: Callable[..., Any] | Oracle | str,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, ArrayLike] | None = None,
     args: Any = (),
     *,
     jac: Callable[..., Any] | bool | str | None = None,
@@ -32,8 +32,10 @@ def minimize(
     ----------
     fun : callable, Oracle or str
         ``fun(x, *args) -> float``; or an oracle, as an object or by name.
-    x0 : array_like
-        The start. An oracle may bring its own.
+    x0 : array_like or dict
+        The start. An oracle may bring its own. Given a dict of numbers and arrays, the functions
+        get such a dict, `jac` may return one, `bounds` and `x_scale` may be dicts, and the result
+        has ``params`` and ``names`` beside the flat ``x``.
     args : tuple
         Extra arguments of `fun`, `jac` and `hess`.
     jac : callable or bool, optional
@@ -43,6 +45,13 @@ def minimize(
     bounds : scipy.optimize.Bounds or sequence of pairs, optional
         (lower, upper) for each variable, with None for no bound. No call leaves them, and equal
         ones fix a variable. They replace an oracle's own.
+    fixed : sequence of names or indices, optional
+        Variables that stay at their start.
+    log_scale : sequence of names or indices, or True, optional
+        Positive variables whose logarithms the method works with. The functions, `bounds` and
+        the result keep your units; `tol`, `grad_norm` and `x_scale` are of the logarithms.
+    catch : exception class or sequence of them, optional
+        Exceptions that mean "no value here", as NaN does. ``nfailed`` counts such points.
     method : str, Preset or Baseline
         ``"fast"``, ``"paper"``, or a peer such as ``"bfgs"``.
     order : int, optional

@@ -34,11 +34,14 @@ class RunOptions:
     solver: str | SubproblemSolver | Mapping[str, Any] | None = None
     adapter: str | StepSizeAdapter | Mapping[str, Any] | None = None
     bounds: Any = _plain(None)
+    fixed: Any = _plain(None)
+    log_scale: Any = _plain(None)
+    catch: Any = _plain(None)
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))
     tol: float | None = _plain(None, amount)
     ftol: float | None = _plain(None, share)
-    x_scale: ArrayLike | None = _plain(None)
+    x_scale: ArrayLike | Mapping[str, ArrayLike] | None = _plain(None)
     first_step: float | None = _plain(None, length)
     curvature_tol: float | None = _plain(None, amount)
     max_calls: int | None = _plain(None, partial(count, least=1))

@@ -8,8 +8,9 @@ from hydra.plugins.config_source import ConfigSource
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lazytaylor._api.layout import Layout
 from lazytaylor._api.options import RunOptions
-from lazytaylor._core.checks import checked_start, count
+from lazytaylor._core.checks import count
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.registry import component
@@ -18,6 +19,7 @@ NAME_KEY = "use"  # in a group's config; `name` is an option of the cutest oracl
 NEEDS_HEADER = "a file in {}/ must begin with the line `# @package _global_`"
 NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
 FILE_GROUPS = ("experiment", "problems")
+_BY_NAME = ("x0", "bounds", "x_scale")  # their keys are the user's, and MLflow would refuse some
 _COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 
 # Hydra misses "# @package" behind a byte-order mark or "---". Launchers compose configs in their
@@ -32,7 +34,7 @@ def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
     """Dotted keys; a group's name stands under the group's own key."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and key not in _BY_NAME:
             flat |= flatten(value, f"{prefix}{key}.")
         else:
             flat[prefix[:-1] if key == NAME_KEY and prefix else f"{prefix}{key}"] = value
@@ -67,7 +69,7 @@ def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
         arguments[kind] = _component(kind, config.get(kind))
     oracle = arguments["fun"] = _component("oracle", config["oracle"])
     if config["max_simplex_gradients"] is not None:
-        n = checked_start(oracle.start_point if config["x0"] is None else config["x0"]).size
+        n = Layout(oracle.start_point if config["x0"] is None else config["x0"]).x0.size
         budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
         arguments["max_calls"] = min(budget, config["max_calls"] or budget)
     if config["journal"] is not None:

@@ -1,5 +1,6 @@
 """Bounds on the variables, or on a step."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Box(NamedTuple):
         return np.select([x <= self.lower, x >= self.upper], [-1, 1], 0)
 
 
-def checked_box(bounds: Any, n: int) -> Box | None:
+def checked_box(bounds: Any, n: int, name: Callable[[int], str] = "x[{}]".format) -> Box | None:
     """From a `Bounds`, or from pairs with None for no bound."""
     if bounds is None:
         return None
@@ -52,7 +53,7 @@ def checked_box(bounds: Any, n: int) -> Box | None:
     lower, upper = _side(sides[0], -np.inf, n), _side(sides[1], np.inf, n)
     wrong = ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)
     for i in np.flatnonzero(wrong):
-        pair = f"the bounds of x[{i}] are ({lower[i]:g}, {upper[i]:g})"
+        pair = f"the bounds of {name(int(i))} are ({lower[i]:g}, {upper[i]:g})"
         if lower[i] > upper[i]:
             raise UsageError(f"{pair}: the lower one is above the upper one")
         raise UsageError(f"{pair}, which no number lies between; for no bound write None")

@@ -1,7 +1,7 @@
 """The oracle: as its author writes it, and as an approximator gets it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,8 @@ class Oracle(ABC):
         """The highest derivative that it has; 0 for values only."""
 
     @property
-    def start_point(self) -> ArrayLike | None:
-        """The problem's own start point, if it has one."""
+    def start_point(self) -> Any:
+        """The problem's own start point, if it has one, as `minimize` takes it."""
         return None
 
     @property
@@ -38,6 +38,14 @@ class Oracle(ABC):
     def sum_of_squares(self) -> "ResidualOracle | None":
         """The same problem as residuals, if it has them. The framework then asks that instead."""
         return None
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> "Oracle":
+        """The oracle for a run whose x0 is a dict. It still gets x as a flat vector.
+
+        One that calls the user's functions returns a copy that calls ``wrap(function)`` instead,
+        which hands the function a dict, and flattens a dict of derivatives.
+        """
+        return self
 
     @property
     def batched(self) -> bool:

@@ -10,10 +10,10 @@ from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, Mask, is_finite
 from lazytaylor._oracle.answers import RESIDUALS, Answer, digest
 from lazytaylor._oracle.cache import Cache
-from lazytaylor._oracle.fixed import Variables
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.mirror import extrapolated
 from lazytaylor._oracle.noise import Noise
+from lazytaylor._oracle.variables import Variables
 from lazytaylor._oracle.workers import Request, Workers
 
 
@@ -35,12 +35,13 @@ class Counter:
         self.variables = variables
         self.box = variables.free_box
         self.noise = Noise()
-        self.calls = self.rounds = self.replayed = 0
+        self.calls = self.rounds = self.replayed = self.failed = 0
         self.by_order = collections.Counter[int]()
         self.by_purpose = {"step": 0, "probe": 0}
         self.always_sloped = False  # a Jacobian cannot be had later without its residuals again
         self._lowest: tuple[Array, Answer] | None = None
         self._lowest_value = math.inf
+        self._asked: dict[bytes, Array] = {}  # the latest points, as the run has them
         self._max_calls = max_calls
         self._max_steps = max_steps
         self._residuals = 0  # how many there are
@@ -53,7 +54,7 @@ class Counter:
         if self._lowest is None:
             return None
         x, answer = self._lowest
-        return x[self.variables.free], self.variables.narrowed(answer)
+        return x, self.variables.narrowed(answer, x)
 
     def affords(self, calls: int) -> bool:
         return self.calls + calls <= self._max_calls
@@ -61,7 +62,7 @@ class Counter:
     def remember(self, x: Array, answer: Answer) -> None:
         """Keep what a point that is still in use already knows."""
         key = digest(self.variables.whole(x))
-        self._cache.add(key, self.variables.widened(answer) | self._cache.get(key))
+        self._cache.add(key, self.variables.widened(answer, x) | self._cache.get(key))
 
     def recall(self, x: Array) -> Answer:
         """What is still known at a point, of all variables."""
@@ -69,11 +70,16 @@ class Counter:
 
     def fetch(self, requests: Sequence[Request]) -> list[Answer]:
         """Answer independent requests, calling the oracle only for what is new."""
-        if self.variables.box is not None:
-            if self.box and not all(self.box.contains(request.x) for request in requests):
-                raise RuntimeError("a point outside the bounds was about to be evaluated")
-            requests = [r._replace(x=self.variables.whole(r.x)) for r in requests]
+        variables, points = self.variables, [request.x for request in requests]
+        if self.box and not all(map(self.box.contains, points)):
+            raise RuntimeError("a point outside the bounds was about to be evaluated")
+        if not variables.are_the_users:
+            requests = [
+                Request(variables.whole(x), variables.needs(orders), purpose)
+                for x, orders, purpose in requests
+            ]
         keys = [digest(request.x) for request in requests]
+        self._asked = dict(zip(keys, points, strict=True))
         missing: dict[bytes, Request] = {}
         for key, request in zip(keys, requests, strict=True):
             if twin := missing.get(key):
@@ -82,7 +88,7 @@ class Counter:
                 missing[key] = lacking
         if missing:
             self._evaluate(missing)
-        answers = [self.variables.narrowed(self._cache.get(key)) for key in keys]
+        answers = [variables.narrowed(self._cache.get(key), self._asked[key]) for key in keys]
         self._cache.trim(len(keys))
         return answers
 
@@ -161,6 +167,7 @@ class Counter:
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
+            self.failed += not is_finite(answer[0 if 0 in answer else min(answer)])
         for order in answer:
             if order >= 0:
                 self.by_order[order] += 1
@@ -169,5 +176,5 @@ class Counter:
         known = self._cache.add(key, answer)
         if 0 in known and -math.inf < float(known[0]) <= self._lowest_value:
             self._lowest_value = float(known[0])
-            self._lowest = (request.x, known)
+            self._lowest = (self._asked[key], known)
             self.noise.follow(self._lowest_value)

@@ -1,5 +1,6 @@
 """The oracle made of functions in SciPy's style."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -57,6 +58,11 @@ class FunctionOracle(Oracle):
     @property
     def batched(self) -> bool:
         return self._vectorized
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
+        named = copy.copy(self)
+        named._functions = list(map(wrap, self._functions))
+        return named
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         if self._vectorized:

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, Answer, ask, digest
-from lazytaylor._oracle.fixed import Variables
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
@@ -54,6 +54,49 @@ def _parse(line: bytes) -> dict[str, Any] | None:
     return record if _line(record) == line else None
 
 
+def _refusal(path: Path, reason: str) -> UsageError:
+    return UsageError(f"journal {path} {reason}; name another file")
+
+
+def _checked_header(line: bytes, path: Path) -> dict[str, Any]:
+    found = _parse(line)
+    if found is None or found.get("format") != _FORMAT:
+        raise _refusal(path, "is some other kind of file")
+    if found.get("version") != _VERSION:
+        raise _refusal(path, f"has format version {found.get('version')}, from a newer release")
+    return found
+
+
+def _answer_of(record: dict[str, Any], n: int) -> Answer:
+    texts = {int(order): text for order, text in record["derivatives"].items()}
+    answer = {order: _decode(text, (n,) * order) for order, text in texts.items()}
+    shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n)}
+    squares = {key: record[name] for name, key in _SQUARES.items() if name in record}
+    return answer | {key: _decode(text, shapes[key]) for key, text in squares.items()}
+
+
+def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
+    """Every point that a journal holds, in the order of the calls. Its run may still be going.
+
+    Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
+    ``residuals`` and ``jacobian``.
+    """
+    path, points = Path(path).expanduser(), dict[bytes, dict[str, Any]]()
+    names = {0: "fun", 1: "jac", 2: "hess"} | {key: name for name, key in _SQUARES.items()}
+    try:
+        with path.open("rb") as file:
+            _checked_header(file.readline(), path)
+            for record in filter(None, map(_parse, file)):
+                if "x" in record:
+                    x = _decode(record["x"], (-1,))
+                    point = points.setdefault(digest(x), {"x": x.copy()})
+                    for key, array in _answer_of(record, x.size).items():
+                        point[names.get(key, f"derivative_{key}")] = array.copy()[()]
+    except OSError as error:
+        raise _refusal(path, f"cannot be opened ({error.strerror})") from None
+    return list(points.values())
+
+
 class Journal:
     """An append-only file of answers for one problem.
 
@@ -61,8 +104,10 @@ class Journal:
     journal is checked at its first point and at its lowest before anything is replayed.
     """
 
-    def __init__(self, path: str | os.PathLike[str], variables: Variables, oracle: Oracle) -> None:
-        x0, self._box = variables.x0, variables.box
+    def __init__(
+        self, path: str | os.PathLike[str], x0: Array, oracle: Oracle, box: Box | None = None
+    ) -> None:
+        self._box = box
         self._path = Path(path).expanduser()
         self._n = x0.size
         self._oracle = oracle
@@ -77,7 +122,7 @@ class Journal:
         """What earlier runs were told at the point with this digest, as far as `orders` need."""
         answer: Answer = {}
         for offset in self._offsets.get(key, ()):
-            answer |= self._answer_at(offset)[1]
+            answer |= self._answer_at(offset)
             if all(order in answer for order in orders):
                 break
         return answer
@@ -106,11 +151,7 @@ class Journal:
             self._file.truncate(0)
             self._append(header)
             return
-        found = _parse(line)
-        if found is None or found.get("format") != _FORMAT:
-            raise self._refusal("is some other kind of file")
-        if found.get("version") != _VERSION:
-            raise self._refusal(f"has format version {found.get('version')}, from a newer release")
+        found = _checked_header(line, self._path)
         if found != header:
             raise self._refusal("is for another problem: x0 differs")
 
@@ -164,19 +205,13 @@ class Journal:
                 return agreed
         return False
 
-    def _answer_at(self, offset: int) -> tuple[Array, Answer]:
+    def _answer_at(self, offset: int) -> Answer:
         self._file.seek(offset)
-        record = json.loads(self._file.readline())
-        answer = {
-            int(order): _decode(text, (self._n,) * int(order))
-            for order, text in record["derivatives"].items()
-            if int(order) <= self._oracle.order
-        }
-        if self._oracle.sum_of_squares and "residuals" in record:
-            answer[RESIDUALS] = _decode(record["residuals"], (-1,))
-            if 1 in answer:
-                answer[JACOBIAN] = _decode(record["jacobian"], (-1, self._n))
-        return _decode(record["x"], (self._n,)), answer
+        answer = _answer_of(json.loads(self._file.readline()), self._n)
+        wanted = [*range(self._oracle.order + 1)]
+        if self._oracle.sum_of_squares:
+            wanted += [RESIDUALS] + [JACOBIAN] * (1 in wanted)
+        return {key: answer[key] for key in wanted if key in answer}
 
     def _append(self, record: dict[str, Any]) -> None:
         self._file.write(_line(record))
@@ -184,4 +219,4 @@ class Journal:
         os.fsync(self._file.fileno())
 
     def _refusal(self, reason: str) -> UsageError:
-        return UsageError(f"journal {self._path} {reason}; name another file")
+        return _refusal(self._path, reason)

@@ -1,5 +1,6 @@
 """The oracle made of a residual function in SciPy's style."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -41,6 +42,11 @@ class ResidualFunctionOracle(ResidualOracle):
     @property
     def batched(self) -> bool:
         return self._vectorized
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> ResidualOracle:
+        named = copy.copy(self)
+        named._fun, named._jac = wrap(self._fun), self._jac and wrap(self._jac)
+        return named
 
     def loss(self, residuals: Array) -> tuple[float, Array, Array]:
         if self._rho is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pluggy
@@ -36,6 +37,7 @@ class Recorder:
         self.accepted = 0
         self.min_eigenvalue = math.nan
         self.uncertainty: Uncertainty | None = None
+        self.named: Callable[[Array], Mapping[str, Any]] = lambda x: {}  # more fields, from x
         self._counter = counter
         self._setting = setting
         self._hooks = hooks
@@ -114,6 +116,7 @@ class Recorder:
             ncalls=counter.calls,
             nrounds=counter.rounds,
             nblocks=self._blocks + (self._open_block is not None),
+            nfailed=counter.failed,
             nreplayed=counter.replayed,
             nuncertified=self._uncertified,
             calls_by_order={str(order): n for order, n in sorted(counter.by_order.items())},
@@ -123,9 +126,10 @@ class Recorder:
         )
         if counter.variables.box is not None:
             result.active_mask = counter.variables.box.sides(result.x)
+        result.update(self.named(result.x))
         if self.uncertainty:
             result.update(self.uncertainty.fields(point))
-            result.message += describe_undetermined(result.undetermined)
+            result.message += describe_undetermined(result.undetermined, counter.variables.names)
         if not math.isnan(self.min_eigenvalue):
             result.min_eigenvalue = self.min_eigenvalue
         self._hooks.lazytaylor_finish(result=result)
@@ -140,7 +144,7 @@ class Recorder:
         if self._setting.oracle_order and variables.free.size < gradient.size:
             gradient[:] = self._counter.recall(point.x).get(1, np.nan)
         if point.gradient is not None:
-            gradient[variables.free] = point.gradient
+            gradient[variables.free] = point.gradient / variables.rates(point.x)
         return gradient
 
     def _iteration(self, point: Point) -> None:
@@ -154,6 +158,7 @@ class Recorder:
             nit=self.accepted,
             ncalls=self._counter.calls,
         )
+        state.update(self.named(state.x))
         if point.residuals is not None:
             state.residuals = point.residuals.copy()
         try:

@@ -1,11 +1,13 @@
 """A result as text."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._core.tensors import Array
 
-_MOST_NAMES = 8
+_MOST_NAMES, _MOST_ROWS = 8, 40
 
 
 def status_name(result: OptimizeResult) -> str:
@@ -19,16 +21,41 @@ def summary(result: OptimizeResult) -> str:
         calls += f" in {result.nrounds} rounds"
     if result.nreplayed:
         calls += f", {result.nreplayed} of them replayed from the journal"
+    if failed := result.get("nfailed"):
+        calls += f", {failed} of them without a value"
+    errors = result.stderr if _has_errors(result) else None
+    sides = result.get("active_mask", np.zeros(result.x.size))
     lines = {
-        "status": f"{status_name(result)}: {result.message}",
+        "status": f"{status_name(result)}: {_inert(result.message)}",
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
-        "x": _vector(result.x, 6),
-        "stderr": _vector(result.stderr, 3) if _has_errors(result) else "",
-        "on bounds": _on_bounds(result.get("active_mask", np.zeros(0))),
-        "calls": calls,
     }
+    if "names" in result:
+        lines["params"] = _table(result.names, result.x, errors, sides)
+    else:
+        lines["x"] = _vector(result.x, 6)
+        lines["stderr"] = "" if errors is None else _vector(errors, 3)
+        lines["on bounds"] = _on_bounds(sides)
+    lines["calls"] = calls
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items() if text)
+
+
+def _table(names: Sequence[str], x: Array, errors: Array | None, sides: Array) -> str:
+    shown = [_inert(name) for name in names[:_MOST_ROWS]]
+    width = max(map(len, shown))
+    rows = [
+        f"{name:<{width}} = {x[i]:.6g}"
+        + (f" ± {errors[i]:.3g}" if errors is not None and errors[i] else "")
+        + " (on a bound, or fixed)" * bool(sides[i])
+        for i, name in enumerate(shown)
+    ]
+    rows += [f"and {len(names) - len(shown)} more"] * (len(names) > len(shown))
+    return f"\n{'':11}".join(rows)
+
+
+def _inert(text: str) -> str:
+    """A name must not drive the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _vector(entries: Array, digits: int) -> str:

@@ -1,5 +1,6 @@
 """The covariance of fitted parameters, from a Jacobian that is fresh at the result."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN
 from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.variables import label
 from lazytaylor._run.linearization import Linearization
 
 _MOST_NAMES = 6
@@ -51,9 +53,12 @@ class Uncertainty:
             errors = self._oracle.jacobians.errors
             linear = Linearization.of(jacobian, curvatures, errors, np.ones(free.size, bool))
             cov[:] = 0.0
-            cov[np.ix_(free, free)] = self._covariance(linear, value, point.residuals.size)
-            lost = np.array([variables.whole_step(way) for way in _simplest(linear)]).reshape(-1, n)
-            fields["jacobian"] = variables.widened({JACOBIAN: jacobian})[JACOBIAN]
+            rates = variables.rates(point.x)
+            own = self._covariance(linear, value, point.residuals.size)
+            cov[np.ix_(free, free)] = rates[:, None] * own * rates
+            ways = [variables.whole_step(way * rates) for way in _simplest(linear)]
+            lost = np.array([way / np.abs(way).max() for way in ways]).reshape(-1, n)
+            fields["jacobian"] = variables.widened({JACOBIAN: jacobian}, point.x)[JACOBIAN]
         if not self._oracle.jacobians.is_given:
             fields["njacobians"] = self._oracle.jacobians.made
         return fields | {"cov": cov, "stderr": np.sqrt(np.diag(cov)), "undetermined": lost}
@@ -68,21 +73,20 @@ class Uncertainty:
 
 
 def _simplest(linear: Linearization) -> Array:
-    """The directions that change no residual, each with few variables and a largest entry of 1."""
+    """The directions that change no residual, each with few variables."""
     lost = linear.axes[~linear.determined] * linear.involved
     if not len(lost):
         return lost
     pivots = qr(lost, pivoting=True)[2][: len(lost)]
     reduced = np.linalg.lstsq(lost[:, np.sort(pivots)], lost)[0]
-    ways = np.where(np.abs(reduced) > linear.doubt, reduced, 0.0) / linear.norms
-    return np.asarray(ways / np.abs(ways).max(axis=1, keepdims=True))
+    return np.asarray(np.where(np.abs(reduced) > linear.doubt, reduced, 0.0) / linear.norms)
 
 
-def describe_undetermined(ways: Array) -> str:
+def describe_undetermined(ways: Array, all_names: Sequence[str] | None) -> str:
     """A sentence, or nothing."""
     groups = []
     for way in ways[:_MOST_NAMES]:
-        names = [f"x[{i}]" for i in np.flatnonzero(way)]
+        names = [label(all_names, int(i)) for i in np.flatnonzero(way)]
         listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
         groups.append(listed if len(names) == 1 else f"a combination of {listed}")
     more = f"; nor {len(ways) - len(groups)} more" * (len(ways) > len(groups))

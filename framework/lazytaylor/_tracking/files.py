@@ -18,7 +18,7 @@ _TOO_LARGE = ("history", "jacobian")
 def save(result: OptimizeResult, folder: Path) -> None:
     """Write result.json and history.csv, and iterates.npy if they were kept."""
     folder.mkdir(parents=True, exist_ok=True)
-    fields = {name: _plain(value) for name, value in result.items() if name not in _TOO_LARGE}
+    fields = {name: plain(value) for name, value in result.items() if name not in _TOO_LARGE}
     fields |= {"format_version": FORMAT_VERSION, "status": status_name(result)}
     (folder / "result.json").write_text(json.dumps(fields, indent=1), encoding="utf-8")
     columns = dict(result.history)
@@ -30,8 +30,10 @@ def save(result: OptimizeResult, folder: Path) -> None:
         writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """JSON has no arrays of numpy's, and no NaN."""
+    if isinstance(value, dict):
+        return {name: plain(entry) for name, entry in value.items()}
     if isinstance(value, np.ndarray):
-        return [_plain(entry) for entry in (value if value.ndim > 1 else value.tolist())]
+        return [plain(entry) for entry in (value if value.ndim > 1 else value.tolist())]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -35,6 +35,7 @@ JOB = "lazytaylor.job"  # its number in the sweep
 DERIVED = "lazytaylor.derived"  # the parameters that the user left to the method
 STUDY = "lazytaylor.study"
 STATUS = "lazytaylor.status"
+PARAMS = "lazytaylor.params"
 MESSAGE = "lazytaylor.message"
 
 

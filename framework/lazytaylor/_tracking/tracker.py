@@ -1,6 +1,7 @@
 """The listener that writes a run to MLflow."""
 
 import functools
+import json
 import math
 import os
 import platform
@@ -18,7 +19,7 @@ from lazytaylor._core.status import RunWarning, Status
 from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._tracking import store
-from lazytaylor._tracking.files import FORMAT_VERSION, save
+from lazytaylor._tracking.files import FORMAT_VERSION, plain, save
 
 _CURVES = (
     "f",
@@ -199,6 +200,9 @@ class Tracker:
         client = store.connect(self.uri)
         self._flush()
         tags = {store.STATUS: status.name.lower(), store.MESSAGE: message[:_VALUE_LENGTH]}
+        if result is not None and "params" in result:  # as a key, MLflow would refuse some names
+            text = json.dumps(plain(result.params), ensure_ascii=False)
+            tags[store.PARAMS] = text[:_VALUE_LENGTH]
         client.log_batch(self.run_id, tags=[RunTag(*tag) for tag in tags.items()])
         if result is not None:
             with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,6 @@
 """Derivatives of any order by JAX."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,11 @@ class Jax(UserOracle):
     @property
     def batched(self) -> bool:
         return self.jit
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> "Jax":
+        named = copy.copy(self)  # without what is compiled
+        named._fun = wrap(self._fun)
+        return named
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         return {order: self._derivative(x, order) for order in orders}

@@ -25,7 +25,7 @@ def resolve(given: Any) -> Any:
 @dataclass
 class UserOracle(Oracle):
     fun: str | Callable[..., Any] | None = None
-    x0: list[float] | float | str | None = None
+    x0: list[float] | dict[str, Any] | float | str | None = None
     args: list[Any] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -39,18 +39,17 @@ class UserOracle(Oracle):
             raise UsageError(f"oracle.{key}={given} is not a function")
 
     @property
-    def start_point(self) -> ArrayLike | None:
-        start: ArrayLike | None = self._x0
-        return start
+    def start_point(self) -> Any:
+        return self._x0
 
 
 @dataclass
 class Python(UserOracle):
     """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
-    `jac=true` means that `fun` returns both. `x0` is a list, or such a reference too. For a sum of
-    squares give `residuals` in place of `fun`; `jac` is then their Jacobian, and `loss` and
-    `f_scale` are those of `least_squares`.
+    `jac=true` means that `fun` returns both. `x0` is a list, a dict, or such a reference too. For
+    a sum of squares give `residuals` in place of `fun`; `jac` is then their Jacobian, and `loss`
+    and `f_scale` are those of `least_squares`.
     """
 
     jac: str | bool | Callable[..., Any] | None = None
@@ -90,6 +89,9 @@ class Python(UserOracle):
     @property
     def batched(self) -> bool:
         return self.vectorized
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
+        return self._oracle.by_name(wrap)
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         return self._oracle.evaluate(x, orders)

@@ -1,0 +1,87 @@
+"""Exceptions that mean "no value here"."""
+
+import builtins
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lazytaylor._core.oracle import Oracle, ResidualOracle
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._plugins.loading import load
+
+_Output = Mapping[int, ArrayLike]
+
+
+def catching(oracle: Oracle, given: Any, x0: Array) -> Oracle:
+    """`given` is one class or several, each perhaps as a built-in's name or as module:name."""
+    several = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    if not several:
+        return oracle
+    squares, kinds = oracle.sum_of_squares, tuple(map(_kind, several))
+    return _CatchingResiduals(squares, kinds, x0) if squares else _Catching(oracle, kinds, x0)
+
+
+def _kind(given: Any) -> type[Exception]:
+    kind = given
+    if isinstance(given, str):
+        kind = load(given) if ":" in given else getattr(builtins, given, None)
+    if not (isinstance(kind, type) and issubclass(kind, Exception)):
+        raise UsageError(
+            f"catch takes classes of exceptions, such as ValueError or module:Name, not {given!r}"
+        )
+    return kind
+
+
+@dataclass
+class _Catching(Oracle):
+    oracle: Any
+    kinds: tuple[type[Exception], ...]
+    x0: Array
+
+    @property
+    def order(self) -> int:
+        return int(self.oracle.order)
+
+    @property
+    def batched(self) -> bool:
+        return bool(self.oracle.batched)
+
+    def evaluate(self, x: Array, orders: Sequence[int]) -> _Output:
+        return self._one(self.oracle.evaluate, x, orders)
+
+    def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[_Output]:
+        return self._many(self.oracle.evaluate_batch, self.oracle.evaluate, xs, orders)
+
+    def _one(self, ask: Callable[..., _Output], x: Array, orders: Sequence[int]) -> _Output:
+        try:
+            return ask(x.copy(), orders)
+        except self.kinds as error:
+            # A run cannot begin without its first point, and a mistake is none of the model's.
+            if isinstance(error, UsageError) or np.array_equal(x, self.x0):
+                raise
+        rows = (1,) if self.sum_of_squares else ()
+        return {order: np.full(rows + x.shape * order, np.nan) for order in orders}
+
+    def _many(self, ask_all: Any, ask: Any, xs: Array, orders: Sequence[int]) -> list[_Output]:
+        try:
+            return list(ask_all(xs.copy(), orders))
+        except self.kinds:  # it does not say at which point
+            return [self._one(ask, x, orders) for x in xs]
+
+
+class _CatchingResiduals(_Catching, ResidualOracle):
+    def loss(self, residuals: Array) -> tuple[float, Array, Array]:
+        if np.isnan(residuals).all():  # the oracle's own loss may count on their number
+            return np.nan, residuals, residuals
+        found: tuple[float, Array, Array] = self.oracle.loss(residuals)
+        return found
+
+    def residuals(self, x: Array, orders: Sequence[int]) -> _Output:
+        return self._one(self.oracle.residuals, x, orders)
+
+    def residuals_batch(self, xs: Array, orders: Sequence[int]) -> list[_Output]:
+        return self._many(self.oracle.residuals_batch, self.oracle.residuals, xs, orders)
