@@ -15,7 +15,6 @@ _SR1_PARTS = (
     "absolute",
     "use_rejected",
     "scale_variables",
-    "diagonal",
 )
 _FROM_GRADIENTS = "experiment=cutest method=fast"
 _FROM_HESSIANS = "experiment=cutest_hessians method=fast"

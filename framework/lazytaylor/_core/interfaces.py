@@ -34,6 +34,7 @@ from lazytaylor._core.tensors import Array, Mask, Tensor
 
 Outcome: TypeAlias = Literal["success", "halt", "solution"]
 
+_NO_WALLS = np.zeros(1, bool)
 _WALL = 30.0  # times the change of f over a step: a slope at its end that no low power has
 
 
@@ -106,7 +107,7 @@ class Step:
         """The variables that it took to a bound where f is singular, as log x is at 0."""
         origin, trial = self.origin, self.trial
         if trial.box is None:
-            return np.zeros(1, bool)
+            return _NO_WALLS
         move = trial.x - origin.x
         arrived: Mask = (trial.box.sides(trial.x) != 0) & (move != 0)
         if not math.isfinite(trial.f) or trial.gradient is None:

@@ -90,5 +90,5 @@ class Point:
     @property
     def grad_norm(self) -> float:
         """Of the projected gradient."""
-        gradient = self.projected_gradient
+        gradient = self.gradient if self.box is None else self.projected_gradient
         return math.nan if gradient is None else norm(gradient)

@@ -167,7 +167,9 @@ class Counter:
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
-            self.failed += not is_finite(answer[0 if 0 in answer else min(answer)])
+            self.failed += not (
+                math.isfinite(answer[0]) if 0 in answer else is_finite(answer[min(answer)])
+            )
         for order in answer:
             if order >= 0:
                 self.by_order[order] += 1

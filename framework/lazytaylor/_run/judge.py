@@ -139,7 +139,9 @@ class Judge:
         is_late = step.proposal.predicted <= _LATE * oracle.scale.fall(best.f)
         if self._inspection and is_late and oracle.is_too_coarse(step.origin, move):
             self._stalled = True  # an inspection's differences will do for the rest
-        elif oracle.sharpen(step.origin, move, best) or self._is_foiled_by_noise(step):
+        elif oracle.sharpen(step.origin, move, best) or (
+            step.origin.residuals is not None and self._is_foiled(step)
+        ):
             self._learnt_noise = True
         elif self._stalls.is_stalled(step, best):
             self._stalled = True
@@ -147,7 +149,7 @@ class Judge:
         self._learnt_noise &= self._restarts < _MOST_RESTARTS
         return self._learnt_noise
 
-    def _is_foiled_by_noise(self, step: Step) -> bool:
+    def _is_foiled(self, step: Step) -> bool:
         has_failed = not step.decrease > 0
         return has_failed and self._oracle.roughness.has_foiled(step.origin, step.trial)
 

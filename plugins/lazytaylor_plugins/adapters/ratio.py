@@ -86,7 +86,7 @@ class RatioAdapter(StepSizeAdapter):
         if is_void(step):
             self._sigma = None
             return Verdict(accept=False, end="halt")
-        if step.walls.any():  # the framework keeps the next step off them
+        if step.trial.box and step.walls.any():  # the framework keeps the next step off them
             return Verdict(accept=False)
         # A corner that is lower by chance may lie on a plateau, or in another valley.
         accept = step.decrease > POOR * step.proposal.predicted * leapt
@@ -109,7 +109,7 @@ class RatioAdapter(StepSizeAdapter):
         if shape is None or not shape[1] < _PARABOLIC * shape[0]:
             return inf
         s = step.proposal.step
-        felt = abs(step.model.slope.dot(s)) / np.sqrt(s.dot(s)) ** 3
+        felt = abs(step.model.slope.dot(s)) / s.dot(s) ** 1.5
         return float(felt * max(shape[1] / shape[0], _UNFELT))
 
     def _next_sigma(self, step: Step) -> float:

@@ -13,5 +13,5 @@ def is_informative(step: Step) -> bool:
         and len(step.trial.derivatives) >= step.model.order
         and step.moved
         and tame
-        and not step.walls.any()
+        and not (step.trial.box and step.walls.any())
     )

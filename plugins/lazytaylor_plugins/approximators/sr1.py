@@ -55,7 +55,7 @@ class SR1(TensorApproximator):
     absolute: bool = True
     use_rejected: bool = True
     scale_variables: bool = True
-    diagonal: bool = True
+    diagonal: bool | None = None  # by default within bounds; without them it saves too little
 
     def refusal(self, setting: Setting) -> str | None:
         if self.pairs is not None and self.pairs < 1:
@@ -75,6 +75,7 @@ class SR1(TensorApproximator):
         self._axes = np.arange(self._spare)
         # Few pairs say little of many variables, and a scale would cost as much as the rest.
         self._learns_scale = self.scale_variables and shape[0] >= setting.n
+        self._by_variable = setting.box is not None if self.diagonal is None else self.diagonal
         self._scale: Array | None = None
         self._units: Array | None = None
         self._identity = 0.0
@@ -177,7 +178,7 @@ class SR1(TensorApproximator):
 
     def _rebuild(self, point: Point) -> Tensor:
         spectrum = self._spectrum()
-        if self.absolute and spectrum.values.min(initial=0.0) < 0:
+        if self.absolute and spectrum.values.size and spectrum.values[0] < 0:
             # A negative eigenvalue of a secant matrix is more often stale than real. But f need
             # not be convex across a bound that holds, so that is left out first.
             if point.box and (held := point.box.holds(point.x, point.derivatives[1])).any():
@@ -191,7 +192,7 @@ class SR1(TensorApproximator):
         oldest, is_full = self._count % len(self._steps), len(self._steps) >= n
         if not self._count:
             return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
-        start = self._diagonal(steps, changes) if is_full and self.diagonal else identity
+        start = self._diagonal(steps, changes) if is_full and self._by_variable else identity
         misses = changes - start * steps
         pivots = _pivots(steps, misses, oldest)
         if is_full or 2 * len(steps) >= n:
