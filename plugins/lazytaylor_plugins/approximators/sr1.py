@@ -55,7 +55,7 @@ class SR1(TensorApproximator):
     absolute: bool = True
     use_rejected: bool = True
     scale_variables: bool = True
-    diagonal: bool | None = None  # by default within bounds; without them it saves too little
+    diagonal: bool | None = None
 
     def refusal(self, setting: Setting) -> str | None:
         if self.pairs is not None and self.pairs < 1:
@@ -75,7 +75,9 @@ class SR1(TensorApproximator):
         self._axes = np.arange(self._spare)
         # Few pairs say little of many variables, and a scale would cost as much as the rest.
         self._learns_scale = self.scale_variables and shape[0] >= setting.n
-        self._by_variable = setting.box is not None if self.diagonal is None else self.diagonal
+        # From gradients and without bounds it saves too few calls for the time that it takes.
+        pays = setting.box is not None or not setting.oracle_order
+        self._by_variable = pays if self.diagonal is None else self.diagonal
         self._scale: Array | None = None
         self._units: Array | None = None
         self._identity = 0.0
