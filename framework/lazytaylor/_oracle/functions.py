@@ -24,6 +24,17 @@ def asks_for_differences(given: object) -> bool:
     )
 
 
+def unstacked(stacks: Mapping[int, Any], rows: int) -> list[Mapping[int, ArrayLike]]:
+    """One answer for each point, from what vectorized functions have returned."""
+    for shape in map(np.shape, stacks.values()):
+        if shape[:1] != (rows,):
+            raise UsageError(
+                f"with vectorized=True the functions must return one answer for each of "
+                f"the {rows} rows, but one returned shape {shape}"
+            )
+    return [{i: stack[row] for i, stack in stacks.items()} for row in range(rows)]
+
+
 class FunctionOracle(Oracle):
     """An oracle from `fun`, `jac` and `hess`, as `minimize` takes them.
 
@@ -72,14 +83,7 @@ class FunctionOracle(Oracle):
     def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
         if not self._vectorized:
             return super().evaluate_batch(xs, orders)
-        stacks = self._call(xs, orders)
-        for stack in stacks.values():
-            if stack.shape[:1] != (len(xs),):
-                raise UsageError(
-                    f"with vectorized=True the functions must return one answer for each of "
-                    f"the {len(xs)} rows, but one returned shape {stack.shape}"
-                )
-        return [{i: stack[row] for i, stack in stacks.items()} for row in range(len(xs))]
+        return unstacked(self._call(xs, orders), len(xs))
 
     def _call(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
         # Each function gets its own x and is copied at once: they may overwrite and share arrays.

@@ -12,7 +12,7 @@ from lazytaylor._core.oracle import ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import RESIDUALS, real_array
-from lazytaylor._oracle.functions import asks_for_differences
+from lazytaylor._oracle.functions import asks_for_differences, unstacked
 from lazytaylor._oracle.losses import Rho, checked_loss, robust_loss
 
 
@@ -59,13 +59,7 @@ class ResidualFunctionOracle(ResidualOracle):
     def residuals_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
         if not self._vectorized:
             return super().residuals_batch(xs, orders)
-        stacks = self._call(xs, orders)
-        if any(np.shape(stack)[:1] != (len(xs),) for stack in stacks.values()):
-            raise UsageError(
-                f"with vectorized=True the functions must return one answer for each of the "
-                f"{len(xs)} rows"
-            )
-        return [{i: stack[row] for i, stack in stacks.items()} for row in range(len(xs))]
+        return unstacked(self._call(xs, orders), len(xs))
 
     def _call(self, x: Array, orders: Sequence[int]) -> dict[int, Any]:
         output = self._fun(x.copy(), *self._args)

@@ -20,10 +20,10 @@ from lazytaylor import (
     TensorApproximator,
 )
 from lazytaylor_plugins.approximators.residual_model import Bends, ResidualModel, ResidualTensor
+from lazytaylor_plugins.approximators.secants import HERMITE_RANGE
 
 SMALL = 200_000  # entries of a Jacobian; up to here each residual has vectors of its own
 _WILD = 10.0  # a rejected step that missed r by this many times its change says nothing of here
-_HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _STEEPER, _HIGHER = 1e2, 1e3  # than now: so much is remembered of a wild start
 _ROUNDING = 1e-12  # of a residual's terms
 
@@ -137,7 +137,7 @@ class ResidualSecants(ResidualApproximator):
         if self.hermite:
             skew = 6 * (far.residuals - near.residuals) + 3 * (before @ s + after @ s)
             doubt = _ROUNDING * (np.abs(near.residuals) + np.abs(after @ np.abs(near.x)))
-            factors = np.clip(np.nan_to_num(1 + skew / (change @ s), nan=1.0), *_HERMITE_RANGE)
+            factors = np.clip(np.nan_to_num(1 + skew / (change @ s), nan=1.0), *HERMITE_RANGE)
             change *= np.where(np.abs(skew) > doubt, factors, 1.0)[:, None]
         return s, change
 

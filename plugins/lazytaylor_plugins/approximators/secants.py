@@ -1,7 +1,8 @@
-"""Which steps a secant tensor may learn from."""
+"""Which steps a secant tensor may learn from, and how far."""
 
 from lazytaylor import Step
 
+HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _WILD = 1e3  # a step that raised f by this many predictions says nothing about this place
 
 

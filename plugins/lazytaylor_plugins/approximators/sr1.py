@@ -21,13 +21,12 @@ from lazytaylor import (
     TensorApproximator,
 )
 from lazytaylor_plugins.approximators.scaling import rebalanced
-from lazytaylor_plugins.approximators.secants import is_informative
+from lazytaylor_plugins.approximators.secants import HERMITE_RANGE, is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
 _SOFT = 1e-3  # within bounds σ alone holds back the first step, so that it may reach them
 _NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
-_HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
 _FADING = 0.7  # of a pair's weight in the diagonal, with each newer pair
@@ -131,7 +130,7 @@ class SR1(TensorApproximator):
         skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
         if self.hermite and curvature > 0 and abs(skew) > step.blur:
             factor = 1 + (skew if accepted else -skew) / curvature
-            y *= min(max(factor, _HERMITE_RANGE[0]), _HERMITE_RANGE[1])
+            y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
         return s, y
 
     def _remember(self, s: Array, y: Array, accepted: bool) -> None:
