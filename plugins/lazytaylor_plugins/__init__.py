@@ -7,9 +7,14 @@ from lazytaylor import hookimpl
 from lazytaylor_plugins.adapters.paper import FixedAdapter, PaperAdapter
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
-from lazytaylor_plugins.adapters.safeguarded import SafeguardedAdapter, SafeguardedRadius
+from lazytaylor_plugins.adapters.safeguarded import (
+    SafeguardedAdapter,
+    SafeguardedRadius,
+    SafeguardedValley,
+)
 from lazytaylor_plugins.approximators.differences import ForwardFD, SymmetrizedFD
 from lazytaylor_plugins.approximators.exact import Exact
+from lazytaylor_plugins.approximators.fisher import Fisher
 from lazytaylor_plugins.approximators.hermite import Hermite
 from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
@@ -27,7 +32,7 @@ from lazytaylor_plugins.oracles.python import Python
 from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
 from lazytaylor_plugins.oracles.slow_tail import SlowTail
-from lazytaylor_plugins.presets import Fast, FastSquares, Paper
+from lazytaylor_plugins.presets import Fast, FastFisher, FastSquares, Paper
 from lazytaylor_plugins.solvers import SOLVERS
 
 
@@ -36,6 +41,7 @@ def lazytaylor_methods() -> Mapping[str, type]:
     return {
         "fast": Fast,
         "fast_squares": FastSquares,
+        "fast_fisher": FastFisher,
         "paper": Paper,
         "bfgs": BFGS,
         "l-bfgs-b": LBFGSB,
@@ -75,6 +81,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "zero": Zero,
         "residual_secants": ResidualSecants,
         "lazy_jacobian": LazyJacobian,
+        "fisher": Fisher,
     }
 
 
@@ -92,4 +99,5 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "safeguarded": SafeguardedAdapter,
         "radius": RadiusAdapter,
         "safeguarded_radius": SafeguardedRadius,
+        "safeguarded_valley": SafeguardedValley,
     }

@@ -24,6 +24,7 @@ class Fast(Preset):
 
     adapter = "safeguarded"
     for_squares = "fast_squares"
+    for_approx_hess = "fast_fisher"
     default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
@@ -54,3 +55,20 @@ class FastSquares(Preset):
 
     def solver(self, setting: Setting) -> str:
         return "tensor_newton"
+
+
+class FastFisher(Preset):
+    """For a gradient with `approx_hess`: that matrix corrected, with the same safeguard."""
+
+    adapter = "safeguarded_valley"
+    default_tol = None
+    default_ftol = 1e-8  # the matrix comes from a simulation, which seldom has more digits
+
+    def default_order(self, n: int, oracle_order: int, workers: int) -> int:
+        return 2
+
+    def approximator(self, setting: Setting) -> str:
+        return "fisher"
+
+    def solver(self, setting: Setting) -> str:
+        return "cubic"

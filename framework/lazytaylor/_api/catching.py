@@ -47,6 +47,10 @@ class _Catching(Oracle):
         return int(self.oracle.order)
 
     @property
+    def has_approx_hess(self) -> bool:
+        return bool(self.oracle.has_approx_hess)
+
+    @property
     def batched(self) -> bool:
         return bool(self.oracle.batched)
 

@@ -35,7 +35,6 @@ from lazytaylor._run.recorder import Callback, Recorder
 from lazytaylor._run.uncertainty import Uncertainty
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
-_DEFAULT_FTOL = 1e-12
 
 
 class StartOutsideDomain(UsageError):
@@ -55,8 +54,10 @@ def launch(
     workers = Workers(oracle, options.workers, options.processes, options.max_time)
     method = assembly.choose("method", options.method)
     given: Mapping[str, Any] = vars(options)
-    if oracle.sum_of_squares:
-        method, given = assembly.for_squares(method, given)
+    if isinstance(method, Preset) and oracle.sum_of_squares:
+        method, given = assembly.hand_over(method, method.for_squares, given)
+    elif isinstance(method, Preset) and oracle.has_approx_hess and options.oracle_order != 0:
+        method, given = assembly.hand_over(method, method.for_approx_hess, given)
     tolerances = _tolerances(method, options)
     setting = _setting(oracle, layout, variables, method, workers, options)
     parts = assembly.start(method, setting, given) if setting.n else {}
@@ -105,8 +106,10 @@ def launch(
 def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
     tol, ftol = options.tol, options.ftol
     if tol is None and ftol is None:
-        tol = method.default_tol if isinstance(method, Preset) else PAPER_TOL
-        ftol = _DEFAULT_FTOL if tol is None else None
+        if isinstance(method, Baseline):
+            tol = PAPER_TOL
+        elif (tol := method.default_tol) is None:
+            ftol = method.default_ftol
     return Tolerances(tol, ftol, options.curvature_tol)
 
 
@@ -130,7 +133,8 @@ def _setting(
         return Setting(x, has + 1, has, tol, box=box, loss=loss)
     width = int(workers.width) if math.isfinite(workers.width) else 1
     order = options.order or method.default_order(x.size, has, width)
-    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss)
+    approximate = oracle.has_approx_hess and has > 0
+    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss, approximate)
 
 
 def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:

@@ -125,8 +125,8 @@ class ByName:
 
     def __call__(self, x: Any, *args: Any) -> Any:
         output = self.function(self.layout.unpack(x), *args)
-        if isinstance(output, tuple | list) and len(output) == 2 and isinstance(output[1], Mapping):
-            return output[0], self.layout.pack(output[1], self.fixed)
+        if isinstance(output, tuple | list) and len(output) > 1 and isinstance(output[1], Mapping):
+            return output[0], self.layout.pack(output[1], self.fixed), *output[2:]
         return self.layout.pack(output, self.fixed) if isinstance(output, Mapping) else output
 
 

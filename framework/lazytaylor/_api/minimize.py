@@ -23,6 +23,7 @@ def minimize(
     *,
     jac: Callable[..., Any] | bool | str | None = None,
     hess: Callable[..., Any] | str | None = None,
+    approx_hess: Callable[..., Any] | bool | None = None,
     vectorized: bool = False,
     **options: Any,
 ) -> OptimizeResult:
@@ -42,6 +43,10 @@ def minimize(
         The gradient. True means that `fun` returns (value, gradient).
     hess : callable, optional
         The Hessian, dense or sparse.
+    approx_hess : callable or True, optional
+        A Gauss–Newton or Fisher matrix that comes with the gradient. It is called right after
+        `jac`, at the same point; True means that `fun` returns (value, gradient, matrix). Secant
+        pairs correct it, and no verdict rests on it.
     bounds : scipy.optimize.Bounds or sequence of pairs, optional
         (lower, upper) for each variable, with None for no bound. No call leaves them, and equal
         ones fix a variable. They replace an oracle's own.
@@ -121,10 +126,14 @@ def minimize(
     assembly = Assembly(plugin_manager(chosen.listeners), {})
     args = args if isinstance(args, tuple) else (args,)
     if not isinstance(fun, Oracle | str):
-        oracle = FunctionOracle(fun, args, jac=jac, hess=hess, vectorized=vectorized)
+        oracle = FunctionOracle(
+            fun, args, jac=jac, hess=hess, approx_hess=approx_hess, vectorized=vectorized
+        )
         assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
-    elif args or jac is not None or hess is not None or vectorized:
-        raise UsageError("args, jac, hess and vectorized go with a function, not with an oracle")
+    elif args or vectorized or any(given is not None for given in (jac, hess, approx_hess)):
+        raise UsageError(
+            "args, jac, hess, approx_hess and vectorized go with a function, not with an oracle"
+        )
     else:
         oracle = assembly.choose("oracle", fun)
     return launch(oracle, x0, chosen, assembly)

@@ -32,7 +32,8 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> tuple[Oracle, Layout, 
     if (fixed := layout.chosen(options.fixed, "fixed")).any():
         box = Box(*(np.where(fixed, x, side) for side in box or (-np.inf, np.inf)))
     fixed = fixed if box is None else box.lower == box.upper
-    variables = Variables(x, box, _logs(layout, options.log_scale, x, fixed), layout.names)
+    log_scale = oracle.problem_log_scale if options.log_scale is None else options.log_scale
+    variables = Variables(x, box, _logs(layout, log_scale, x, fixed), layout.names)
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
     return catching(oracle, options.catch, x), layout, variables

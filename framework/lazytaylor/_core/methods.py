@@ -19,15 +19,18 @@ class Preset(ABC):
     adapter : str
         The name of its adapter, whose options the command then offers as ``adapter.*``.
     default_tol : float or None
-        The `tol` of a run that is given neither `tol` nor `ftol`. None means the default `ftol`.
-    for_squares : str or None
-        The preset that takes its place on a sum of squares, if the user chooses neither a
-        component nor the order.
+        The `tol` of a run that is given neither `tol` nor `ftol`. With None it is `default_ftol`
+        that holds.
+    for_squares, for_approx_hess : str or None
+        The presets that take its place on a sum of squares, and with an `approx_hess`, if the
+        user chooses neither a component nor the order.
     """
 
     adapter: ClassVar[str]
     default_tol: ClassVar[float | None] = PAPER_TOL
+    default_ftol: ClassVar[float] = 1e-12
     for_squares: ClassVar[str | None] = None
+    for_approx_hess: ClassVar[str | None] = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         """The order p when the user names none: one above the oracle's, up to 3."""

@@ -35,6 +35,16 @@ class Oracle(ABC):
         return None
 
     @property
+    def problem_log_scale(self) -> Any:
+        """The variables that the problem puts on a log scale, as `minimize` takes them."""
+        return None
+
+    @property
+    def has_approx_hess(self) -> bool:
+        """True if `evaluate` adds ``"approx_hess"`` to each answer that has the gradient."""
+        return False
+
+    @property
     def sum_of_squares(self) -> "ResidualOracle | None":
         """The same problem as residuals, if it has them. The framework then asks that instead."""
         return None
@@ -53,7 +63,7 @@ class Oracle(ABC):
         return False
 
     @abstractmethod
-    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[Any, ArrayLike]:
         """Return ``{i: ∇ⁱf(x)}`` for each i in `orders`: a number, a vector, a matrix, ...
 
         Add any order that comes for free, and it will not be asked for. The same x must give

@@ -36,6 +36,8 @@ class Setting:
         The lower and the upper bounds. The framework keeps steps and probes within them.
     loss : callable or None
         `ResidualOracle.loss`, if f is a sum of squares.
+    has_approx_hess : bool
+        Whether points come with an `approx_hess`.
     """
 
     x0: Array
@@ -47,6 +49,7 @@ class Setting:
     first_step: float | None = None
     box: Box | None = None
     loss: Loss | None = None
+    has_approx_hess: bool = False
 
     @property
     def n(self) -> int:
@@ -69,6 +72,7 @@ class Point:
     box: Box | None = None
     residuals: Array | None = None  # of a sum of squares
     jacobian: Array | None = None  # the oracle's, or a fresh one by differences
+    approx_hess: Array | None = None  # the oracle's Gauss–Newton or Fisher matrix, unchecked
 
     @property
     def f(self) -> float:

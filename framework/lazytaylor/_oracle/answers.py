@@ -12,6 +12,7 @@ from lazytaylor._core.tensors import Array
 
 Answer: TypeAlias = dict[int, Array]  # derivatives at one point, by order
 RESIDUALS, JACOBIAN = -1, -2  # further keys in the answer for a sum of squares
+APPROX_HESS = -3  # and for an oracle that has one
 
 _SHORT = 16  # variables: such a point is its own name
 
@@ -25,6 +26,7 @@ def digest(x: Array) -> bytes:
 def describe(order: int) -> str:
     names = {0: "the value (fun)", 1: "the gradient (jac)", 2: "the Hessian (hess)"}
     names |= {RESIDUALS: "the residuals (fun)", JACOBIAN: "the Jacobian (jac)"}
+    names |= {APPROX_HESS: "the approximate Hessian (approx_hess)"}
     return names.get(order, f"the derivative of order {order}")
 
 
@@ -51,12 +53,13 @@ def real_array(output: Any, order: int) -> Array:
         raise UsageError(f"{describe(order)} must be real, but is {shown:.80}{hint}") from None
 
 
-def checked(output: Mapping[int, Any], orders: Sequence[int], n: int) -> Answer:
+def checked(output: Mapping[Any, Any], orders: Sequence[int], n: int) -> Answer:
     if not (isinstance(output, (dict, Mapping)) and output.keys() >= set(orders)):
         raise UsageError(f"an oracle must return a mapping with the orders {list(orders)}")
     answer = {}
-    for order, raw in output.items():
-        array, shape = real_array(raw, order), (n,) * order
+    for key, raw in output.items():
+        order, axes = (APPROX_HESS, 2) if key == "approx_hess" else (key, key)
+        array, shape = real_array(raw, order), (n,) * axes
         if array.shape != shape:
             if array.squeeze().shape != (shape if n > 1 else ()):
                 wanted = f"have shape {shape}" if order else "be one number"

@@ -168,7 +168,7 @@ class Counter:
             self.calls += 1
             self.by_purpose[request.purpose] += 1
             self.failed += not (
-                math.isfinite(answer[0]) if 0 in answer else is_finite(answer[min(answer)])
+                math.isfinite(answer[0]) if 0 in answer else is_finite(answer[max(answer)])
             )
         for order in answer:
             if order >= 0:

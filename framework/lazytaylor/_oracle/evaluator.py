@@ -9,7 +9,7 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, is_finite, norm, symmetrize
 from lazytaylor._oracle import soundings
-from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
+from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.jacobians import Jacobians
 from lazytaylor._oracle.roughness import Roughness
@@ -127,7 +127,7 @@ class CountedEvaluator(Evaluator):
         answer = self._counter.fetch(requests)[0]
         derivatives = [answer[order] for order in self._orders_at_steps]
         point = Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
-        point.residuals = answer.get(RESIDUALS)
+        point.residuals, point.approx_hess = answer.get(RESIDUALS), answer.get(APPROX_HESS)
         point.jacobian = answer.get(JACOBIAN) if self._has else None
         return point
 

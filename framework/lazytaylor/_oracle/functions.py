@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.answers import real_array
+from lazytaylor._oracle.answers import APPROX_HESS, real_array
 
 
 def asks_for_differences(given: object) -> bool:
@@ -24,7 +24,7 @@ def asks_for_differences(given: object) -> bool:
     )
 
 
-def unstacked(stacks: Mapping[int, Any], rows: int) -> list[Mapping[int, ArrayLike]]:
+def unstacked(stacks: Mapping[Any, Any], rows: int) -> list[Mapping[int, ArrayLike]]:
     """One answer for each point, from what vectorized functions have returned."""
     for shape in map(np.shape, stacks.values()):
         if shape[:1] != (rows,):
@@ -36,7 +36,7 @@ def unstacked(stacks: Mapping[int, Any], rows: int) -> list[Mapping[int, ArrayLi
 
 
 class FunctionOracle(Oracle):
-    """An oracle from `fun`, `jac` and `hess`, as `minimize` takes them.
+    """An oracle from `fun`, `jac`, `hess` and `approx_hess`, as `minimize` takes them.
 
     If `vectorized`, each takes a matrix with one point a row, and returns one answer a row.
     """
@@ -48,6 +48,7 @@ class FunctionOracle(Oracle):
         *,
         jac: Callable[..., Any] | bool | str | None = None,
         hess: Callable[..., Any] | str | None = None,
+        approx_hess: Callable[..., Any] | bool | None = None,
         vectorized: bool = False,
     ) -> None:
         if not callable(fun):
@@ -59,6 +60,14 @@ class FunctionOracle(Oracle):
         if callable(hess) and not (self._paired or callable(jac)):
             raise UsageError("hess is given without jac; give both")
         self._functions = [fun] + [f for f in (fun if self._paired else jac, hess) if callable(f)]
+        self._tripled = approx_hess is True
+        self._approx_hess = approx_hess if callable(approx_hess) else None
+        if not (self.has_approx_hess or approx_hess is None or approx_hess is False):
+            raise UsageError(f"approx_hess must be a function or True, not {approx_hess!r:.80}")
+        if self.has_approx_hess and self.order != 1:
+            raise UsageError("approx_hess goes with jac, and takes the place of hess")
+        if self._tripled and not self._paired:
+            raise UsageError("approx_hess=True means that fun returns all three; add jac=True")
         self._args = tuple(args)
         self._vectorized = vectorized
 
@@ -67,12 +76,17 @@ class FunctionOracle(Oracle):
         return len(self._functions) - 1
 
     @property
+    def has_approx_hess(self) -> bool:
+        return self._tripled or self._approx_hess is not None
+
+    @property
     def batched(self) -> bool:
         return self._vectorized
 
     def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
         named = copy.copy(self)
         named._functions = list(map(wrap, self._functions))
+        named._approx_hess = self._approx_hess and wrap(self._approx_hess)
         return named
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
@@ -85,23 +99,35 @@ class FunctionOracle(Oracle):
             return super().evaluate_batch(xs, orders)
         return unstacked(self._call(xs, orders), len(xs))
 
-    def _call(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
+    def _call(self, x: Array, orders: Sequence[int]) -> dict[Any, Array]:
         # Each function gets its own x and is copied at once: they may overwrite and share arrays.
-        found: dict[int, Array] = {}
+        found: dict[Any, Array] = {}
         for order in orders:
             if order in found:
                 continue
-            if order and 0 in found and not any(map(math.isfinite, found[0].flat)):
-                # Outside the domain the derivatives are of no use, and might well raise.
+            if order and _is_outside(found):
                 found[order] = np.full(x.shape + x.shape[-1:] * (order - 1), np.nan)
-                continue
-            output = self._functions[order](x.copy(), *self._args)
-            if not (self._paired and order < 2):
-                found[order] = real_array(output, order)
-            elif isinstance(output, tuple | list) and len(output) == 2:
-                found[0], found[1] = real_array(output[0], 0), real_array(output[1], 1)
-            elif np.isscalar(output) and not np.isfinite(real_array(output, 0)):
-                found[0], found[1] = real_array(output, 0), np.full(x.shape, np.nan)
+            elif self._paired and order < 2:
+                found |= self._parts(self._functions[0](x.copy(), *self._args), x)
             else:
-                raise UsageError("with jac=True, fun must return a pair (value, gradient)")
+                found[order] = real_array(self._functions[order](x.copy(), *self._args), order)
+        if self._approx_hess and 1 in found and not _is_outside(found):
+            found["approx_hess"] = real_array(self._approx_hess(x.copy(), *self._args), APPROX_HESS)
         return found
+
+    def _parts(self, output: Any, x: Array) -> dict[Any, Array]:
+        if isinstance(output, tuple | list) and len(output) == 2 + self._tripled:
+            found: dict[Any, Array] = {0: real_array(output[0], 0), 1: real_array(output[1], 1)}
+            if self._tripled and not _is_outside(found):
+                found["approx_hess"] = real_array(output[2], APPROX_HESS)
+            return found
+        if np.isscalar(output) and not np.isfinite(real_array(output, 0)):
+            return {0: real_array(output, 0), 1: np.full(x.shape, np.nan)}
+        if self._tripled:
+            raise UsageError("with approx_hess=True, fun must return (value, gradient, matrix)")
+        raise UsageError("with jac=True, fun must return a pair (value, gradient)")
+
+
+def _is_outside(found: Mapping[Any, Array]) -> bool:
+    """Outside f's domain the derivatives are of no use, and might well raise."""
+    return 0 in found and not any(map(math.isfinite, found[0].flat))

@@ -20,11 +20,11 @@ from lazytaylor._core.box import Box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
-from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, Answer, ask, digest
+from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, RESIDUALS, Answer, ask, digest
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
-_SQUARES = {"residuals": RESIDUALS, "jacobian": JACOBIAN}
+_EXTRAS = {"residuals": RESIDUALS, "jacobian": JACOBIAN, "approx_hess": APPROX_HESS}
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
@@ -70,19 +70,19 @@ def _checked_header(line: bytes, path: Path) -> dict[str, Any]:
 def _answer_of(record: dict[str, Any], n: int) -> Answer:
     texts = {int(order): text for order, text in record["derivatives"].items()}
     answer = {order: _decode(text, (n,) * order) for order, text in texts.items()}
-    shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n)}
-    squares = {key: record[name] for name, key in _SQUARES.items() if name in record}
-    return answer | {key: _decode(text, shapes[key]) for key, text in squares.items()}
+    shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n), APPROX_HESS: (n, n)}
+    extras = {key: record[name] for name, key in _EXTRAS.items() if name in record}
+    return answer | {key: _decode(text, shapes[key]) for key, text in extras.items()}
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """Every point that a journal holds, in the order of the calls. Its run may still be going.
 
     Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
-    ``residuals`` and ``jacobian``.
+    ``approx_hess``, ``residuals`` and ``jacobian``.
     """
     path, points = Path(path).expanduser(), dict[bytes, dict[str, Any]]()
-    names = {0: "fun", 1: "jac", 2: "hess"} | {key: name for name, key in _SQUARES.items()}
+    names = {0: "fun", 1: "jac", 2: "hess"} | {key: name for name, key in _EXTRAS.items()}
     try:
         with path.open("rb") as file:
             _checked_header(file.readline(), path)
@@ -129,8 +129,8 @@ class Journal:
 
     def write(self, x: Array, answer: Answer) -> None:
         derivatives = {str(order): _encode(array) for order, array in answer.items() if order >= 0}
-        squares = {name: _encode(answer[key]) for name, key in _SQUARES.items() if key in answer}
-        self._append({"x": _encode(x), "derivatives": derivatives} | squares)
+        extras = {name: _encode(answer[key]) for name, key in _EXTRAS.items() if key in answer}
+        self._append({"x": _encode(x), "derivatives": derivatives} | extras)
 
     def _open(self, stack: ExitStack) -> None:
         from filelock import FileLock, Timeout  # slow to import, and most runs have no journal
@@ -178,6 +178,7 @@ class Journal:
         height = 0.0
         for x in points:
             old = self.read(digest(x), range(self._oracle.order + 1))
+            old.pop(APPROX_HESS, None)
             if x is not points[0]:
                 old = {0: old[0]}  # near a minimum the gradient is mostly rounding
             height = height or abs(float(old.get(0, 0.0)))
@@ -209,6 +210,7 @@ class Journal:
         self._file.seek(offset)
         answer = _answer_of(json.loads(self._file.readline()), self._n)
         wanted = [*range(self._oracle.order + 1)]
+        wanted += [APPROX_HESS] * self._oracle.has_approx_hess
         if self._oracle.sum_of_squares:
             wanted += [RESIDUALS] + [JACOBIAN] * (1 in wanted)
         return {key: answer[key] for key in wanted if key in answer}

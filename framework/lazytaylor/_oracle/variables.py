@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lazytaylor._core.box import Box
-from lazytaylor._core.tensors import Array, Mask
-from lazytaylor._oracle.answers import JACOBIAN, Answer
+from lazytaylor._core.tensors import Array, Mask, rescale
+from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, Answer
 
 
 def label(names: Sequence[str] | None, index: int) -> str:
@@ -107,10 +107,12 @@ class Variables:
         return wide
 
     def _entries(self, key: int) -> Any:
-        return (..., self.free) if key == JACOBIAN else (..., *np.ix_(*[self.free] * key))
+        axes = {JACOBIAN: 1, APPROX_HESS: 2}.get(key, key)
+        return (..., *np.ix_(*[self.free] * axes))
 
 
 @np.errstate(all="ignore")
 def _stretched(answer: Answer, rates: Array) -> Answer:
-    found = answer | {key: answer[key] * rates for key in (1, 2, JACOBIAN) if key in answer}
-    return found | {2: rates[:, None] * found[2]} if 2 in found else found
+    once = {key: answer[key] * rates for key in (1, JACOBIAN) if key in answer}
+    twice = {key: rescale(answer[key], rates) for key in (2, APPROX_HESS) if key in answer}
+    return answer | once | twice

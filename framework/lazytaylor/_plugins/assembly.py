@@ -38,17 +38,17 @@ class Assembly:
         self.config |= describe(self.manager, kind, chosen)
         return chosen
 
-    def for_squares(
-        self, method: Preset | Baseline, given: Mapping[str, Any]
-    ) -> tuple[Preset | Baseline, Mapping[str, Any]]:
-        """A preset may hand a sum of squares to another, unless the user has changed a part."""
-        if not (isinstance(method, Preset) and method.for_squares):
+    def hand_over(
+        self, method: Preset, name: str | None, given: Mapping[str, Any]
+    ) -> tuple[Preset, Mapping[str, Any]]:
+        """A preset may leave a problem to the one of this name, unless a part has been changed."""
+        if name is None:
             return method, given
         own = registry.create(self.manager, "adapter", method.adapter, {})
         untouched = all(given[name] is None for name in ("approximator", "solver", "order"))
         if not (untouched and given["adapter"] in (None, method.adapter, own)):
             return method, given
-        other = registry.create(self.manager, "method", method.for_squares, {})
+        other = registry.create(self.manager, "method", name, {})
         return other, {**given, "adapter": None}
 
     def start(

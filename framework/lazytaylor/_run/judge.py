@@ -11,6 +11,7 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, Tensor, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.mismatch import audit
+from lazytaylor._run.appraisal import Appraisal
 from lazytaylor._run.fit import Fit
 from lazytaylor._run.inspection import Inspection, Solution
 from lazytaylor._run.recorder import Recorder
@@ -50,7 +51,8 @@ class Judge:
         self._inspection: Inspection | None = None
         if ftol is not None:
             terms = oracle, setting.oracle_order, ftol
-            self._inspection = Fit(*terms, setting.loss) if setting.loss else Inspection(*terms)
+            scalar = Appraisal if setting.has_approx_hess else Inspection
+            self._inspection = Fit(*terms, setting.loss) if setting.loss else scalar(*terms)
         self._max_iter = math.inf if max_iter is None else max_iter
         self._stalls = StallWatch(oracle, setting, gives_up=ftol is None)
         self._floor: float | None = None

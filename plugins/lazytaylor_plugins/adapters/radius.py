@@ -97,7 +97,11 @@ class RadiusAdapter(StepSizeAdapter):
             return Verdict(accept=False, end="halt")
         if step.walls.any():  # the framework keeps the next step off them
             return Verdict(accept=False)
-        ratio, accept = step.decrease / step.proposal.predicted, step.decrease > 0
+        accept = step.decrease > 0
+        self._resize(step, step.decrease / step.proposal.predicted, accept)
+        return Verdict(accept)
+
+    def _resize(self, step: Step, ratio: float, accept: bool) -> None:
         length = float(np.linalg.norm(step.proposal.step))
         if ratio > GOOD:
             self._radius = max(self._radius or 0.0, length * _GROWTH)
@@ -105,4 +109,3 @@ class RadiusAdapter(StepSizeAdapter):
             is_stale = step.origin.residuals is not None and step.origin.jacobian is None
             self._radius = length * (_AFTER_STALE if is_stale else _AFTER[accept])
         self._x = step.trial.x if accept else step.origin.x
-        return Verdict(accept)

@@ -18,6 +18,7 @@ from lazytaylor import (
 from lazytaylor_plugins.adapters.paper import PaperAdapter, bounded
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
+from lazytaylor_plugins.adapters.valley import ValleyAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.solvers import SOLVERS, solver_for
@@ -127,3 +128,9 @@ class SafeguardedAdapter(Safeguard, RatioAdapter):
 @dataclass
 class SafeguardedRadius(Safeguard, RadiusAdapter):
     """The trust radius, held to the paper's worst-case bound; with the options of `safeguarded`."""
+
+
+@dataclass
+class SafeguardedValley(Safeguard, ValleyAdapter):
+    """A trust radius that judges a step by the floor of its valley, from `approx_hess`; held to the
+    paper's worst-case bound, with the options of `safeguarded`."""

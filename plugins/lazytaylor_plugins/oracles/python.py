@@ -47,9 +47,9 @@ class UserOracle(Oracle):
 class Python(UserOracle):
     """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
-    `jac=true` means that `fun` returns both. `x0` is a list, a dict, or such a reference too. For
-    a sum of squares give `residuals` in place of `fun`; `jac` is then their Jacobian, and `loss`
-    and `f_scale` are those of `least_squares`.
+    `jac=true` means that `fun` returns both, and `approx_hess` is as in `minimize`. `x0` is a list,
+    a dict, or such a reference too. For a sum of squares give `residuals` in place of `fun`; `jac`
+    is then their Jacobian, and `loss` and `f_scale` are those of `least_squares`.
     """
 
     jac: str | bool | Callable[..., Any] | None = None
@@ -58,6 +58,7 @@ class Python(UserOracle):
     residuals: str | Callable[..., Any] | None = None
     loss: str = "linear"
     f_scale: float = 1.0
+    approx_hess: str | bool | Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         self._oracle: Oracle
@@ -65,13 +66,11 @@ class Python(UserOracle):
             if self.loss != "linear":
                 raise UsageError("oracle.loss goes with oracle.residuals, not with oracle.fun")
             super().__post_init__()
-            jac, hess = resolve(self.jac), resolve(self.hess)
-            self._oracle = FunctionOracle(
-                self._fun, self.args, jac=jac, hess=hess, vectorized=self.vectorized
-            )
+            given = {key: resolve(getattr(self, key)) for key in ("jac", "hess", "approx_hess")}
+            self._oracle = FunctionOracle(self._fun, self.args, vectorized=self.vectorized, **given)
             return
-        if self.fun is not None or self.hess is not None:
-            raise UsageError("oracle.residuals takes the place of oracle.fun and oracle.hess")
+        if self.fun is not None or self.hess is not None or self.approx_hess:
+            raise UsageError("oracle.residuals takes the place of oracle.fun and of any Hessian")
         self._load("residuals", self.residuals)
         robust: dict[str, Any] = {"loss": self.loss, "f_scale": self.f_scale}
         self._oracle = ResidualFunctionOracle(
@@ -85,6 +84,10 @@ class Python(UserOracle):
     @property
     def order(self) -> int:
         return self._oracle.order
+
+    @property
+    def has_approx_hess(self) -> bool:
+        return self._oracle.has_approx_hess
 
     @property
     def batched(self) -> bool:
