@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-petab lint benchmark
 
 run: $(VENV)/.base
 	$(BIN)/lazytaylor $(ARGS)
@@ -11,6 +11,12 @@ run: $(VENV)/.base
 # Two test processes run side by side, so each gets one BLAS thread.
 test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# The petab extra brings Hydra 1.4, so it has an environment of its own, in which the command's
+# tests run again. Only the joblib launcher is installed there.
+test-petab: $(VENV)-petab/.installed
+	OPENBLAS_NUM_THREADS=1 $(VENV)-petab/bin/python -m pytest --numprocesses 2 --dist loadfile \
+		tests/petab/test_petab.py tests/command -k 'not submitit and not test_ray' $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,3 +36,9 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(PIP) --editable '.[dev]'
 	touch $@ $(VENV)/.base
+
+$(VENV)-petab/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS)) \
+		--editable '.[petab,joblib,fides]' pytest pytest-xdist
+	touch $@

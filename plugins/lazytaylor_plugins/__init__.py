@@ -25,9 +25,11 @@ from lazytaylor_plugins.baselines.fides import Fides
 from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
 from lazytaylor_plugins.baselines.squares import DFOLS, LeastSquares
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
+from lazytaylor_plugins.oracles.command import Command
 from lazytaylor_plugins.oracles.cosine import Cosine
 from lazytaylor_plugins.oracles.cutest import Cutest
 from lazytaylor_plugins.oracles.jax import Jax
+from lazytaylor_plugins.oracles.petab import PEtab
 from lazytaylor_plugins.oracles.python import Python
 from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
@@ -65,6 +67,8 @@ def lazytaylor_oracles() -> Mapping[str, type]:
         "slow_tail": SlowTail,
         "cutest": Cutest,
         "python": Python,
+        "command": Command,
+        "petab": PEtab,
         "jax": Jax,
     }
 

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from support import COMMAND, curve, free_port, run, store, tracked
 from yaml import safe_load
 
 import lazytaylor as lt
+from lazytaylor._command.app import HYDRA_FLAGS
 from lazytaylor._command.main import main
 from lazytaylor._tracking import store as _store
 
@@ -194,3 +196,8 @@ def test_without_its_server_a_run_finishes_and_is_kept_on_disk(tmp_path):
     done = run(cwd=tmp_path, env={"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{free_port()}"})
     assert "19.872167" in done.stdout and "lazytaylor: warning" in done.stderr
     assert list(tmp_path.rglob("result.json")) and not (tmp_path / "mlflow.db").exists()
+
+
+def test_every_flag_of_hydras_is_let_through(tmp_path):
+    listed = re.findall(r"^(--[a-z-]+)", run("--hydra-help", cwd=tmp_path).stdout, re.MULTILINE)
+    assert set(listed) == set(HYDRA_FLAGS)

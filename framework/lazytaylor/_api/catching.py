@@ -13,16 +13,31 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._plugins.loading import load
 
+Kinds = tuple[type[Exception], ...]
 _Output = Mapping[int, ArrayLike]
 
 
-def catching(oracle: Oracle, given: Any, x0: Array) -> Oracle:
+def caught_kinds(oracle: Oracle, given: Any) -> Kinds:
     """`given` is one class or several, each perhaps as a built-in's name or as module:name."""
     several = [] if given is None else given if isinstance(given, list | tuple) else [given]
-    if not several:
+    return (*map(_kind, several), *oracle.problem_catch)
+
+
+def catching(oracle: Oracle, kinds: Kinds, starts: Array) -> Oracle:
+    """A run cannot begin without its first point, so at a row of `starts` nothing is caught."""
+    if not kinds:
         return oracle
-    squares, kinds = oracle.sum_of_squares, tuple(map(_kind, several))
-    return _CatchingResiduals(squares, kinds, x0) if squares else _Catching(oracle, kinds, x0)
+    squares = oracle.sum_of_squares
+    return (_CatchingResiduals if squares else _Catching)(squares or oracle, kinds, starts)
+
+
+def is_caught(error: Exception, kinds: Kinds) -> bool:
+    """A mistake is none of the model's failures, unless the kind says so."""
+    is_mistake = isinstance(error, UsageError)
+    return any(
+        isinstance(error, kind) and (issubclass(kind, UsageError) or not is_mistake)
+        for kind in kinds
+    )
 
 
 def _kind(given: Any) -> type[Exception]:
@@ -39,8 +54,8 @@ def _kind(given: Any) -> type[Exception]:
 @dataclass
 class _Catching(Oracle):
     oracle: Any
-    kinds: tuple[type[Exception], ...]
-    x0: Array
+    kinds: Kinds
+    starts: Array
 
     @property
     def order(self) -> int:
@@ -54,6 +69,9 @@ class _Catching(Oracle):
     def batched(self) -> bool:
         return bool(self.oracle.batched)
 
+    def abort(self) -> None:
+        self.oracle.abort()
+
     def evaluate(self, x: Array, orders: Sequence[int]) -> _Output:
         return self._one(self.oracle.evaluate, x, orders)
 
@@ -64,8 +82,7 @@ class _Catching(Oracle):
         try:
             return ask(x.copy(), orders)
         except self.kinds as error:
-            # A run cannot begin without its first point, and a mistake is none of the model's.
-            if isinstance(error, UsageError) or np.array_equal(x, self.x0):
+            if not is_caught(error, self.kinds) or (self.starts == x).all(axis=1).any():
                 raise
         rows = (1,) if self.sum_of_squares else ()
         return {order: np.full(rows + x.shape * order, np.nan) for order in orders}

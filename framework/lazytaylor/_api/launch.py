@@ -1,46 +1,19 @@
-"""From an oracle and its options to a result: put the parts together, and run them."""
+"""From an oracle and its options to a result: open what the runs share, and run one or many."""
 
-import inspect
-import math
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
-from functools import partial
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lazytaylor._api.layout import Layout
 from lazytaylor._api.options import FitOptions, RunOptions
-from lazytaylor._api.problem import pose
-from lazytaylor._core.checks import checked_scale, require_memory
-from lazytaylor._core.interfaces import Step
-from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
+from lazytaylor._api.problem import Problem, pose
+from lazytaylor._api.run import Run
+from lazytaylor._api.starts import run_starts
 from lazytaylor._core.oracle import Oracle
-from lazytaylor._core.records import Point, Setting
-from lazytaylor._core.status import Status, Stop, UsageError
-from lazytaylor._core.tensors import norm, rescale
-from lazytaylor._oracle.answers import ask, describe
-from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.journal import Journal
-from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
-from lazytaylor._oracle.variables import Variables
 from lazytaylor._oracle.workers import Workers
 from lazytaylor._plugins.assembly import Assembly
-from lazytaylor._run.baseline import run_baseline
-from lazytaylor._run.engine import Engine
-from lazytaylor._run.judge import Judge, Tolerances
-from lazytaylor._run.recorder import Callback, Recorder
-from lazytaylor._run.uncertainty import Uncertainty
-
-_CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
-
-
-class StartOutsideDomain(UsageError):
-    """A mistake, unless the caller draws its starts at random. `result` is for that caller."""
-
-    result: OptimizeResult
 
 
 def launch(
@@ -50,155 +23,23 @@ def launch(
     assembly: Assembly,
     fit: FitOptions | None = None,
 ) -> OptimizeResult:
-    oracle, layout, variables = pose(oracle, x0, options)
-    workers = Workers(oracle, options.workers, options.processes, options.max_time)
-    method = assembly.choose("method", options.method)
-    given: Mapping[str, Any] = vars(options)
-    if isinstance(method, Preset) and oracle.sum_of_squares:
-        method, given = assembly.hand_over(method, method.for_squares, given)
-    elif isinstance(method, Preset) and oracle.has_approx_hess and options.oracle_order != 0:
-        method, given = assembly.hand_over(method, method.for_approx_hess, given)
-    tolerances = _tolerances(method, options)
-    setting = _setting(oracle, layout, variables, method, workers, options)
-    parts = assembly.start(method, setting, given) if setting.n else {}
-    _require_fit(oracle, setting, options)
-    budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
-    config = options.changed() | assembly.config | {"n": variables.x0.size, "max_calls": budget}
-    config |= {"oracle_order": setting.oracle_order, "workers": workers.width}
-    config |= tolerances._asdict()
-    hooks = assembly.manager.hook
-
-    with closing(workers), ExitStack() as stack:
-        journal = None
-        if options.journal is not None:
-            journal = Journal(options.journal, variables.x0, oracle, variables.box)
-            stack.callback(journal.close)
-        counter = Counter(workers, budget, journal, variables, fit and fit.max_nfev)
-        evaluator = CountedEvaluator(counter, setting)
-        measure = partial(_tensor_error, oracle, variables) if options.tensor_error else None
-        callback = options.callback and wrap_callback(options.callback)
-        recorder = Recorder(counter, setting, hooks, callback, options.keep_iterates, measure)
-        if layout.names:
-            recorder.named = lambda x: {"params": layout.unpack(x.copy()), "names": layout.names}
-        if setting.loss:
-            recorder.uncertainty = _uncertainty(evaluator, setting, tolerances, fit)
-        judge = Judge(evaluator, recorder, setting, tolerances, options.max_iter)
-        try:
-            hooks.lazytaylor_start(setting=setting, config=config)
-            workers.start_clock()
-            with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
-                start = _first_point(evaluator, recorder, setting, options.check_gradient)
-                if isinstance(method, Baseline):
-                    run_baseline(method, start, counter, evaluator, judge, recorder)
-                Engine(evaluator, judge, recorder, **parts).run(start)
-        except Stop as stop:
-            return recorder.finish(stop.status, judge.explain(stop))
-        except (KeyboardInterrupt, SystemExit):
-            recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
-            raise
-        except Exception as error:
-            result = recorder.finish(Status.FAILED, f"{type(error).__name__}: {error}")
-            if isinstance(error, StartOutsideDomain) and recorder.best is None:
-                error.result = result
-            raise
+    problem, start = pose(oracle, x0, options), options.start
+    workers = Workers(problem.oracle, options.workers, options.processes, options.max_time)
+    with closing(workers):
+        if options.starts and start is None:
+            with _journal(problem, options, range(options.starts)) as journal:
+                return run_starts(problem, options, assembly, workers, fit, journal)
+        run = Run(problem, options, assembly, workers, fit)
+        with _journal(problem, options, None if start is None else [start]) as journal:
+            return run.go(journal, assembly.manager.hook)
 
 
-def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
-    tol, ftol = options.tol, options.ftol
-    if tol is None and ftol is None:
-        if isinstance(method, Baseline):
-            tol = PAPER_TOL
-        elif (tol := method.default_tol) is None:
-            ftol = method.default_ftol
-    return Tolerances(tol, ftol, options.curvature_tol)
-
-
-def _setting(
-    oracle: Oracle,
-    layout: Layout,
-    variables: Variables,
-    method: Preset | Baseline,
-    workers: Workers,
-    options: RunOptions,
-) -> Setting:
-    x, box = variables.start, variables.free_box
-    has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    has = min(has, 2) if variables.has_logs else has
-    x_scale = checked_scale(layout.spread(options.x_scale, "x_scale", 1.0), variables.x0.size)
-    x_scale = None if x_scale is None else x_scale[variables.free]
-    tol = PAPER_TOL if options.tol is None else options.tol
-    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
-    if isinstance(method, Baseline):
-        has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol, box=box, loss=loss)
-    width = int(workers.width) if math.isfinite(workers.width) else 1
-    order = options.order or method.default_order(x.size, has, width)
-    approximate = oracle.has_approx_hess and has > 0
-    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss, approximate)
-
-
-def _require_fit(oracle: Oracle, setting: Setting, options: RunOptions) -> None:
-    if options.curvature_tol is not None:
-        axes = 2 if setting.oracle_order else 3
-        require_memory("curvature_tol", 4 * 8 * setting.n**axes, "leave it out")
-    if options.check_gradient and not setting.oracle_order:
-        raise UsageError("check_gradient needs a gradient to check: give jac")
-    if options.tensor_error and options.log_scale and setting.order > 2:
-        raise UsageError("tensor_error cannot be had with log_scale above order=2")
-    if options.tensor_error and oracle.order < setting.order:
-        raise UsageError(f"tensor_error needs an oracle with derivatives of order {setting.order}")
-
-
-def _first_point(
-    evaluator: CountedEvaluator, recorder: Recorder, setting: Setting, check_gradient: bool
-) -> Point:
-    start = evaluator.at(setting.x0)
-    for order, derivative in enumerate(start.derivatives):
-        if not np.isfinite(derivative).all():
-            what = (
-                describe(order)
-                if start.residuals is None
-                else ("a residual", "the Jacobian")[order]
-            )
-            message = f"{what} is not finite at x0; start inside f's domain"
-            raise StartOutsideDomain(message)
-    recorder.consider(start)
-    if not setting.n:
-        raise Stop(Status.CONVERGED, "The bounds fix every variable.")
-    evaluator.scale.begin(start)
-    if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
-        raise Stop(Status.BAD_GRADIENT, fault)
-    return start
-
-
-def _uncertainty(
-    evaluator: CountedEvaluator, setting: Setting, tolerances: Tolerances, fit: FitOptions | None
-) -> Uncertainty:
-    """A run that stops by `tol` is often one of a comparison, and pays for no errors unasked."""
-    assert setting.loss
-    variables = evaluator.variables
-    if fit and (steps := checked_scale(fit.diff_step, variables.x0.size, "diff_step")) is not None:
-        evaluator.jacobians.least_shares = steps[variables.free]
-    pays = fit is not None or tolerances.ftol is not None
-    return Uncertainty(evaluator, setting.loss, bool(fit and fit.absolute_sigma), pays)
-
-
-def wrap_callback(callback: Callable[..., object]) -> Callback:
-    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x,
-    in the form that x0 had."""
-    try:
-        parameters = set(inspect.signature(callback).parameters)
-    except ValueError:  # some built-ins have no signature
-        parameters = set()
-    if parameters == {"intermediate_result"}:
-        return lambda state: callback(intermediate_result=state)
-    return lambda state: callback(state.get("params", state.x))
-
-
-def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
-    """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
-    tensor = step.model.tensor
-    x, orders = step.origin.x, variables.needs((tensor.order,))
-    truth = variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order]
-    entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
-    return float(np.divide(norm(entries - truth), norm(truth)))
+@contextmanager
+def _journal(
+    problem: Problem, options: RunOptions, starts: Collection[int] | None
+) -> Iterator[Journal | None]:
+    if options.journal is None:
+        yield None
+        return
+    with closing(Journal(options.journal, problem.x0, problem.oracle, problem.box, starts)) as file:
+        yield file

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
-from lazytaylor._api.launch import launch, wrap_callback
+from lazytaylor._api.launch import launch
 from lazytaylor._api.options import FitOptions, RunOptions, takes_run_options
+from lazytaylor._api.run import wrap_callback
+from lazytaylor._api.starts import Results
 from lazytaylor._core.checks import count, function, share
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Loss
@@ -169,7 +171,10 @@ def _with_cost(callback: Callable[..., object]) -> Callable[..., object]:
 def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
     """Listeners may have kept `run`, so it is not changed."""
     result = OptimizeResult(run)
+    for name in {"starts", "minima"} & run.keys():
+        result[name] = Results(_in_scipys_terms(other, loss) for other in run[name])
     residuals, jacobian = result.pop("residuals"), result.pop("jacobian")
+    residuals = np.full(1, np.nan) if residuals is None else residuals  # a start without a value
     gradient, sides = run.jac, run.get("active_mask", np.zeros(run.x.size, int))
     if jacobian is None:
         jacobian = np.full((residuals.size, run.x.size), np.nan)

@@ -57,6 +57,14 @@ def minimize(
         the result keep your units; `tol`, `grad_norm` and `x_scale` are of the logarithms.
     catch : exception class or sequence of them, optional
         Exceptions that mean "no value here", as NaN does. ``nfailed`` counts such points.
+    starts : int, optional
+        Run from this many space-filling points within the bounds, side by side on the `workers`.
+        `x0` is the first, and may be left out. The result is the best one's, with the counts of
+        all, and has ``starts`` and ``minima``. Budgets hold for each start.
+    seed : int
+        Of those points.
+    start : int, optional
+        Run only this one of them, counted from 0.
     method : str, Preset or Baseline
         ``"fast"``, ``"paper"``, or a peer such as ``"bfgs"``.
     order : int, optional

@@ -37,6 +37,9 @@ class RunOptions:
     fixed: Any = _plain(None)
     log_scale: Any = _plain(None)
     catch: Any = _plain(None)
+    starts: int | None = _plain(None, partial(count, least=1))
+    start: int | None = _plain(None, partial(count, least=0))
+    seed: int = _plain(0, partial(count, least=0))
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))
     tol: float | None = _plain(None, amount)
@@ -63,6 +66,11 @@ class RunOptions:
             value, check = getattr(self, field.name), field.metadata.get("check")
             if check and value is not None and value is not field.default:
                 setattr(self, field.name, check(field.name, value))
+        if self.start is not None and self.start >= (self.starts or 0):
+            raise UsageError(
+                f"start={self.start} runs that one of many starts, counted from 0, so it needs "
+                f"starts={self.start + 1} or more"
+            )
 
     @classmethod
     def of(cls, **options: Any) -> Self:

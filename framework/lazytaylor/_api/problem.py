@@ -1,13 +1,15 @@
 """From what the user says of the variables to what the run knows of them."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import Bounds, OptimizeWarning
 
-from lazytaylor._api.catching import catching
+from lazytaylor._api.catching import Kinds, catching, caught_kinds
 from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._api.options import RunOptions
 from lazytaylor._core.box import Box, checked_box
@@ -17,15 +19,24 @@ from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._oracle.variables import Variables, label
 
 
-def pose(oracle: Oracle, x0: Any, options: RunOptions) -> tuple[Oracle, Layout, Variables]:
-    """The oracle that is returned takes flat vectors, and raises nothing that is to be caught."""
-    own = None if oracle.start_point is None else Layout(oracle.start_point)
-    layout = own if own and x0 is None else Layout(x0)
-    if own and own.x0.size != layout.x0.size:
-        raise UsageError(f"x0 has {layout.x0.size} entries, but the oracle takes {own.x0.size}")
-    if own and own.names and own.names != layout.names:
-        names = ", ".join(oracle.start_point)
-        raise UsageError(f"x0 must be a dict of the oracle's parameters, in its order: {names}")
+@dataclass
+class Problem:
+    """`oracle` takes flat vectors, and raises its `failures` only at a row of `starts`."""
+
+    oracle: Oracle
+    layout: Layout
+    x0: Array
+    box: Box | None
+    logs: Mask
+    starts: Array
+    failures: Kinds
+
+    def variables(self, start: int | None) -> Variables:
+        return Variables(self.starts[start or 0], self.box, self.logs, self.layout.names)
+
+
+def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
+    layout = _layout(oracle, x0, options)
     bounds = layout.bounds(oracle.problem_bounds if options.bounds is None else options.bounds)
     box = checked_box(bounds, layout.x0.size, partial(label, layout.names))
     x = _moved_in(layout, box)
@@ -33,10 +44,59 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> tuple[Oracle, Layout, 
         box = Box(*(np.where(fixed, x, side) for side in box or (-np.inf, np.inf)))
     fixed = fixed if box is None else box.lower == box.upper
     log_scale = oracle.problem_log_scale if options.log_scale is None else options.log_scale
-    variables = Variables(x, box, _logs(layout, log_scale, x, fixed), layout.names)
+    logs, starts = _logs(layout, log_scale, x, fixed), x[None]
+    if options.starts:
+        starts = _drawn(Variables(x, box, logs, layout.names), options.starts, options.seed)
+        starts[0] = starts[0] if x0 is None else x
+    failures = caught_kinds(oracle, options.catch)
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
-    return catching(oracle, options.catch, x), layout, variables
+    return Problem(catching(oracle, failures, starts), layout, x, box, logs, starts, failures)
+
+
+def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:
+    own = None if oracle.start_point is None else Layout(oracle.start_point)
+    if x0 is None and own is None and options.starts and not options.fixed:
+        x0 = _upper_corner(oracle.problem_bounds if options.bounds is None else options.bounds)
+    layout = own if own and x0 is None else Layout(x0)
+    if own and own.x0.size != layout.x0.size:
+        raise UsageError(f"x0 has {layout.x0.size} entries, but the oracle takes {own.x0.size}")
+    if own and own.names and own.names != layout.names:
+        names = ", ".join(oracle.start_point)
+        raise UsageError(f"x0 must be a dict of the oracle's parameters, in its order: {names}")
+    return layout
+
+
+def _upper_corner(bounds: Any) -> Any:
+    """In place of x0, which drawn starts need only for its names and shapes. None if unknown."""
+
+    def upper(pair: Any) -> Array:
+        sides = np.broadcast_arrays(*(np.array(side, float) for side in pair))
+        return np.asarray(np.nan_to_num(sides[1]))
+
+    try:
+        if isinstance(bounds, Mapping):
+            return {name: upper(pair) for name, pair in bounds.items()}
+        return upper((bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else np.transpose(bounds))
+    except (TypeError, ValueError, IndexError):
+        return None
+
+
+def _drawn(variables: Variables, count: int, seed: int) -> Array:
+    """Sobol's points: the first ones stay the same when more are asked for."""
+    from scipy.stats import qmc  # slow to import
+
+    n = variables.free.size
+    lower, upper = variables.free_box or (np.full(n, -np.inf), np.full(n, np.inf))
+    with np.errstate(over="ignore"):
+        widths = upper - lower
+    for i in np.flatnonzero(~np.isfinite(widths)):
+        raise UsageError(
+            f"starts are drawn within the bounds, so {variables.name(int(i))} needs two finite "
+            "ones (above 0 on a log scale); or fix it"
+        )
+    shares = qmc.Sobol(max(n, 1), seed=seed).random_base2((count - 1).bit_length())[:count, :n]
+    return np.array([variables.whole(lower + share * widths) for share in shares])
 
 
 def _moved_in(layout: Layout, box: Box | None) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarning
 
-from lazytaylor._api.launch import StartOutsideDomain
 from lazytaylor._api.minimize import minimize
+from lazytaylor._api.run import StartOutsideDomain
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._run.summary import summary
 

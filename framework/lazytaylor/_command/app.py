@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
@@ -19,31 +18,43 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lazytaylor._api.options import RunOptions
 from lazytaylor._command.config import FILE_GROUPS, NAME_KEY, NEEDS_HEADER, NEEDS_ROOT, flatten
+from lazytaylor._command.folders import read_leniently
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import run_job
-from lazytaylor._command.sweep import SweepCallback
+from lazytaylor._command.sweep import SpreadStarts, SweepCallback
 from lazytaylor._core.methods import Preset
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.options import options_of
 from lazytaylor._plugins.registry import KINDS, offers, plugin_manager
 
+HYDRA_FLAGS = (
+    *("--help", "--hydra-help", "--version", "--info", "--cfg", "--resolve", "--package"),
+    *("--run", "--multirun", "--experimental-rerun", "--shell-completion"),
+    *("--config-path", "--config-name", "--config-dir"),
+)
+
 
 def run_app(invocation: Invocation, arguments: list[str]) -> int:
     options = _store_components()
     _check_flags(arguments)
-    _check_config_dir(arguments)
+    read_leniently(_checked_config_dir(arguments))
 
     def task(config: DictConfig) -> float:  # a closure, so that launchers send `invocation` along
         return run_job(invocation, config)
 
     app = hydra.main("pkg://lazytaylor_conf", "config", version_base="1.3")(task)
     # argparse cannot read overrides on both sides of a flag.
-    sys.argv[1:] = _flags_first([_quoted(argument) for argument in arguments])
+    arguments = _flags_first([_quoted(argument) for argument in arguments])
     wants_traceback = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises, and does not print and exit
     with SweepCallback.watching(invocation):
         try:
-            app()
+            try:
+                sys.argv[1:] = arguments
+                app()
+            except SpreadStarts as starts:
+                sys.argv[1:] = ["--multirun", *arguments, f"start=range({starts.count})"]
+                app()
         except Exception as error:  # jobs handle their own, so this is the config or the launcher
             if wants_traceback:
                 raise
@@ -76,28 +87,31 @@ def _is_plain(value: Any) -> bool:
     return True
 
 
-def _check_config_dir(arguments: list[str]) -> None:
+def _checked_config_dir(arguments: list[str]) -> Path | None:
     """Hydra takes the first of two configs with one name, and would silently skip the user's."""
     parser = argparse.ArgumentParser(prog="lazytaylor", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd", type=Path)
-    folder = parser.parse_known_args([a for a in arguments if a != "-c"])[0].config_dir
+    given = parser.parse_known_args([a for a in arguments if a != "-c"])[0]
+    folder: Path | None = given.config_dir
+    if folder is None:
+        return None
     named = {argument.rpartition("=")[2] for argument in arguments}
-    for path in [*folder.glob("*.y*ml"), *folder.glob("*/*.y*ml")] if folder else []:
+    for path in [*folder.glob("*.y*ml"), *folder.glob("*/*.y*ml")]:
         if path.suffix == ".yml" and path.stem in named and not path.with_suffix(".yaml").exists():
             raise UsageError(f"Hydra reads only .yaml files; rename {path}")
         if files("lazytaylor_conf").joinpath(*path.relative_to(folder).parts).is_file():
             raise UsageError(f"{path} has the name of a built-in config, which hides it; rename it")
+    return folder
 
 
 def _check_flags(arguments: list[str]) -> None:
     """Hydra would answer with its whole usage."""
-    flags = [flag for flag in get_args_parser()._option_string_actions if flag.startswith("--")]
     for flag in (argument.partition("=")[0] for argument in arguments if argument[:2] == "--"):
         key = flag[2:].replace("-", "_")
         if key in _root_keys():
             raise UsageError(f"{flag} is not a flag; write {key}=VALUE")
-        if not any(known.startswith(flag) for known in flags):
-            raise UsageError.unknown("flag", flag, [*flags, "--plugin"])
+        if not any(known.startswith(flag) for known in HYDRA_FLAGS):
+            raise UsageError.unknown("flag", flag, [*HYDRA_FLAGS, "--plugin"])
 
 
 @functools.cache

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from hydra.plugins.config_source import ConfigSource
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -21,13 +20,6 @@ NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
 FILE_GROUPS = ("experiment", "problems")
 _BY_NAME = ("x0", "bounds", "x_scale")  # their keys are the user's, and MLflow would refuse some
 _COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
-
-# Hydra misses "# @package" behind a byte-order mark or "---". Launchers compose configs in their
-# workers, so this is mended on import.
-_read_header = ConfigSource._get_header_dict
-ConfigSource._get_header_dict = staticmethod(  # type: ignore[method-assign, assignment]
-    lambda text: _read_header(text.removeprefix("\ufeff").removeprefix("---"))
-)
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import shlex
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,37 +12,21 @@ from hydra.errors import InstantiationException
 from hydra.types import RunMode
 from hydra.utils import instantiate
 from omegaconf import DictConfig
-from scipy.optimize import OptimizeResult
 from threadpoolctl import threadpool_limits
 
 from lazytaylor._api.minimize import minimize
 from lazytaylor._command import console
 from lazytaylor._command.config import FILE_GROUPS, flatten, resolve, to_arguments
 from lazytaylor._command.invocation import Invocation
+from lazytaylor._command.outcome import Outcome
 from lazytaylor._core.checks import count
 from lazytaylor._core.methods import PAPER_TOL, Baseline
-from lazytaylor._core.status import Status, UsageError
+from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
-from lazytaylor._plugins.hooks import hookimpl
-from lazytaylor._run.summary import status_name, summary
 from lazytaylor._tracking import store
-from lazytaylor._tracking.files import save
 from lazytaylor._tracking.tracker import Tracker
 
 ERROR_FILE = "error.txt"
-
-
-class _Outcome:
-    """Keeps the result, which `minimize` cannot return when it is interrupted."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.result: OptimizeResult | None = None
-
-    @hookimpl(tryfirst=True)  # on disk before the store gets a chance to hang
-    def lazytaylor_finish(self, result: OptimizeResult) -> None:
-        self.result = result
-        save(result, self.folder)
 
 
 def tracking_uri(invocation: Invocation, uri: str | None) -> str:
@@ -55,7 +38,7 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
     """Returns f for Hydra's sweepers; NaN if the job failed, so that the others go on."""
     hydra = HydraConfig.get()
     in_sweep = hydra.mode == RunMode.MULTIRUN
-    outcome, tracker = _Outcome(Path(hydra.runtime.output_dir)), None
+    outcome = Outcome(Path(hydra.runtime.output_dir), hydra.job.num if in_sweep else None)
     (outcome.folder / ERROR_FILE).unlink(missing_ok=True)
     console.setup_console()
     try:
@@ -63,7 +46,8 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
         if invocation.compares and config.get("tol") is None and config.get("ftol") is None:
             config["tol"] = PAPER_TOL  # each method's own default would be another test
         invocation.load_plugins()
-        tracker = _tracker(invocation, config, outcome.folder)
+        outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
+        outcome.tracker = _tracker(invocation, config, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
@@ -71,23 +55,24 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
             unused = NOT_FOR_BASELINES
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
-            tracker = _tracker(invocation, config, outcome.folder)
-        listeners = [tracker, outcome] + ([] if in_sweep else [console.Progress()])
+            outcome.tracker = _tracker(invocation, config, outcome.folder)
+        progress = [] if in_sweep or outcome.has_starts else [console.Progress()]
+        listeners = [outcome.tracker, outcome, *progress]
         with (
             console.sigterm_as_interrupt(),
             _blas_limit(config["blas_threads"]),
             _workers(config["workers"]) as workers,
         ):
             result = minimize(**arguments | {"workers": workers}, listeners=listeners)
+            outcome.complete(result, arguments["fun"])
     except (Exception, SystemExit) as error:
         message = _report_failure(error, outcome.folder)
-        if in_sweep and tracker is not None and outcome.result is None:
-            tracker._log_refusal(message)
+        if in_sweep and outcome.tracker and outcome.result is None:
+            outcome.tracker._log_refusal(message)
         invocation.exit_code = console.ERROR
         return math.nan
     finally:
-        if outcome.result is not None and tracker is not None:
-            _show(outcome.result, tracker, outcome.folder, in_sweep)
+        outcome.show()
     if not (in_sweep or result.success):
         invocation.exit_code = console.NOT_CONVERGED
     return float(result.fun)
@@ -105,7 +90,7 @@ def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tr
     tags = {store.STUDY: str(config["study"])} if config["study"] else {}
     if invocation.sweep_id:
         tags |= {store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}
-        tags[store.JOB] = str(hydra.job.num)
+        tags[store.JOB] = str(hydra.job.num if hydra.mode == RunMode.MULTIRUN else 0)
     return Tracker(
         uri,
         str(tracking["experiment"]),
@@ -140,9 +125,13 @@ def _workers(given: Any) -> contextlib.AbstractContextManager[Any]:
     return executor
 
 
+def is_in_turn(launcher: Any) -> bool:
+    return bool(launcher._target_.endswith("BasicLauncher"))
+
+
 def _blas_limit(threads: Any) -> contextlib.AbstractContextManager[Any]:
     hydra = HydraConfig.get()
-    in_turn = hydra.mode != RunMode.MULTIRUN or hydra.launcher._target_.endswith("BasicLauncher")
+    in_turn = hydra.mode != RunMode.MULTIRUN or is_in_turn(hydra.launcher)
     if threads is None and in_turn:
         return contextlib.nullcontext()
     limit: contextlib.AbstractContextManager[Any]
@@ -161,21 +150,3 @@ def _report_failure(error: BaseException, folder: Path) -> str:
         frames = frames.tb_next
     traceback.print_exception(type(error), error, frames)
     return f"{type(error).__name__}: {error}"
-
-
-def _show(result: OptimizeResult, tracker: Tracker, folder: Path, in_sweep: bool) -> None:
-    if in_sweep and result.status is not Status.INTERRUPTED:
-        figures = f"f {result.fun:.8g}, grad_norm {result.grad_norm:.3g}, {result.ncalls} calls"
-        print(f"#{HydraConfig.get().job.num} {status_name(result)}: {figures}", flush=True)
-    elif not math.isnan(result.fun):
-        print(summary(result))
-        print(f"{'files':<11}{folder}")
-        if tracker.run_id:
-            print(f"{'run':<11}{tracker.run_id}; see it with: {viewer(tracker.uri)}", flush=True)
-
-
-def viewer(uri: str, subcommand: str = "ui") -> str:
-    """The command that opens this store."""
-    if uri == store.resolve_uri(None):
-        return f"lazytaylor {subcommand}"
-    return f"lazytaylor {subcommand} --uri {shlex.quote(store.without_password(uri))}"

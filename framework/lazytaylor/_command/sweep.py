@@ -12,10 +12,26 @@ from omegaconf import DictConfig
 
 from lazytaylor._command.console import ERROR, complain
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import ERROR_FILE, tracking_uri, viewer
+from lazytaylor._command.job import ERROR_FILE, is_in_turn, tracking_uri
+from lazytaylor._command.outcome import viewer
 from lazytaylor._report.labels import PROBLEM_KEYS
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
+
+
+class SpreadStarts(BaseException):
+    """Asks for the command again, as a sweep over `start`. Hydra would swallow an Exception."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+
+def _starts(config: DictConfig) -> int:
+    """How many starts one job would run."""
+    count = config.get("starts")
+    is_swept = any(o.lstrip("+").startswith("start=") for o in config.hydra.overrides.task)
+    is_one = is_swept or config.get("start") is not None
+    return count if isinstance(count, int) and count > 0 and not is_one else 0
 
 
 def _varies_the_solver(config: DictConfig) -> bool:
@@ -30,11 +46,13 @@ class _Sweep:
     def __init__(self, invocation: Invocation) -> None:
         self._invocation = invocation
         self._folder: Path | None = None
-        self._uri = ""
+        self._uri, self._has_jobs = "", True
 
-    def open(self, config: DictConfig) -> None:
+    def open(self, config: DictConfig, folder: str) -> None:
         """This also creates the store, before the jobs can race to."""
-        self._folder = Path(config.hydra.sweep.dir).resolve()
+        if _starts(config) and not is_in_turn(config.hydra.launcher):
+            raise SpreadStarts(_starts(config))
+        self._folder, self._has_jobs = Path(folder).resolve(), folder != config.hydra.run.dir
         self._invocation.compares = _varies_the_solver(config)
         self._uri = tracking_uri(self._invocation, config.tracking.uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
@@ -59,7 +77,7 @@ class _Sweep:
             failed = max(failed, self._close_runs(status))
         except Exception as error:
             complain(store.describe_failure(self._uri, error), "warning")
-        if failed:
+        if failed and self._has_jobs:
             self._invocation.exit_code = ERROR
             complain(f"{failed} of the jobs failed; each left {ERROR_FILE} under {self._folder}")
 
@@ -75,7 +93,7 @@ class _Sweep:
             if run.info.status == "RUNNING":  # its worker was killed before it could say so
                 client.set_terminated(run.info.run_id, "KILLED")
         client.set_terminated(sweep_id, status)
-        if status == "FINISHED":
+        if status == "FINISHED" and (self._has_jobs or self._invocation.exit_code != ERROR):
             print(f"sweep {sweep_id}; compare its runs with: {viewer(self._uri, 'report')}")
         return sum(run.info.status == "FAILED" for run in unfinished)
 
@@ -99,4 +117,8 @@ class SweepCallback(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         if self._current is not None:
-            self._current.open(config)
+            self._current.open(config, config.hydra.sweep.dir)
+
+    def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
+        if self._current is not None and _starts(config):
+            self._current.open(config, config.hydra.run.dir)

@@ -40,6 +40,11 @@ class Oracle(ABC):
         return None
 
     @property
+    def problem_catch(self) -> Sequence[type[Exception]]:
+        """Exceptions of its own that mean "no value here". They add to the user's `catch`."""
+        return ()
+
+    @property
     def has_approx_hess(self) -> bool:
         """True if `evaluate` adds ``"approx_hess"`` to each answer that has the gradient."""
         return False
@@ -73,6 +78,18 @@ class Oracle(ABC):
     def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
         """`evaluate` at each row of `xs`."""
         return [self.evaluate(x, orders) for x in xs]
+
+    def abort(self) -> None:
+        """Make the calls that other threads are in raise soon, if that can be done.
+
+        After an interrupt it is called again and again until they have ended.
+        """
+        return
+
+    def curves(self, params: Any) -> Mapping[str, Sequence[ArrayLike]]:
+        """For the report: ``{name: (times, measured, fitted)}`` at these parameters, which have
+        the form of x0. The command asks once, after a run, and that is not counted."""
+        return {}
 
 
 class ResidualOracle(Oracle):

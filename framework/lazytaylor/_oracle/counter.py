@@ -59,6 +59,11 @@ class Counter:
     def affords(self, calls: int) -> bool:
         return self.calls + calls <= self._max_calls
 
+    def count_failure(self) -> None:
+        """Of a step whose call has raised."""
+        self.calls, self.rounds, self.failed = self.calls + 1, self.rounds + 1, self.failed + 1
+        self.by_purpose["step"] += 1
+
     def remember(self, x: Array, answer: Answer) -> None:
         """Keep what a point that is still in use already knows."""
         key = digest(self.variables.whole(x))

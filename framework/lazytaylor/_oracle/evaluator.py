@@ -49,7 +49,8 @@ class CountedEvaluator(Evaluator):
         self.central = False
         self._revision = self._forward_steps = 0
         self._patience = _PATIENCE
-        self._eager = self._has < self._order - 1 and counter.workers.width > self._n
+        self._is_wide = counter.workers.own_width > self._n
+        self._eager = self._has < self._order - 1 and self._is_wide
 
     @property
     def calls(self) -> int:
@@ -119,7 +120,7 @@ class CountedEvaluator(Evaluator):
                 probes = x + np.kron([[1], [-1]], np.diag(steps))
             else:
                 probes = x + np.diag(self._steps(x, self._has + 1, self._has))
-        elif probes is None and self._counter.workers.width > self._n:
+        elif probes is None and self._is_wide:
             probes = self.jacobians.probes(x)
         if probes is not None and self._counter.affords(1 + len(probes)):
             order = min(self._has, self._order - 1)

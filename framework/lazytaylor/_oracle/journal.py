@@ -5,12 +5,14 @@ for the old one.
 """
 
 import base64
+import copy
 import json
 import math
 import os
+import threading
 import zlib
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,7 @@ _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
 _EXACT_REPEATS, _MOST_REPEATS = 3, 6
+_TURN_SECONDS = 60.0  # a start holds the lock for one write; any other run, until it ends
 
 
 def _encode(array: Array) -> str:
@@ -79,9 +82,9 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """Every point that a journal holds, in the order of the calls. Its run may still be going.
 
     Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
-    ``approx_hess``, ``residuals`` and ``jacobian``.
+    ``approx_hess``, ``residuals`` and ``jacobian``; and with `starts`, the number of its ``start``.
     """
-    path, points = Path(path).expanduser(), dict[bytes, dict[str, Any]]()
+    path, points = Path(path).expanduser(), dict[tuple[Any, bytes], dict[str, Any]]()
     names = {0: "fun", 1: "jac", 2: "hess"} | {key: name for name, key in _EXTRAS.items()}
     try:
         with path.open("rb") as file:
@@ -89,7 +92,8 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
             for record in filter(None, map(_parse, file)):
                 if "x" in record:
                     x = _decode(record["x"], (-1,))
-                    point = points.setdefault(digest(x), {"x": x.copy()})
+                    tag = {"start": record["start"]} if "start" in record else {}
+                    point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
                     for key, array in _answer_of(record, x.size).items():
                         point[names.get(key, f"derivative_{key}")] = array.copy()[()]
     except OSError as error:
@@ -102,26 +106,44 @@ class Journal:
 
     Nothing short of asking the oracle can tell whether its code or data have changed, so a
     journal is checked at its first point and at its lowest before anything is replayed.
+
+    With `starts` it holds the answers of those starts alone, and shares its file with the
+    processes that run others.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], x0: Array, oracle: Oracle, box: Box | None = None
+        self,
+        path: str | os.PathLike[str],
+        x0: Array,
+        oracle: Oracle,
+        box: Box | None = None,
+        starts: Collection[int] | None = None,
     ) -> None:
         self._box = box
         self._path = Path(path).expanduser()
         self._n = x0.size
         self._oracle = oracle
-        self._offsets: dict[bytes, list[int]] = {}
+        self._starts = starts
+        self._start: int | None = None
+        self._offsets: dict[tuple[int | None, bytes], list[int]] = {}
+        self._mutex = threading.RLock()
         with ExitStack() as stack:
             self._open(stack)
-            self._read_header({"format": _FORMAT, "version": _VERSION, "x0": _encode(x0)})
+            with self._turn():
+                self._read_header({"format": _FORMAT, "version": _VERSION, "x0": _encode(x0)})
             self._verify(self._scan())
             self.close = stack.pop_all().close
+
+    def of(self, start: int | None) -> "Journal":
+        """The same file, as this one of its starts reads and writes it."""
+        part = copy.copy(self)
+        part._start = start
+        return part
 
     def read(self, key: bytes, orders: Sequence[int]) -> Answer:
         """What earlier runs were told at the point with this digest, as far as `orders` need."""
         answer: Answer = {}
-        for offset in self._offsets.get(key, ()):
+        for offset in self._offsets.get((self._start, key), ()):
             answer |= self._answer_at(offset)
             if all(order in answer for order in orders):
                 break
@@ -130,19 +152,33 @@ class Journal:
     def write(self, x: Array, answer: Answer) -> None:
         derivatives = {str(order): _encode(array) for order, array in answer.items() if order >= 0}
         extras = {name: _encode(answer[key]) for name, key in _EXTRAS.items() if key in answer}
-        self._append({"x": _encode(x), "derivatives": derivatives} | extras)
+        tag = {} if self._start is None else {"start": self._start}
+        with self._turn():
+            self._append({"x": _encode(x), "derivatives": derivatives} | extras | tag)
 
     def _open(self, stack: ExitStack) -> None:
-        from filelock import FileLock, Timeout  # slow to import, and most runs have no journal
+        from filelock import FileLock  # slow to import, and most runs have no journal
 
+        patience = 0 if self._starts is None else _TURN_SECONDS
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._file = stack.enter_context(self._path.open("a+b"))
-            stack.enter_context(FileLock(f"{self._path}.lock", timeout=0))
-        except Timeout:
-            raise self._refusal("is in use by another run") from None
+            self._lock = FileLock(f"{self._path}.lock", patience, thread_local=False)
+            if self._starts is None:
+                stack.enter_context(self._acquired())
         except OSError as error:
             raise self._refusal(f"cannot be opened ({error.strerror})") from None
+
+    def _acquired(self) -> Any:
+        try:
+            return self._lock.acquire()
+        except TimeoutError:
+            raise self._refusal("is in use by another run") from None
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with self._mutex, self._acquired():
+            yield
 
     def _read_header(self, header: dict[str, Any]) -> None:
         self._file.seek(0)
@@ -155,31 +191,30 @@ class Journal:
         if found != header:
             raise self._refusal("is for another problem: x0 differs")
 
-    def _scan(self) -> list[Array]:
+    def _scan(self) -> list[tuple[int | None, Array]]:
         """Index the answers. Returns the first point, and the lowest if that is another."""
         first = lowest = None
-        least, offset = math.inf, self._file.tell()
+        least, offset = math.inf, self._file.seek(0)
         for line in self._file:
             record = _parse(line) or {}  # a damaged record costs one call, not the journal
-            if not line.endswith(b"\n"):
-                self._file.truncate(offset)
-            elif "x" in record:
+            start = None if self._starts is None else record.get("start", 0)
+            if "x" in record and (self._starts is None or start in self._starts):
                 x = _decode(record["x"], (self._n,))
-                self._offsets.setdefault(digest(x), []).append(offset)
-                first = x if first is None else first
+                self._offsets.setdefault((start, digest(x)), []).append(offset)
+                first = first or (start, x)
                 is_inside = self._box is None or self._box.contains(x)  # bounds may have changed
                 value = is_inside and record["derivatives"].get("0")
                 if value and -math.inf < (f := float(_decode(value, ()))) < least:
-                    least, lowest = f, x
+                    least, lowest = f, (start, x)
             offset += len(line)
-        return list({digest(x): x for x in (first, lowest) if x is not None}.values())
+        return list({digest(found[1]): found for found in (first, lowest) if found}.values())
 
-    def _verify(self, points: list[Array]) -> None:
+    def _verify(self, points: list[tuple[int | None, Array]]) -> None:
         height = 0.0
-        for x in points:
-            old = self.read(digest(x), range(self._oracle.order + 1))
+        for start, x in points:
+            old = self.of(start).read(digest(x), range(self._oracle.order + 1))
             old.pop(APPROX_HESS, None)
-            if x is not points[0]:
+            if x is not points[0][1]:
                 old = {0: old[0]}  # near a minimum the gradient is mostly rounding
             height = height or abs(float(old.get(0, 0.0)))
             if old and not self._is_answered_again(x, old, height):
@@ -207,8 +242,9 @@ class Journal:
         return False
 
     def _answer_at(self, offset: int) -> Answer:
-        self._file.seek(offset)
-        answer = _answer_of(json.loads(self._file.readline()), self._n)
+        with self._mutex:
+            self._file.seek(offset)
+            answer = _answer_of(json.loads(self._file.readline()), self._n)
         wanted = [*range(self._oracle.order + 1)]
         wanted += [APPROX_HESS] * self._oracle.has_approx_hess
         if self._oracle.sum_of_squares:
@@ -216,9 +252,17 @@ class Journal:
         return {key: answer[key] for key in wanted if key in answer}
 
     def _append(self, record: dict[str, Any]) -> None:
+        self._drop_torn_end()
         self._file.write(_line(record))
         self._file.flush()
         os.fsync(self._file.fileno())
+
+    def _drop_torn_end(self) -> None:
+        """A writer that was killed has left it, perhaps while we were running."""
+        self._file.seek(max(self._file.seek(0, os.SEEK_END) - 1, 0))
+        if self._file.read(1) not in (b"", b"\n"):
+            self._file.seek(0)
+            self._file.truncate(sum(len(line) for line in self._file if line.endswith(b"\n")))
 
     def _refusal(self, reason: str) -> UsageError:
         return _refusal(self._path, reason)

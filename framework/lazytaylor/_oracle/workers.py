@@ -1,7 +1,9 @@
 """Where and when oracle calls run: in turn, in one batch, on an executor or through a map."""
 
+import copy
 import math
 import os
+import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -26,6 +28,7 @@ class Request(NamedTuple):
 
 
 Receiver = Callable[[Request, Answer], None]
+_POLL_SECONDS = 0.1
 MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
@@ -61,6 +64,7 @@ class Workers:
         self._owned = workers is None or isinstance(workers, Real)
         self._executor: Executor | None = None
         self._map: MapLike | None = None
+        self._halted: threading.Event | None = None
         self.width: float
         if self._owned:
             number = (os.cpu_count() or 1) if workers == -1 else workers
@@ -77,6 +81,24 @@ class Workers:
                 f"not {workers!r}"
             )
 
+    @property
+    def lanes(self) -> float:
+        """How many runs can share these workers. A batch, or a map of unknown make, is for one."""
+        return 1 if self._oracle.batched or (self._map and self.width == math.inf) else self.width
+
+    @property
+    def own_width(self) -> float:
+        """How many calls at once a run may plan for. Beside other runs it has none to spare."""
+        return 1 if self._halted else self.width
+
+    def lane(self, halted: threading.Event) -> "Workers":
+        """The same workers for a run on a thread of its own, which `halted` interrupts."""
+        if not self._map:
+            self._executor = self._executor or self._new_executor()
+        lane = copy.copy(self)
+        lane._running, lane._halted = {}, halted
+        return lane
+
     def start_clock(self) -> None:
         self._began = time.monotonic()
 
@@ -89,11 +111,12 @@ class Workers:
         return 1 if self._oracle.batched else max(1, math.ceil(calls / self.width))
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
+        is_plain = self._owned and not (self._processes or self._halted)
         if self._oracle.batched and len(requests) > 1:
             self._run_batch(requests, receive)
         elif self._map:
             self._run_through_map(self._map, requests, receive)
-        elif self._owned and not self._processes and (self.width == 1 or len(requests) == 1):
+        elif is_plain and (self.width == 1 or len(requests) == 1):
             self._run_in_turn(requests, receive)
         else:
             self._run_on_executor(requests, receive)
@@ -103,8 +126,13 @@ class Workers:
         if self._owned and self._executor is not None:
             self._executor.shutdown(**({"kill_workers": True} if self._processes else {}))
 
+    def _check_halt(self) -> None:
+        if self._halted and self._halted.is_set():
+            raise KeyboardInterrupt
+
     def _check_time(self) -> float:
         """A call cannot be cut short, so none starts that is expected to end too late."""
+        self._check_halt()
         now = self.seconds
         if now + self._last_duration > self._max_time and self._last_duration:
             message = f"The budget of {self._max_time:g} s is spent. Raise max_time to go on."
@@ -155,22 +183,28 @@ class Workers:
             while self._running:
                 self._collect(receive)
         except BaseException as error:
-            self._salvage(receive, kill=not isinstance(error, Stop))
+            self._salvage(receive, error)
             raise
 
     def _collect(self, receive: Receiver) -> None:
-        for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+        self._check_halt()
+        for future in wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done:
             request, began = self._running.pop(future)
             self._last_duration = self.seconds - began
             receive(request, future.result())
 
-    def _salvage(self, receive: Receiver, kill: bool) -> None:
+    def _salvage(self, receive: Receiver, cause: BaseException) -> None:
         """Keep what the calls in flight return. Only our own processes can be killed."""
         running, self._running = self._running, {}
+        if self._owned and self._processes and not isinstance(cause, Stop):
+            running = {future: task for future, task in running.items() if future.done()}
+        running = {future: task for future, task in running.items() if not future.cancel()}
+        while isinstance(cause, KeyboardInterrupt | SystemExit):
+            self._oracle.abort()
+            if not wait(running, _POLL_SECONDS).not_done:
+                break
         for future, (request, _) in running.items():
-            if kill and self._owned and self._processes and not future.done():
-                continue
-            if not future.cancel() and future.exception() is None:
+            if future.exception() is None:
                 receive(request, future.result())
 
     def _new_executor(self) -> Executor:

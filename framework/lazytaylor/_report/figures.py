@@ -20,24 +20,24 @@ _TAUS = (1e-3, 1e-7)
 _DASHES = ("-", "--", "-.", ":")
 
 
-def _style(index: int) -> dict[str, Any]:
+def style(index: int) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "linestyle": _DASHES[index // 10 % 4], "linewidth": 1.5}
 
 
-def _label(label: str) -> str:
+def short(label: str) -> str:
     """matplotlib hides a label that starts with _."""
-    short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
-    return " " * short.startswith("_") + literal(short)
+    cut = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+    return " " * cut.startswith("_") + literal(cut)
 
 
-def _figure(panels: int, solvers: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
-    shown = [_label(solver) for solver in solvers[:_MOST_LEGEND_ENTRIES]]
-    columns, legend_columns = min(panels, 4), max(1, min(5, 110 // (max(map(len, shown)) + 8)))
-    rows, legend_rows = math.ceil(panels / columns), math.ceil(len(shown) / legend_columns)
+def panels(count: int, solvers: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
+    shown = [short(solver) for solver in solvers[:_MOST_LEGEND_ENTRIES]]
+    columns, legend_columns = min(count, 4), max(1, min(5, 110 // (max(map(len, shown)) + 8)))
+    rows, legend_rows = math.ceil(count / columns), math.ceil(len(shown) / legend_columns)
     figure = Figure((10, height * rows + 0.22 * legend_rows + 0.2), layout="constrained")
-    handles = [Line2D([], [], **_style(index)) for index in range(len(shown))]
+    handles = [Line2D([], [], **style(index)) for index in range(len(shown))]
     figure.legend(handles, shown, loc="outside lower center", ncols=legend_columns, frameon=False)
-    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.25)
     return figure, axes
@@ -46,7 +46,7 @@ def _figure(panels: int, solvers: Sequence[str], height: float) -> tuple[Figure,
 def convergence(comparison: Comparison, column: str, name: str) -> Section:
     problems = comparison.problems
     picks = np.linspace(0, len(problems) - 1, min(len(problems), _MOST_PANELS)).round()
-    figure, axes = _figure(len(picks), comparison.solvers, 2.4 if len(picks) > 2 else 3.6)
+    figure, axes = panels(len(picks), comparison.solvers, 2.4 if len(picks) > 2 else 3.6)
     for panel, problem in zip(axes, (problems[int(pick)] for pick in picks), strict=True):
         low, longest = comparison.lowest[problem], []
         runs = [comparison.grid.get((problem, solver)) for solver in comparison.solvers]
@@ -56,7 +56,7 @@ def convergence(comparison: Comparison, column: str, name: str) -> Section:
             if run and run.history:
                 f, spent = run.history["f"], run.history[column]
                 gap = np.maximum(f - low, floor)
-                panel.plot(spent, gap, drawstyle="steps-post", **_style(index))
+                panel.plot(spent, gap, drawstyle="steps-post", **style(index))
                 longest.append(spent[-1])
         if longest:
             panel.set_yscale("log")
@@ -66,7 +66,7 @@ def convergence(comparison: Comparison, column: str, name: str) -> Section:
             if max(longest) > 20 * min(longest) > 0:
                 panel.set_xscale("log")
                 panel.xaxis.set_minor_locator(NullLocator())
-        panel.set_title(_label(problem).replace(" ", "\n", len(problem) > 30), fontsize=8)
+        panel.set_title(short(problem).replace(" ", "\n", len(problem) > 30), fontsize=8)
         panel.set_xlabel(name)
     for panel in axes[::4]:
         panel.set_ylabel("f − lowest f found")
@@ -83,14 +83,14 @@ def _shares(panel: Axes, measures: Mapping[str, Sequence[float]]) -> None:
     for index, values in enumerate(measures.values()):
         xs = np.array([left, *sorted(filter(math.isfinite, values)), right])
         ys = np.minimum(np.arange(len(xs)), len(xs) - 2) / len(values)
-        panel.plot(xs, ys, drawstyle="steps-post", **_style(index))
+        panel.plot(xs, ys, drawstyle="steps-post", **style(index))
     panel.set_xscale("log", base=2)
     panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
     panel.set(xlim=(left, right), ylim=(0, 1.02), ylabel="share of problems solved")
 
 
 def performance_profile(comparison: Comparison) -> Section:
-    figure, (panel,) = _figure(1, comparison.solvers, 3.8)
+    figure, (panel,) = panels(1, comparison.solvers, 3.8)
     costs = np.array(
         [[comparison.cost(p, s) for p in comparison.problems] for s in comparison.solvers]
     )
@@ -106,7 +106,7 @@ def performance_profile(comparison: Comparison) -> Section:
 
 
 def data_profile(comparison: Comparison) -> Section:
-    figure, axes = _figure(len(_TAUS), comparison.solvers, 3.6)
+    figure, axes = panels(len(_TAUS), comparison.solvers, 3.6)
     sizes = {p: int(run.params["n"]) for (p, _), run in comparison.grid.items() if run.history}
     for panel, tau in zip(axes, _TAUS, strict=True):
         budgets = {

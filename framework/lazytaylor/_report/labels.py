@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 Params = Mapping[str, str]
 
-PROBLEM_KEYS = ("oracle", "x0", "bounds", "fixed", "n", "tol", "ftol", "curvature_tol")
+START_KEYS = ("starts", "start", "seed")
+PROBLEM_KEYS = ("oracle", "x0", "bounds", "fixed", "n", "tol", "ftol", "curvature_tol", *START_KEYS)
 _BOOKKEEPING = ("tracking", "journal", "study", "keep_iterates", "tensor_error", "blas_threads")
 _FIRST = (
     "method",

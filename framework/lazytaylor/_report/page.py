@@ -14,13 +14,15 @@ import matplotlib
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
 from lazytaylor._plugins.registry import plugin_manager
-from lazytaylor._report import figures
+from lazytaylor._report import figures, starts
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.reading import Selection
+from lazytaylor._run.summary import inert
 
 Table = Sequence[Mapping[str, object]]
 
 _STYLE = {"font.size": 9, "pdf.fonttype": 42, "axes.spines.top": False, "axes.spines.right": False}
+_DIGITS = {"f": 8} | dict.fromkeys(("value", "least", "greatest", "time", "measured", "fitted"), 6)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -35,11 +37,14 @@ def write_report(
     folder = page.with_name(f"{page.stem}_files")
     folder.mkdir(parents=True, exist_ok=True)
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        found = list(starts.sections(selection))
+        is_alone = found and len(comparison.solvers) == 1  # a calibration, with nothing to compare
+        profiles = () if is_alone else (figures.performance_profile, figures.data_profile)
         sections = [
             *_studies(selection),
+            *found,
             summary,
-            figures.performance_profile(comparison),
-            figures.data_profile(comparison),
+            *(profile(comparison) for profile in profiles),
             figures.convergence(comparison, "oracle_calls", "calls"),
             figures.convergence(comparison, "seconds", "seconds"),
             Section("runs", "Runs", "Every run that counts.", table=comparison.details()),
@@ -52,7 +57,8 @@ def write_report(
         title=selection.title, comparison=comparison, sections=sections, images=images
     )
     page.write_text(html, encoding="utf-8")
-    return folder, _as_text(summary.table)
+    tables = [part.table for part in found if not part.name.startswith("fit")] + [summary.table]
+    return folder, "\n\n".join(map(_as_text, filter(None, tables)))
 
 
 def _studies(selection: Selection) -> list[Section]:
@@ -82,8 +88,8 @@ def _save(section: Section, folder: Path) -> str | None:
         # With a byte-order mark, spreadsheets read accents rightly.
         with (folder / f"{section.name}.csv").open("w", newline="", encoding="utf-8-sig") as file:
             writer = csv.writer(file)
-            writer.writerow(map(_inert, section.table[0]))
-            writer.writerows(map(_inert, row.values()) for row in section.table)
+            writer.writerow(map(_no_formula, section.table[0]))
+            writer.writerows(map(_no_formula, row.values()) for row in section.table)
     if section.figure is None:
         return None
     section.figure.savefig(folder / f"{section.name}.pdf")
@@ -93,7 +99,7 @@ def _save(section: Section, folder: Path) -> str | None:
     return base64.b64encode(svg.getvalue()).decode()
 
 
-def _inert(value: object) -> object:
+def _no_formula(value: object) -> object:
     """Keep a spreadsheet from running a name as a formula."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
@@ -102,11 +108,11 @@ def _inert(value: object) -> object:
 
 def _cell(value: object, column: str = "") -> str:
     if isinstance(value, float):
-        return "–" if math.isnan(value) else f"{value:.8g}" if column == "f" else f"{value:.3g}"
+        return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column, 3)}g}"
     return str(value)
 
 
 def _as_text(table: Table) -> str:
-    lines = [list(table[0]), *([_cell(value) for value in row.values()] for row in table)]
+    lines = [list(table[0]), *([inert(_cell(row[key], key)) for key in row] for row in table)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,6 +29,7 @@ class Selection:
     chosen: dict[str, dict[str, str]]  # by run id: the parameters that the user set
     studies: list[str]
     sweep_id: str | None  # if all runs are of one sweep
+    artifact: Callable[[str, str], str | None] = lambda run_id, name: None  # a file's text
 
 
 def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str | None) -> Selection:
@@ -54,12 +56,14 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
         )
     )
     studies = {run.data.tags.get(store.STUDY, "") for run in found} - {""}
+    by_id = {run.info.run_id: run for run in found}
     return Selection(
         title,
         [_read(uri, run) for run in found],
         {run.info.run_id: _chosen(run) for run in found},
         sorted(studies),
         sweeps[0] if len(sweeps) == 1 else None,
+        lambda run_id, name: _artifact(uri, by_id[run_id], name),
     )
 
 
@@ -91,6 +95,8 @@ def _chosen(run: Any) -> dict[str, str]:
     derived = run.data.tags.get(store.DERIVED, "").split(",")
     params = run.data.params.items()
     chosen = {key: value for key, value in params if key not in derived and value != "None"}
+    if "start" not in chosen:
+        chosen.pop("seed", None)  # it has drawn nothing, and older runs have none
     # Runs that were left to their defaults are of one problem, whichever test each then took.
     return chosen if "ftol" in chosen else {"tol": str(PAPER_TOL)} | chosen
 
@@ -100,24 +106,29 @@ def _read(uri: str, run: Any) -> Run:
     history: dict[str, Array] = {}
     if "f" in run.data.metrics:
         try:
-            history = _from_artifact(uri, run)
-        except Exception:  # the run was killed, or its artifacts are on another machine
+            history = _from_table(_artifact(uri, run, "history.csv") or "")
+        except ValueError:
             history = _from_metrics(uri, run)
     orders = [name.split("_")[-1] for name in run.data.metrics if name.startswith("calls_order_")]
     highest = max(map(int, orders), default=None)
     return Run(run.info.run_id, run.data.params, status, history, highest)
 
 
-def _from_artifact(uri: str, run: Any) -> dict[str, Array]:
+def _artifact(uri: str, run: Any, name: str) -> str | None:
     from mlflow.artifacts import download_artifacts
 
-    location = f"{run.info.artifact_uri}/history.csv"
-    if location.startswith("file:"):  # directly, which is many times faster
-        text = Path(url2pathname(urlsplit(location).path)).read_text(encoding="utf-8")
-    else:
+    location = f"{run.info.artifact_uri}/{name}"
+    try:
+        if location.startswith("file:"):  # directly, which is many times faster
+            return Path(url2pathname(urlsplit(location).path)).read_text(encoding="utf-8")
         with TemporaryDirectory() as folder:
             copy = download_artifacts(location, dst_path=folder, tracking_uri=uri)
-            text = Path(copy).read_text(encoding="utf-8")
+            return Path(copy).read_text(encoding="utf-8")
+    except Exception:  # the run was killed, or its artifacts are on another machine
+        return None
+
+
+def _from_table(text: str) -> dict[str, Array]:
     names, *rows = csv.reader(io.StringIO(text))
     return dict(zip(names, np.array(rows, dtype=float).T, strict=True))
 

@@ -19,6 +19,7 @@ _RISE = 300.0  # times the margin: what a probe should climb along each axis
 _BLUR = _RISE / 10  # margins: by how much a rise may miss what the slopes at its ends allow
 _LONGEST, _STRAIGHT = 0.03, 1e-3  # of `Scale.far`: any probe, and one that no valley bends under
 _MISS = (-0.75, 3.0)  # of a bend: by how much the gradient may turn less, or more
+_MOST_VISITS = 12  # then the inspection has a turn: steps by a wrong matrix can gain for ever
 _SECOND_CHANCES = 2  # for the engine, when the matrix promises a gain that its own step misses
 
 
@@ -26,6 +27,7 @@ class _Axes(NamedTuple):
     """Probes (rows), downhill if the box allows; and what the matrix says of each."""
 
     probes: Array
+    shares: Array  # of the longest probe
     slopes: Array
     bends: Array
     is_stiff: Mask
@@ -42,7 +44,7 @@ class _Belied(Exception):
 
 
 class Appraisal(Inspection):
-    _failures = 0
+    _failures = _visits = 0
 
     def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
         """The engine's own steps are cheaper than an inspection's, so it never comes early."""
@@ -51,13 +53,13 @@ class Appraisal(Inspection):
 
     def find_lower(self, start: Point, is_early: bool) -> Point | None:
         oracle, given = self._oracle, start.approx_hess
-        while given is not None and np.isfinite(given).all():
+        self._visits += 1
+        while given is not None and np.isfinite(given).all() and self._visits % _MOST_VISITS:
             matrix, margin = symmetrize(given), self.goal.margin(start)
             bowl = self._bowl(start, matrix, margin)
             step, gap = bowl.newton(start, bowl.slopes)
             if not self._is_negligible(start, step, gap):
-                share = 1 / max(1.0, float(oracle.scale.remoteness(start.x, step)))
-                trial = oracle.at(start.x + share * step)
+                trial = self._tried(start, step)
                 if oracle.decrease(start, trial) >= max(gap / 4, margin):
                     return trial
                 self._failures += 1
@@ -105,12 +107,12 @@ class Appraisal(Inspection):
         is_stiff = shares * _LONGEST <= _STRAIGHT
         shares = shares * uneven_weights(x.size)
         return _Axes(
-            shares[:, None] * probes, shares * slopes, shares**2 * bends, is_stiff, is_flat
+            shares[:, None] * probes, shares, shares * slopes, shares**2 * bends, is_stiff, is_flat
         )
 
     def _bears_out(self, point: Point, matrix: Array, axes: _Axes, margin: float) -> bool:
         """Whether f has stopped falling at the end of each axis."""
-        probes, slopes, bends, is_stiff, is_flat = axes
+        probes, shares, slopes, bends, is_stiff, is_flat = axes
         is_sure = is_stiff | is_flat
         # With other signs, a coupling that has hidden a way down shows it.
         turned = np.where((np.cumsum(is_stiff) % 2 == 0) & (slopes <= 0), -1.0, 1.0)
@@ -121,11 +123,29 @@ class Appraisal(Inspection):
                 slack = margin + np.maximum(slopes, 0.0) / 2
                 is_sure &= misses >= _MISS[0] * bends - slack
                 is_sure &= is_flat | (misses <= _MISS[1] * bends + slack)
-        for probe in probes[~is_sure]:
+        steps, changes = np.zeros((2, 0, point.x.size))
+        for probe, share in zip(probes[~is_sure], shares[~is_sure], strict=True):
             step, change = self._probe(point, probe, margin)
-            if step @ (point.derivatives[1] + change) < -margin:
+            if step @ (point.derivatives[1] + change) < -share * margin:
                 return False
+            steps, changes = np.vstack([steps, step]), np.vstack([changes, change])
+        if len(steps) > 1:
+            self._try_between(point, steps, changes, margin)
         return True
+
+    def _try_between(self, point: Point, steps: Array, changes: Array, margin: float) -> None:
+        """Where the matrix is wrong, a valley may lie between its axes. The probes show it."""
+        bends, vectors = np.linalg.eigh(symmetrize(steps @ changes.T))
+        slopes = steps @ point.derivatives[1] @ vectors
+        ways = -slopes / (np.abs(bends) + margin)
+        if -ways @ slopes / 2 > margin:
+            trial = self._tried(point, vectors @ ways @ steps)
+            if self._oracle.decrease(point, trial) > margin:
+                raise _Lower(trial.x)
+
+    def _tried(self, point: Point, step: Array) -> Point:
+        share = 1 / max(1.0, float(self._oracle.scale.remoteness(point.x, step)))
+        return self._oracle.at(point.x + share * step)
 
     def _probe(self, point: Point, step: Array, margin: float) -> tuple[Array, Array]:
         """The step that was taken, and the change of the gradient."""

@@ -19,6 +19,7 @@ from lazytaylor._run.gauge import Gauge
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
 _NNLS_PASSES = 30
+_FLAT_REACH = 10.0  # times a probe that has shown nothing
 _SURE = 4.0  # times its error: an eigenvalue that is known well enough
 _ROUND = 0.2  # an eigenvalue, relative to the diagonal, that no other frame would improve on
 
@@ -72,6 +73,11 @@ class Bowl:
     def gradient(self, slopes: Array) -> Array | None:
         """The gradient that has these slopes; None if the axes do not tell all of it."""
         return self._duals @ slopes + self.held if self.is_complete else None
+
+    def leeway(self, rise: float) -> Array:
+        """How far each variable can go, with the others' help, before f has risen by this much."""
+        sizes = np.abs(self.flat).max(axis=0, initial=0.0)
+        return np.asarray(np.sqrt(2 * rise / self.bends @ self.axes**2) + _FLAT_REACH * sizes)
 
     def grain(self, x: Array) -> float:
         """By how much f may be above the bottom at the best point that floats can hold."""

@@ -66,9 +66,9 @@ def _is_on_same_face(old: Point, new: Point, bowl: Bowl) -> bool:
 class Solution(Exception):
     """Raised with the point where nothing more is to be had."""
 
-    def __init__(self, point: Point, message: str) -> None:
+    def __init__(self, point: Point, message: str, bowl: Bowl) -> None:
         super().__init__(message)
-        self.point, self.message = point, message
+        self.point, self.message, self.bowl = point, message, bowl
 
 
 class Inspection:
@@ -177,7 +177,7 @@ class Inspection:
             failure = failure or verdicts.obstacle(oracle, point, bowl)
             failure = failure or verdicts.drowned(oracle, point, bowl)
         message = verdicts.success(oracle, bowl, self.goal.allowance(point))
-        return failure or Solution(point, message)
+        return failure or Solution(point, message, bowl)
 
     def _escape(self, point: Point, bowl: Bowl) -> Point | None:
         """A bend down is believed only if f falls along it."""

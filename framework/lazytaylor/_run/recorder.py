@@ -14,6 +14,8 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._run.bowl import Bowl
+from lazytaylor._run.minima import LEVEL, NEAR
 from lazytaylor._run.uncertainty import Uncertainty, describe_undetermined
 
 Callback = Callable[[OptimizeResult], object]
@@ -37,6 +39,8 @@ class Recorder:
         self.accepted = 0
         self.min_eigenvalue = math.nan
         self.uncertainty: Uncertainty | None = None
+        self.start: int | None = None  # its number, if the run is one of many
+        self.bowl: Bowl | None = None  # on which a success rests
         self.named: Callable[[Array], Mapping[str, Any]] = lambda x: {}  # more fields, from x
         self._counter = counter
         self._setting = setting
@@ -127,6 +131,8 @@ class Recorder:
         if counter.variables.box is not None:
             result.active_mask = counter.variables.box.sides(result.x)
         result.update(self.named(result.x))
+        if self.start is not None:
+            result.update(self._among_starts(point))
         if self.uncertainty:
             result.update(self.uncertainty.fields(point))
             result.message += describe_undetermined(result.undetermined, counter.variables.names)
@@ -134,6 +140,16 @@ class Recorder:
             result.min_eigenvalue = self.min_eigenvalue
         self._hooks.lazytaylor_finish(result=result)
         return result
+
+    def _among_starts(self, point: Point) -> dict[str, Any]:
+        variables = self._counter.variables
+        position, loose = np.full(variables.x0.size, np.nan), np.zeros(variables.x0.size, bool)
+        if box := variables.free_box:
+            widths = box.upper - box.lower
+            position[variables.free] = (point.x - box.lower) / widths
+            if self.bowl:
+                loose[variables.free] = self.bowl.leeway(LEVEL * abs(point.f)) > NEAR * widths
+        return {"start": self.start, "x0": variables.x0, "position": position, "loose": loose}
 
     def _whole(self, point: Point) -> Array:
         return self._counter.variables.whole(point.x).copy()

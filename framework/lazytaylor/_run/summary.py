@@ -1,5 +1,6 @@
 """A result as text."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from lazytaylor._core.tensors import Array
 
-_MOST_NAMES, _MOST_ROWS = 8, 40
+_MOST_NAMES, _MOST_ROWS, _MOST_MINIMA = 8, 40, 5
 
 
 def status_name(result: OptimizeResult) -> str:
@@ -26,7 +27,7 @@ def summary(result: OptimizeResult) -> str:
     errors = result.stderr if _has_errors(result) else None
     sides = result.get("active_mask", np.zeros(result.x.size))
     lines = {
-        "status": f"{status_name(result)}: {_inert(result.message)}",
+        "status": f"{status_name(result)}: {inert(result.message)}",
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
     }
@@ -36,12 +37,14 @@ def summary(result: OptimizeResult) -> str:
         lines["x"] = _vector(result.x, 6)
         lines["stderr"] = "" if errors is None else _vector(errors, 3)
         lines["on bounds"] = _on_bounds(sides)
+    if "starts" in result:
+        lines["starts"] = _minima(result.starts, result.minima)
     lines["calls"] = calls
     return "\n".join(f"{name:<11}{text}" for name, text in lines.items() if text)
 
 
 def _table(names: Sequence[str], x: Array, errors: Array | None, sides: Array) -> str:
-    shown = [_inert(name) for name in names[:_MOST_ROWS]]
+    shown = [inert(name) for name in names[:_MOST_ROWS]]
     width = max(map(len, shown))
     rows = [
         f"{name:<{width}} = {x[i]:.6g}"
@@ -53,7 +56,18 @@ def _table(names: Sequence[str], x: Array, errors: Array | None, sides: Array) -
     return f"\n{'':11}".join(rows)
 
 
-def _inert(text: str) -> str:
+def _minima(starts: Sequence[OptimizeResult], minima: Sequence[OptimizeResult]) -> str:
+    rows = [f"{len(found.found_by)} at the minimum f = {found.fun:.8g}" for found in minima]
+    if others := minima[_MOST_MINIMA:]:
+        count = sum(len(found.found_by) for found in others)
+        rows[_MOST_MINIMA:] = [f"{count} at {len(others)} more"]
+    homed = {start for found in minima for start in found.found_by}
+    ends = Counter(status_name(run) for run in starts if run.start not in homed)
+    rows += [f"{count} ended as {status}" for status, count in ends.items()]
+    return f"\n{'':11}".join(rows)
+
+
+def inert(text: str) -> str:
     """A name must not drive the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 

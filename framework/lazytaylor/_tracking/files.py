@@ -12,7 +12,9 @@ from scipy.optimize import OptimizeResult
 from lazytaylor._run.summary import status_name
 
 FORMAT_VERSION = 1
-_TOO_LARGE = ("history", "jacobian")
+FIT_FILE = "fit.json"
+_TOO_LARGE = ("history", "jacobian", "starts", "minima")
+_OF_OTHERS = ("start", "found_by", "fun", "success", "x", "params", "ncalls")
 
 
 def save(result: OptimizeResult, folder: Path) -> None:
@@ -20,6 +22,8 @@ def save(result: OptimizeResult, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     fields = {name: plain(value) for name, value in result.items() if name not in _TOO_LARGE}
     fields |= {"format_version": FORMAT_VERSION, "status": status_name(result)}
+    for name in ("starts", "minima") if "starts" in result else ():
+        fields[name] = [_brief(other) for other in result[name]]
     (folder / "result.json").write_text(json.dumps(fields, indent=1), encoding="utf-8")
     columns = dict(result.history)
     if "x" in columns:
@@ -28,6 +32,11 @@ def save(result: OptimizeResult, folder: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(columns)
         writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
+def _brief(result: OptimizeResult) -> dict[str, Any]:
+    fields = {name: plain(result[name]) for name in _OF_OTHERS if name in result}
+    return fields | {"status": status_name(result)}
 
 
 def plain(value: Any) -> Any:

@@ -109,7 +109,7 @@ class Tracker:
         self._rows, self._logged_calls = 0, 0.0
         self._unlogged: Mapping[str, float] | None = None
         if self._params.get("method"):
-            derived = [key for key in config if self._params.get(key) is None]
+            derived = [key for key in config if self._params.get(key) is None and key != "start"]
             self._tags[store.DERIVED] = ",".join(derived)
         self._attempt(self._open)
         self._last_flush = time.monotonic()
@@ -172,9 +172,12 @@ class Tracker:
         from mlflow.entities import Param
 
         problem = config.get("oracle.name") or config.get("oracle")
+        name = self._run_name or f"{config.get('method')} on {problem}"
+        if config.get("start") != self._params.get("start"):
+            name += f" start={config['start']}"
         run = client.create_run(
             store.experiment_id(self.uri, self._experiment),
-            run_name=self._run_name or f"{config.get('method')} on {problem}",
+            run_name=name,
             tags={store.FORMAT: str(FORMAT_VERSION), store.ROLE: "run"} | _versions() | self._tags,
         )
         self.run_id = run.info.run_id

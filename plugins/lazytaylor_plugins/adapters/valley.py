@@ -14,6 +14,7 @@ _STIFF = 30.0  # times a step's gain over its squared length: a curvature that c
 _WILD = 1e3  # predictions: a step that rose by more is not judged by the floor
 _PATIENCE = 4  # steps above the best point; the last two are short
 _BRAKE = 0.25
+_FIRST = 2.0  # the first radius
 
 
 @dataclass
@@ -35,7 +36,7 @@ class ValleyAdapter(RadiusAdapter):
         return decrease > 0
 
     def _first_radius(self, model: Model) -> float:
-        return 1.0
+        return _FIRST
 
     def judge(self, step: Step) -> Verdict:
         if is_void(step) or step.walls.any():

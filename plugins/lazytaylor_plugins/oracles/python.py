@@ -22,6 +22,40 @@ def resolve(given: Any) -> Any:
     return load(given) if isinstance(given, str) else given
 
 
+class Delegate(Oracle):
+    """A set of options, from which it makes the oracle that does the work."""
+
+    _oracle: Oracle
+
+    @property
+    def sum_of_squares(self) -> ResidualOracle | None:
+        return self._oracle.sum_of_squares
+
+    @property
+    def order(self) -> int:
+        return self._oracle.order
+
+    @property
+    def has_approx_hess(self) -> bool:
+        return self._oracle.has_approx_hess
+
+    @property
+    def batched(self) -> bool:
+        return self._oracle.batched
+
+    def abort(self) -> None:
+        self._oracle.abort()
+
+    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
+        return self._oracle.by_name(wrap)
+
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+        return self._oracle.evaluate(x, orders)
+
+    def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
+        return self._oracle.evaluate_batch(xs, orders)
+
+
 @dataclass
 class UserOracle(Oracle):
     fun: str | Callable[..., Any] | None = None
@@ -44,12 +78,13 @@ class UserOracle(Oracle):
 
 
 @dataclass
-class Python(UserOracle):
+class Python(UserOracle, Delegate):
     """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
     `jac=true` means that `fun` returns both, and `approx_hess` is as in `minimize`. `x0` is a list,
     a dict, or such a reference too. For a sum of squares give `residuals` in place of `fun`; `jac`
-    is then their Jacobian, and `loss` and `f_scale` are those of `least_squares`.
+    is then their Jacobian, and `loss` and `f_scale` are those of `least_squares`. `plot` is a
+    function like `fun` that returns ``{name: (times, measured, fitted)}``, for the report.
     """
 
     jac: str | bool | Callable[..., Any] | None = None
@@ -59,9 +94,10 @@ class Python(UserOracle):
     loss: str = "linear"
     f_scale: float = 1.0
     approx_hess: str | bool | Callable[..., Any] | None = None
+    plot: str | Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
-        self._oracle: Oracle
+        self._plot = resolve(self.plot)
         if self.residuals is None:
             if self.loss != "linear":
                 raise UsageError("oracle.loss goes with oracle.residuals, not with oracle.fun")
@@ -77,27 +113,5 @@ class Python(UserOracle):
             self._fun, self.args, jac=resolve(self.jac), vectorized=self.vectorized, **robust
         )
 
-    @property
-    def sum_of_squares(self) -> ResidualOracle | None:
-        return self._oracle.sum_of_squares
-
-    @property
-    def order(self) -> int:
-        return self._oracle.order
-
-    @property
-    def has_approx_hess(self) -> bool:
-        return self._oracle.has_approx_hess
-
-    @property
-    def batched(self) -> bool:
-        return self.vectorized
-
-    def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
-        return self._oracle.by_name(wrap)
-
-    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
-        return self._oracle.evaluate(x, orders)
-
-    def evaluate_batch(self, xs: Array, orders: Sequence[int]) -> list[Mapping[int, ArrayLike]]:
-        return self._oracle.evaluate_batch(xs, orders)
+    def curves(self, params: Any) -> Mapping[str, Sequence[ArrayLike]]:
+        return self._plot(params, *self.args) if self._plot else {}

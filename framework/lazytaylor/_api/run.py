@@ -1,0 +1,238 @@
+"""One run: put its parts together, and run them."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pluggy
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._api.catching import is_caught
+from lazytaylor._api.layout import Layout
+from lazytaylor._api.options import FitOptions, RunOptions
+from lazytaylor._api.problem import Problem
+from lazytaylor._core.checks import checked_scale, require_memory
+from lazytaylor._core.interfaces import Step
+from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.status import Status, Stop, UsageError
+from lazytaylor._core.tensors import norm, rescale
+from lazytaylor._oracle.answers import ask, describe
+from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.evaluator import CountedEvaluator
+from lazytaylor._oracle.journal import Journal
+from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
+from lazytaylor._oracle.variables import Variables
+from lazytaylor._oracle.workers import Workers
+from lazytaylor._plugins.assembly import Assembly
+from lazytaylor._run.baseline import run_baseline
+from lazytaylor._run.engine import Engine
+from lazytaylor._run.judge import Judge, Tolerances
+from lazytaylor._run.recorder import Callback, Recorder
+from lazytaylor._run.uncertainty import Uncertainty
+
+_CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+
+
+class StartOutsideDomain(UsageError):
+    """A mistake, unless the caller draws its starts at random. `result` is for that caller."""
+
+    result: OptimizeResult
+
+
+class Run:
+    """Making one refuses what does not fit, before any call.
+
+    Attributes
+    ----------
+    failure : Exception or None
+        Why one of many starts had no value at its first point.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: RunOptions,
+        assembly: Assembly,
+        workers: Workers,
+        fit: FitOptions | None,
+    ) -> None:
+        oracle, variables = problem.oracle, problem.variables(options.start)
+        method = assembly.choose("method", options.method)
+        given: Mapping[str, Any] = vars(options)
+        if isinstance(method, Preset) and oracle.sum_of_squares:
+            method, given = assembly.hand_over(method, method.for_squares, given)
+        elif isinstance(method, Preset) and oracle.has_approx_hess and options.oracle_order != 0:
+            method, given = assembly.hand_over(method, method.for_approx_hess, given)
+        self._tolerances = _tolerances(method, options)
+        setting = _setting(oracle, problem.layout, variables, method, workers, options)
+        self._parts = assembly.start(method, setting, given) if setting.n else {}
+        _require_fit(oracle, variables, setting, options)
+        self._budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
+        self._config = options.changed() | assembly.config | self._tolerances._asdict()
+        self._config |= {"n": variables.x0.size, "max_calls": self._budget}
+        self._config |= {"oracle_order": setting.oracle_order, "workers": workers.width}
+        self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
+        self._method, self._setting, self._variables = method, setting, variables
+        self.failure: Exception | None = None
+
+    def go(self, journal: Journal | None, hooks: pluggy.HookRelay) -> OptimizeResult:
+        options, setting, fit = self._options, self._setting, self._fit
+        journal, most_steps = journal and journal.of(options.start), fit and fit.max_nfev
+        counter = Counter(self._workers, self._budget, journal, self._variables, most_steps)
+        evaluator = CountedEvaluator(counter, setting)
+        recorder = self._recorder(counter, evaluator, hooks)
+        judge = Judge(evaluator, recorder, setting, self._tolerances, options.max_iter)
+        try:
+            hooks.lazytaylor_start(setting=setting, config=self._config)
+            self._workers.start_clock()
+            with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
+                start = _first_point(evaluator, recorder, setting, options.check_gradient)
+                if isinstance(self._method, Baseline):
+                    run_baseline(self._method, start, counter, evaluator, judge, recorder)
+                Engine(evaluator, judge, recorder, **self._parts).run(start)
+        except Stop as stop:
+            return recorder.finish(stop.status, judge.explain(stop))
+        except (KeyboardInterrupt, SystemExit):
+            recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
+            raise
+        except Exception as error:
+            message, is_first = f"{type(error).__name__}: {error}", recorder.best is None
+            is_outside = is_first and isinstance(error, StartOutsideDomain)
+            has_failed = is_first and is_caught(error, self._problem.failures)
+            if has_failed:
+                counter.count_failure()
+            if options.start is not None and (is_outside or has_failed):
+                self.failure = error
+                return recorder.finish(Status.NOT_FINITE, f"This start has no value. {message}")
+            result = recorder.finish(Status.FAILED, message)
+            if is_outside:
+                vars(error)["result"] = result
+            raise
+
+    def _recorder(
+        self, counter: Counter, evaluator: CountedEvaluator, hooks: pluggy.HookRelay
+    ) -> Recorder:
+        options, setting, layout = self._options, self._setting, self._problem.layout
+        measure = partial(_tensor_error, self._problem.oracle, self._variables)
+        recorder = Recorder(
+            counter,
+            setting,
+            hooks,
+            options.callback and wrap_callback(options.callback),
+            options.keep_iterates,
+            measure if options.tensor_error else None,
+        )
+        recorder.start = options.start
+        if layout.names:
+            recorder.named = lambda x: {"params": layout.unpack(x.copy()), "names": layout.names}
+        if setting.loss:
+            recorder.uncertainty = _uncertainty(evaluator, setting, self._tolerances, self._fit)
+        return recorder
+
+
+def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
+    tol, ftol = options.tol, options.ftol
+    if tol is None and ftol is None:
+        if isinstance(method, Baseline):
+            tol = PAPER_TOL
+        elif (tol := method.default_tol) is None:
+            ftol = method.default_ftol
+    return Tolerances(tol, ftol, options.curvature_tol)
+
+
+def _setting(
+    oracle: Oracle,
+    layout: Layout,
+    variables: Variables,
+    method: Preset | Baseline,
+    workers: Workers,
+    options: RunOptions,
+) -> Setting:
+    x, box = variables.start, variables.free_box
+    has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
+    has = min(has, 2) if variables.has_logs else has
+    x_scale = checked_scale(layout.spread(options.x_scale, "x_scale", 1.0), variables.x0.size)
+    x_scale = None if x_scale is None else x_scale[variables.free]
+    tol = PAPER_TOL if options.tol is None else options.tol
+    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
+    if isinstance(method, Baseline):
+        has = min(has, method.uses)
+        return Setting(x, has + 1, has, tol, box=box, loss=loss)
+    width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
+    order = options.order or method.default_order(x.size, has, width)
+    approximate = oracle.has_approx_hess and has > 0
+    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss, approximate)
+
+
+def _require_fit(
+    oracle: Oracle, variables: Variables, setting: Setting, options: RunOptions
+) -> None:
+    if options.curvature_tol is not None:
+        axes = 2 if setting.oracle_order else 3
+        require_memory("curvature_tol", 4 * 8 * setting.n**axes, "leave it out")
+    if options.check_gradient and not setting.oracle_order:
+        raise UsageError("check_gradient needs a gradient to check: give jac")
+    if options.tensor_error and variables.has_logs and setting.order > 2:
+        raise UsageError("tensor_error cannot be had with log_scale above order=2")
+    if options.tensor_error and oracle.order < setting.order:
+        raise UsageError(f"tensor_error needs an oracle with derivatives of order {setting.order}")
+
+
+def _first_point(
+    evaluator: CountedEvaluator, recorder: Recorder, setting: Setting, check_gradient: bool
+) -> Point:
+    start = evaluator.at(setting.x0)
+    for order, derivative in enumerate(start.derivatives):
+        if not np.isfinite(derivative).all():
+            what = (
+                describe(order)
+                if start.residuals is None
+                else ("a residual", "the Jacobian")[order]
+            )
+            message = f"{what} is not finite at x0; start inside f's domain"
+            raise StartOutsideDomain(message)
+    recorder.consider(start)
+    if not setting.n:
+        raise Stop(Status.CONVERGED, "The bounds fix every variable.")
+    evaluator.scale.begin(start)
+    if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
+        raise Stop(Status.BAD_GRADIENT, fault)
+    return start
+
+
+def _uncertainty(
+    evaluator: CountedEvaluator, setting: Setting, tolerances: Tolerances, fit: FitOptions | None
+) -> Uncertainty:
+    """A run that stops by `tol` is often one of a comparison, and pays for no errors unasked."""
+    assert setting.loss
+    variables = evaluator.variables
+    if fit and (steps := checked_scale(fit.diff_step, variables.x0.size, "diff_step")) is not None:
+        evaluator.jacobians.least_shares = steps[variables.free]
+    pays = fit is not None or tolerances.ftol is not None
+    return Uncertainty(evaluator, setting.loss, bool(fit and fit.absolute_sigma), pays)
+
+
+def wrap_callback(callback: Callable[..., object]) -> Callback:
+    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x,
+    in the form that x0 had."""
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except ValueError:  # some built-ins have no signature
+        parameters = set()
+    if parameters == {"intermediate_result"}:
+        return lambda state: callback(intermediate_result=state)
+    return lambda state: callback(state.get("params", state.x))
+
+
+def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
+    """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
+    tensor = step.model.tensor
+    x, orders = step.origin.x, variables.needs((tensor.order,))
+    truth = variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order]
+    entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
+    return float(np.divide(norm(entries - truth), norm(truth)))

@@ -1,0 +1,76 @@
+import csv
+import json
+
+import pytest
+from support import run, store, tracked
+
+import lazytaylor as lt
+
+MODEL = """
+import numpy as np
+
+t = np.linspace(0, 4, 12)
+y = 2 * np.sin(3 * t) + 0.05 * np.cos(17 * t)
+NAME = "=<b>$w$</b>"
+BOUNDS = {"a": [0.5, 5], NAME: [0.5, 6]}
+
+
+def plot(p):
+    return {"=wave": (t, y, p["a"] * np.sin(p[NAME] * t))}
+
+
+def residuals(p):
+    return plot(p)["=wave"][2] - y
+"""
+CONFIG = """
+defaults: [config, _self_, override oracle: python]
+oracle: {residuals: model.py:residuals, plot: model.py:plot}
+bounds: {a: [0.5, 5], "=<b>$w$</b>": [0.5, 6]}
+starts: 6
+journal: all.journal
+"""
+
+
+def table(folder, name):
+    with (folder / f"report_files/{name}.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.mark.parametrize(
+    "how", [["workers=2"], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]]
+)
+def test_starts_are_one_sweep_with_one_journal_and_a_report(folder, how):
+    (folder / "model.py").write_text(MODEL)
+    (folder / "fit.yaml").write_text(CONFIG)
+    run("--config-dir", ".", "--config-name", "fit", *how, cwd=folder)
+
+    residuals, bounds = (lt.load(f"{folder}/model.py:{name}") for name in ("residuals", "BOUNDS"))
+    again = lt.least_squares(residuals, bounds=bounds, starts=6, journal=folder / "all.journal")
+    assert again.nreplayed == again.ncalls and len(again.minima) > 1
+    (sweep,), runs = tracked(store(folder), "sweep"), tracked(store(folder))
+    assert {r.data.tags["mlflow.parentRunId"] for r in runs} == {sweep.info.run_id}
+    assert {int(r.data.params["start"]): r.data.metrics["f"] for r in runs} == {
+        found.start: found.cost for found in again.starts
+    }
+
+    run("report", cwd=folder)
+    assert [int(row["starts"]) for row in table(folder, "waterfall")] == [
+        len(found.found_by) for found in again.minima
+    ]
+    row = table(folder, "parameters")[1]
+    assert row["parameter"] == "'=<b>$w$</b>" and "<b>" not in (folder / "report.html").read_text()
+    assert (float(row["value"]), float(row["standard error"])) == (again.x[1], again.stderr[1])
+    fitted = [float(row["fitted"]) - float(row["measured"]) for row in table(folder, "fit")]
+    assert fitted == pytest.approx(again.fun)
+
+
+def test_methods_are_compared_from_the_same_starts(folder):
+    problem = ["oracle=rosenbrock", "oracle.n=2", "bounds=[[-2,2]]", "starts=3"]
+    run("-m", *problem, "method=fast,l-bfgs-b", cwd=folder)
+    results = [
+        json.loads(path.read_text()) for path in sorted(folder.glob("multirun/*/*/?/*.json"))
+    ]
+    assert [len(result["starts"]) for result in results] == [3, 3]
+    run("report", cwd=folder)
+    assert [row["starts"] for row in table(folder, "waterfall")] == ["6"]
+    assert {row["solver"] for row in table(folder, "summary")} == {"fast", "l-bfgs-b"}

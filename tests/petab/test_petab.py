@@ -1,0 +1,148 @@
+"""A → B → ∅ as a PEtab problem, held against its solution in closed form."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import least_squares
+from support import oracle, run, store, tracked
+
+import lazytaylor as lt
+from lazytaylor_plugins.oracles.petab_import import import_problem
+
+CHAIN = Path(__file__).with_name("chain")
+PATH = str(CHAIN / "problem.yaml")
+DATA = pd.read_csv(CHAIN / "measurements.tsv", sep="\t")
+DOSES = DATA.simulationConditionId.map({"low": 1, "high": 3})
+CONSTANT = len(DATA) * np.log(0.1 * np.sqrt(2 * np.pi))
+
+
+def residuals(x):
+    uptake, loss, offset = x
+    shape = (np.exp(-loss * DATA.time) - np.exp(-uptake * DATA.time)) * uptake / (uptake - loss)
+    return np.asarray(2 * DOSES * shape + offset - DATA.measurement) / 0.1
+
+
+BEST = least_squares(residuals, [1, 0.1, 0], ftol=1e-14)
+LOWEST = pytest.approx(BEST.cost + CONSTANT, abs=1e-4)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cache(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder))
+        yield folder
+
+
+def edited(folder, name, old, new):
+    copy = shutil.copytree(CHAIN, folder / "chain")
+    assert old in (copy / name).read_text()
+    (copy / name).write_text((copy / name).read_text().replace(old, new))
+    return str(copy / "problem.yaml")
+
+
+def test_the_answers_are_in_the_models_own_units():
+    problem = oracle("petab", path=PATH)
+    assert problem.start_point == {"uptake": 1, "loss": 0.1, "offset": 0}
+    assert problem.problem_log_scale == ["uptake", "loss"]
+    x = np.array([0.5, 0.3, -0.2])
+    found, r = problem.evaluate(x, [0, 1]), residuals(x)
+    jacobian = np.transpose([residuals(x + h) - residuals(x - h) for h in 1e-6 * np.eye(3)]) / 2e-6
+    assert found[0] == pytest.approx(r @ r / 2 + CONSTANT, rel=1e-6)
+    assert found[1] == pytest.approx(r @ jacobian, rel=1e-5)
+    assert found["approx_hess"] == pytest.approx(jacobian.T @ jacobian, rel=1e-5)
+
+
+@pytest.mark.parametrize("processes", [False, True])
+def test_starts_on_workers(processes):
+    problem = oracle("petab", path=PATH)
+    result = lt.minimize(problem, starts=6, workers=2, processes=processes)
+    assert result.success and result.fun == LOWEST and result.x == pytest.approx(BEST.x, rel=1e-3)
+    assert result.ncalls == lt.minimize(problem, starts=6).ncalls
+
+
+@pytest.mark.parametrize("launcher", ["basic", "joblib"])
+def test_from_the_command_to_the_report(folder, launcher):
+    oracle("petab", path=PATH)
+    done = run(
+        "oracle=petab", f"oracle.path={PATH}", "starts=4", f"hydra/launcher={launcher}", cwd=folder
+    )
+    assert "Compiling" not in done.stderr and "arning" not in done.stderr
+    runs = tracked(store(folder))
+    assert len(runs) == 4 and min(found.data.metrics["f"] for found in runs) == LOWEST
+    assert {found.data.params["approximator"] for found in runs} == {"fisher"}
+    assert "uptake" in run("report", cwd=folder).stdout
+    with (folder / "report_files/fit.csv").open(encoding="utf-8-sig") as file:
+        misses = [float(row["fitted"]) - float(row["measured"]) for row in csv.DictReader(file)]
+    assert sorted(misses) == pytest.approx(sorted(0.1 * BEST.fun), abs=1e-3)
+
+
+def test_as_pypestos_optimizer():
+    import pypesto
+    from pypesto.optimize import minimize
+    from scipy.optimize import rosen
+
+    from lazytaylor.pypesto import LazytaylorOptimizer
+
+    problem, optimizer = import_problem(PATH)[1], LazytaylorOptimizer()
+    problem.set_x_guesses([[0.3, 0.3, -1, 0], [-0.5, 0.3, -3, 0.5]])
+    for result in minimize(problem, optimizer, n_starts=2, progress_bar=False).optimize_result.list:
+        assert (
+            result.fval == LOWEST and result.exitflag == 0 and result.n_hess == result.n_fval < 40
+        )
+        assert 10 ** result.x[:2] == pytest.approx([BEST.x[0], 2], rel=1e-3)
+
+    plain = pypesto.Problem(pypesto.Objective(fun=rosen), [-2, -2], [2, 2], x_guesses=[[0, 0]])
+    assert minimize(plain, optimizer, 1, progress_bar=False).optimize_result.fval[0] < 1e-10
+    optimizer.set_maxeval(5)
+    assert minimize(plain, optimizer, 1, progress_bar=False).optimize_result.n_fval[0] <= 5
+    with pytest.raises(TypeError, match="did you mean 'ftol'"):
+        LazytaylorOptimizer(ftoll=1e-6)
+
+
+def test_only_a_change_to_the_model_needs_a_compiler(tmp_path, monkeypatch):
+    oracle("petab", path=PATH)
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    narrow = edited(tmp_path / "a", "parameters.tsv", "-1\t1", "-1\t0.1")
+    assert lt.minimize(oracle("petab", path=narrow)).params["offset"] == 0.1
+    with pytest.raises(lt.UsageError, match=r"C\+\+ compiler.*no-such-compiler"):
+        oracle("petab", path=edited(tmp_path / "b", "observables.tsv", "* B", "* A"))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("measurements.tsv", "signal\thigh\t16", "signal\thihg\t16", "hihg"),
+        ("parameters.tsv", "0.001\t100\t1", "100\t0.001\t1", "lowerBound"),
+        ("problem.yaml", "conditions.tsv", "lost.tsv", "lost.tsv"),
+    ],
+)
+def test_an_invalid_problem_gets_one_line(folder, name, old, new, message):
+    path = edited(folder, name, old, new)
+    (line,) = run("oracle=petab", f"oracle.path={path}", cwd=folder, expect=2).stderr.splitlines()
+    assert "not a valid PEtab problem" in line and message in line
+
+
+def test_version_2_of_the_standard(tmp_path):
+    from petab.v2.petab1to2 import petab1to2
+
+    petab1to2(edited(tmp_path, "parameters.tsv", "1\t\t1", "1\t0\t1"), tmp_path / "two")
+    problem = oracle("petab", path=str(tmp_path / "two/problem.yaml"))
+    result = lt.minimize(problem, workers=2, starts=2)
+    assert result.fun == LOWEST and problem.problem_log_scale == ["uptake", "loss"]
+    misses = [np.subtract(*columns[1:]) for columns in problem.curves(result.params).values()]
+    assert np.sum(np.square(misses)) / 0.02 == pytest.approx(BEST.cost, rel=1e-3)
+
+
+def test_the_benchmark(tmp_path):
+    shutil.copytree(CHAIN, tmp_path / "chain")
+    command = [sys.executable, "-m", "lazytaylor_experiments.petab", tmp_path, "--starts", "3"]
+    shown = subprocess.check_output(command, env=os.environ, text=True)
+    assert "fides: 1.000" in shown and int(shown.splitlines()[1].split()[2]) > 0
