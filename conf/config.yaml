@@ -47,6 +47,7 @@ hydra:
         lazytaylor method=paper oracle=rosenbrock oracle.n=5 order=3
         lazytaylor oracle=python oracle.fun=model.py:loss oracle.jac=model.py:grad 'x0=[1,2]'
         lazytaylor oracle=python oracle.residuals=model.py:misfit 'x0=[1,2]' 'bounds=[[0,null]]'
+        lazytaylor oracle=petab oracle.path=problem.yaml starts=20
         lazytaylor -m oracle=logistic order=2 method=fast,paper,bfgs
         lazytaylor -m experiment=laziness
 

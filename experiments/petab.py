@@ -12,16 +12,17 @@ import contextlib
 import functools
 import logging
 import math
+import multiprocessing
 import os
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
-from loky import ProcessPoolExecutor
 
 import lazytaylor
 from lazytaylor import Array
@@ -98,7 +99,8 @@ def run(path: Path, solver: str, seed: int, index: int) -> Outcome:
 def compare(paths: list[Path], starts: int, seed: int) -> None:
     print(f"{'model':28}{'solver':12}{'hits':>6}{'successes':>11}{'calls':>8}{'a hit':>8}")
     costs: dict[str, list[float]] = {solver: [] for solver in SOLVERS}
-    with ProcessPoolExecutor(os.cpu_count(), env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for path in paths:
             nominal, jobs = _problem(path)[1], list(product(SOLVERS, range(starts)))
             futures = [pool.submit(run, path, solver, seed, index) for solver, index in jobs]

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "lazytaylor"]
 X0 = np.array([-1.2, 1.0])
 RELEASES = sorted(path.parent for path in ROOT.glob("tests/release/*/surface.json"))
-_EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(python|bash|yaml)\n(.*?)```", re.DOTALL)
+_EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(python|bash|yaml|csv)\n(.*?)```", re.DOTALL)
 
 
 class Counted(lt.Oracle):

@@ -1,7 +1,6 @@
 """A → B → ∅ as a PEtab problem, held against its solution in closed form."""
 
 import csv
-import os
 import shutil
 import subprocess
 import sys
@@ -144,5 +143,5 @@ def test_version_2_of_the_standard(tmp_path):
 def test_the_benchmark(tmp_path):
     shutil.copytree(CHAIN, tmp_path / "chain")
     command = [sys.executable, "-m", "lazytaylor_experiments.petab", tmp_path, "--starts", "3"]
-    shown = subprocess.check_output(command, env=os.environ, text=True)
+    shown = subprocess.check_output(command, text=True)
     assert "fides: 1.000" in shown and int(shown.splitlines()[1].split()[2]) > 0

@@ -51,6 +51,8 @@ def setup_console() -> None:
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # σ on a console that lacks it
     warnings.formatwarning = _format_warning
+    # Hydra 1.4 announces what 1.5 will ask of an app. A user can do nothing about it.
+    warnings.filterwarnings("ignore", r"(?s).*(_execution_whitelist_|version_base parameter)")
 
 
 def _format_warning(

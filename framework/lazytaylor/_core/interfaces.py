@@ -14,6 +14,7 @@ lazy with secant updates     p      quasi_tensor      by order       paper
 `fast` from Hessians         3      hermite           chebyshev      safeguarded
 `fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_radius
 `fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_radius
+`fast_fisher`                2      fisher            cubic          safeguarded_valley
 ===========================  =====  ================  =============  ==================
 """
 
