@@ -34,6 +34,7 @@ def test_minima_of_one_value_are_told_apart(options):
     assert np.allclose(sorted(tuple(found.x) for found in result.minima), MINIMA, atol=1e-3)
     assert sorted(i for found in result.minima for i in found.found_by) == list(range(12))
     assert result.success and result.fun == min(run.fun for run in result.starts)
+    assert "4 distinct minima are equally low" in result.message
     assert result.ncalls == sum(run.ncalls for run in result.starts)
 
 
@@ -176,9 +177,31 @@ def test_a_start_without_a_value_costs_only_itself(catch):
         ({"bounds": [(0, 1)] * 2, "log_scale": [1]}, r"x\[1\] needs .*above 0"),
         ({"start": 12}, "starts=13 or more"),
         ({"starts": 0}, "starts must be"),
-        ({"fixed": [0]}, "x0 is missing"),
+        ({"fixed": [0]}, "needs its value in x0"),
     ],
 )
 def test_refusals(options, message):
     with pytest.raises(lt.UsageError, match=message):
         many(**options)
+
+
+def test_a_guess_may_leave_out_what_is_drawn():
+    def residuals(p):
+        return DECAY.residuals([p["a"], p["k"], p["c"]])
+
+    bounds = {"a": (0, 5), "k": (0, 5)}
+    fit = lt.least_squares(residuals, {"c": 1, "k": 2}, bounds=bounds, fixed=["c"], starts=2)
+    first, second = (run.x0 for run in fit.starts)
+    assert fit.success and fit.names == ["c", "k", "a"] and second[0] == 1
+    assert first[:2].tolist() == [1, 2] and 0 < first[2] < 5
+    with pytest.raises(lt.UsageError, match="needs its value"):
+        lt.least_squares(residuals, {"c": 1}, bounds=bounds, fixed=["a"], starts=2)
+    with pytest.raises(lt.UsageError, match="needs its value"):
+        lt.curve_fit(lambda t, a: a * t, [1, 2], [1, 2], bounds=(0, 5), fixed=[0])
+
+
+def test_neither_noise_nor_a_constant_changes_the_minima():
+    fit = lt.least_squares(lambda p: DECAY.residuals(p).round(3), bounds=([1, 0.1, 0], 4), starts=6)
+    assert [len(found.found_by) for found in fit.minima] == [6]
+    result = lt.minimize(lambda x: 1500 + 200 * (x[0] - 1) ** 2, bounds=[(0, 2)], starts=2)
+    assert result.success and not result.loose.any()

@@ -14,7 +14,7 @@ from support import COMMAND, oracle, run
 import lazytaylor as lt
 from lazytaylor_plugins.oracles.printed import Unreadable, read_numbers
 
-pytestmark = pytest.mark.filterwarnings("ignore:failed points are kept")
+pytestmark = pytest.mark.filterwarnings("ignore:failed points are kept|.* has no placeholder")
 
 # a·exp(−k·t) against four measurements. It prints as Fortran on Windows would.
 SOURCE = r"""
@@ -234,6 +234,7 @@ def test_what_is_in_doubt_is_not_read(text, count):
         ({"program": "echo {{kk}}"}, "did you mean 'k'|choose from a, k"),
         ({"program": "echo {{k:d}}"}, "needs a format"),
         ({"template": "missing.in"}, "does not exist"),
+        ({"template": "sim.c"}, "no placeholder"),
         ({"output": "../out"}, "own folder"),
         ({"returns": "hessian"}, "oracle.returns must be"),
     ],
@@ -241,3 +242,15 @@ def test_what_is_in_doubt_is_not_read(text, count):
 def test_refusals(simulator, options, message):
     with pytest.raises(lt.UsageError, match=message):
         lt.minimize(oracle("command", **{"program": simulator} | options), START)
+
+
+def test_residuals_that_are_cut_short_or_taken_for_a_value(script, tmp_path):
+    text = """
+x = float(sys.argv[1])
+print(*[x**3 - 1, 0.1, 0.1][: 3 if x < 1.2 else 2], sep="\\n")
+"""
+    result = lt.minimize(script(text, returns="residuals"), [0.6])
+    assert result.success and result.nfailed
+    assert "3 residuals at first, and now 2" in (points(tmp_path)[0] / "failure.json").read_text()
+    with pytest.warns(RuntimeWarning, match="oracle.returns=residuals"):
+        lt.minimize(script(text), [0.6], max_calls=1)

@@ -174,3 +174,22 @@ def test_many_residuals_take_the_memory_of_a_few_jacobians(has_jacobian):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert found.success and peak < 10 * rows.nbytes
+
+
+def test_an_error_of_the_jacobian_is_not_taken_for_noise():
+    """A drug in two compartments, whose rates are nearly undetermined on the way."""
+    times = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
+
+    def levels(p):
+        uptake, loss, out, back, volume = p
+        rates = np.array([[-uptake, 0, 0], [uptake, -loss - out, back], [0, out, -back]])
+        found = solve_ivp(
+            lambda t, y: rates @ y, (0, 24), [100, 0, 0], "LSODA", times, rtol=1e-8, atol=1e-10
+        )
+        return found.y[1] / volume
+
+    data = levels([1.5, 0.2, 0.5, 0.3, 10]) + 0.1 * np.random.default_rng(0).standard_normal(10)
+    bounds = [0.01, 0.01, 0.01, 0.01, 1], [10, 3, 3, 3, 100]
+    fit = lt.least_squares(lambda p: levels(p) - data, bounds=bounds, log_scale=True, starts=6)
+    gaps = [run.cost / fit.cost - 1 for run in fit.starts if run.success]
+    assert len(gaps) > 3 and not [gap for gap in gaps if 1e-6 < gap < 0.1]

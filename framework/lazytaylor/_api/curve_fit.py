@@ -83,8 +83,10 @@ def curve_fit(
     for name in ("args", "kwargs", "vectorized"):
         if name in options:
             raise UsageError(f"curve_fit takes no {name}: f is called as f(xdata, *parameters)")
-    if isinstance(p0, Mapping):
-        raise UsageError("p0 must be a sequence; least_squares takes parameters by name")
+    if isinstance(p0, Mapping) or isinstance(bounds, Mapping):
+        raise UsageError("p0 and bounds must be sequences; least_squares takes parameters by name")
+    if p0 is None and options.get("fixed"):
+        raise UsageError("a parameter that is fixed needs its value in p0")
     xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
     by_columns = bool(options.pop("col_deriv", False))
     curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)

@@ -73,6 +73,11 @@ class Layout:
         for name, pair in given.items():
             if not (isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2):
                 raise UsageError(f"the bounds of {name!r} must be (lower, upper), not {pair!r}")
+            if isinstance(pair, list) and all(isinstance(side, tuple) for side in pair):
+                raise UsageError(
+                    f"the bounds of {name!r} look like a pair for each entry; write them as "
+                    "([lower, ...], [upper, ...])"
+                )
         sides = ({name: pair[i] for name, pair in given.items()} for i in (0, 1))
         return Bounds(*(self.spread(side, "bounds", None) for side in sides))
 
@@ -94,6 +99,8 @@ class Layout:
         mask, n = np.zeros(self.x0.size, bool), self.x0.size
         if given is None or fits(given, bool):
             return mask | bool(given)
+        if isinstance(given, Mapping):
+            raise UsageError(f"{option} takes a list of names; the values belong in x0")
         for key in (
             given if isinstance(given, Collection) and not isinstance(given, str) else [given]
         ):

@@ -47,7 +47,8 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
     logs, starts = _logs(layout, log_scale, x, fixed), x[None]
     if options.starts:
         starts = _drawn(Variables(x, box, logs, layout.names), options.starts, options.seed)
-        starts[0] = starts[0] if x0 is None else x
+        is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
+        starts[0] = np.where(is_guessed, x, starts[0])
     failures = caught_kinds(oracle, options.catch)
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
@@ -56,8 +57,10 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
 
 def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:
     own = None if oracle.start_point is None else Layout(oracle.start_point)
-    if x0 is None and own is None and options.starts and not options.fixed:
-        x0 = _upper_corner(oracle.problem_bounds if options.bounds is None else options.bounds)
+    if own is None and options.starts:
+        x0 = _completed(
+            x0, oracle.problem_bounds if options.bounds is None else options.bounds, options
+        )
     layout = own if own and x0 is None else Layout(x0)
     if own and own.x0.size != layout.x0.size:
         raise UsageError(f"x0 has {layout.x0.size} entries, but the oracle takes {own.x0.size}")
@@ -65,6 +68,18 @@ def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:
         names = ", ".join(oracle.start_point)
         raise UsageError(f"x0 must be a dict of the oracle's parameters, in its order: {names}")
     return layout
+
+
+def _completed(x0: Any, bounds: Any, options: RunOptions) -> Any:
+    """What is drawn needs no guess. What is fixed needs its value."""
+    if isinstance(x0, Mapping) and isinstance(corner := _upper_corner(bounds), dict):
+        drawn = {name: side for name, side in corner.items() if name not in x0}
+        whole = Layout({**x0, **drawn})
+        if not (whole.chosen(options.fixed, "fixed") & whole.chosen(list(drawn), "bounds")).any():
+            return {**x0, **drawn}
+    elif x0 is not None or not options.fixed:
+        return _upper_corner(bounds) if x0 is None else x0
+    raise UsageError("a variable that is fixed needs its value in x0")
 
 
 def _upper_corner(bounds: Any) -> Any:

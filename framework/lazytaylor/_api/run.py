@@ -108,7 +108,8 @@ class Run:
                 counter.count_failure()
             if options.start is not None and (is_outside or has_failed):
                 self.failure = error
-                return recorder.finish(Status.NOT_FINITE, f"This start has no value. {message}")
+                cause = error if isinstance(error, UsageError) else message
+                return recorder.finish(Status.NOT_FINITE, f"This start has no value: {cause}")
             result = recorder.finish(Status.FAILED, message)
             if is_outside:
                 vars(error)["result"] = result
@@ -189,12 +190,12 @@ def _first_point(
     start = evaluator.at(setting.x0)
     for order, derivative in enumerate(start.derivatives):
         if not np.isfinite(derivative).all():
-            what = (
-                describe(order)
-                if start.residuals is None
-                else ("a residual", "the Jacobian")[order]
-            )
-            message = f"{what} is not finite at x0; start inside f's domain"
+            what, hint = describe(order), ""
+            if (residuals := start.residuals) is not None:
+                what, bad = ("a residual", "the Jacobian")[order], ~np.isfinite(residuals)
+                if 0 < bad.sum() < bad.size:
+                    hint = f", or leave out missing data (the first is residual {bad.argmax()})"
+            message = f"{what} is not finite at x0; start inside f's domain{hint}"
             raise StartOutsideDomain(message)
     recorder.consider(start)
     if not setting.n:

@@ -19,7 +19,7 @@ from lazytaylor._oracle.workers import Workers
 from lazytaylor._plugins.assembly import PARTS, Assembly
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.registry import new_manager
-from lazytaylor._run.minima import Ending, group
+from lazytaylor._run.minima import Ending, describe_ties, group
 
 _MOST_THREADS = 256  # for an executor that does not tell its size
 _COUNTS = ("nfev", "njev", "nhev", "njacobians", "ncalls", "nrounds", "nfailed", "nreplayed")
@@ -127,8 +127,9 @@ class _Tape:
 
 def _together(results: list[OptimizeResult]) -> OptimizeResult:
     """The best start's result, with the counts of all."""
-    best, minima = group([Ending.of(result, result.history) for result in results])
+    best, minima, ties = group([Ending.of(result, result.history) for result in results])
     whole = OptimizeResult(results[best], starts=Results(results))
+    whole.message += describe_ties(ties)
     whole.minima = Results(OptimizeResult(results[m[0]], found_by=sorted(m)) for m in minima)
     whole.update({name: sum(r[name] for r in results) for name in _COUNTS if name in whole})
     for name in ("calls_by_order", "calls_by_purpose"):

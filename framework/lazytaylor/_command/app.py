@@ -106,6 +106,9 @@ def _checked_config_dir(arguments: list[str]) -> Path | None:
 
 def _check_flags(arguments: list[str]) -> None:
     """Hydra would answer with its whole usage."""
+    for path in map(Path, arguments[:1]):
+        if path.suffix == ".yaml" and path.is_file():
+            raise UsageError(f"run it with --config-dir {path.parent} --config-name {path.stem}")
     for flag in (argument.partition("=")[0] for argument in arguments if argument[:2] == "--"):
         key = flag[2:].replace("-", "_")
         if key in _root_keys():
@@ -160,6 +163,8 @@ def _explain(error: Exception, owners: dict[str, list[str]]) -> UsageError:
             "submitit_slurm",
         ):
             return UsageError(f"{group}={name} needs lazytaylor's `{name.split('_')[0]}` extra")
+        if not group and text.startswith("Cannot find primary config"):
+            return UsageError(f"there is no config {name}; name its folder with --config-dir")
         if error.options:
             return UsageError.unknown(group, name, error.options)
     if match := re.search(r"Could not override '([^']+)'", text):

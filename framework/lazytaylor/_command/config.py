@@ -38,7 +38,7 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
         config: Any = OmegaConf.to_container(raw_config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
         raise UsageError(str(error)) from None
-    missing = [key for key in (*_COMMAND_KEYS, "method") if key not in config]
+    missing = [key for key in ("method", *_COMMAND_KEYS) if key not in config]
     if missing:
         raise UsageError(NEEDS_ROOT.format(missing[0]))
     known = ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS]

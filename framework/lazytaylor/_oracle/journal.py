@@ -97,7 +97,7 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
                     for key, array in _answer_of(record, x.size).items():
                         point[names.get(key, f"derivative_{key}")] = array.copy()[()]
     except OSError as error:
-        raise _refusal(path, f"cannot be opened ({error.strerror})") from None
+        raise UsageError(f"journal {path} cannot be opened ({error.strerror})") from None
     return list(points.values())
 
 

@@ -7,7 +7,7 @@ that matters is that over the step itself.
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import norm
+from lazytaylor._core.tensors import Array, norm
 from lazytaylor._oracle.answers import RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.jacobians import Jacobians, column_norms
@@ -16,6 +16,7 @@ from lazytaylor._oracle.scale import Scale
 _SHORT = 1e-2  # of `Scale.far`
 _SURPRISE = 10.0  # times what is known to be error, or is likely to be bend
 _SLIGHT = 0.3  # standard errors: no user minds a step as short as this
+_JAGGED = 0.1
 _MOST_NOISE = 0.03  # of the residuals' norm
 
 
@@ -36,9 +37,7 @@ class Roughness:
             return False
         is_slight = norm(linear) <= _SLIGHT * size / np.sqrt(residuals.size)
         if is_slight and norm(miss) <= _MOST_NOISE * size:
-            near = self._counter.probe((origin.x + step / 4)[None], (RESIDUALS,))[0][0]
-            # A bend would miss a quarter of the step by a sixteenth as much.
-            if not norm(16 * (near - residuals - linear / 4) - miss) > norm(miss) / 2:
+            if not self._is_jagged(origin, step, linear, miss):
                 return False
             self._scale.noise.of_steps(norm(miss), residuals, origin.f, abs(trial.f - origin.f))
             return True
@@ -47,3 +46,16 @@ class Roughness:
             return False
         self._surprises += 1  # only the 1st, 2nd, 4th, ... is looked into
         return self._surprises.bit_count() == 1 and jacobians.learns_noise(origin)
+
+    def _is_jagged(self, origin: Point, step: Array, linear: Array, miss: Array) -> bool:
+        """Whether no parabola explains the miss: neither a bend, nor an error of the Jacobian."""
+
+        def miss_at(share: float) -> Array:
+            found = self._counter.probe((origin.x + share * step)[None], (RESIDUALS,))[0][0]
+            return np.asarray(found - self._jacobians.residuals(origin) - share * linear)
+
+        near = miss_at(1 / 4)
+        if not norm(16 * near - miss) > norm(miss) / 2:  # a bend alone, at half the cost
+            return False
+        # The parabola through the misses at 0, 1/4 and 1 is off by a sixth of any jump, or more.
+        return norm(miss_at(1 / 2) - 4 / 3 * near - miss / 6) > _JAGGED * norm(miss)

@@ -39,5 +39,7 @@ def construct(kind: str, cls: type, options: Mapping[str, Any]) -> Any:
             )
         if not fits(value, hints.get(key)):
             wanted = hints[key].__name__ if isinstance(hints[key], type) else hints[key]
+            if typing.get_origin(wanted) is typing.Literal:
+                wanted = " or ".join(map(str, typing.get_args(wanted)))
             raise UsageError(f"{kind}.{key} must be {wanted}, not {value!r}")
     return cls(**options)

@@ -39,12 +39,12 @@ def write_report(
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         found = list(starts.sections(selection))
         is_alone = found and len(comparison.solvers) == 1  # a calibration, with nothing to compare
-        profiles = () if is_alone else (figures.performance_profile, figures.data_profile)
+        profiles = (figures.performance_profile, figures.data_profile)
+        compared = [] if is_alone else [summary, *(profile(comparison) for profile in profiles)]
         sections = [
             *_studies(selection),
             *found,
-            summary,
-            *(profile(comparison) for profile in profiles),
+            *compared,
             figures.convergence(comparison, "oracle_calls", "calls"),
             figures.convergence(comparison, "seconds", "seconds"),
             Section("runs", "Runs", "Every run that counts.", table=comparison.details()),
@@ -57,7 +57,7 @@ def write_report(
         title=selection.title, comparison=comparison, sections=sections, images=images
     )
     page.write_text(html, encoding="utf-8")
-    tables = [part.table for part in found if not part.name.startswith("fit")] + [summary.table]
+    tables = [part.table for part in found + compared if not part.name.startswith("fit")]
     return folder, "\n\n".join(map(_as_text, filter(None, tables)))
 
 
@@ -108,7 +108,7 @@ def _no_formula(value: object) -> object:
 
 def _cell(value: object, column: str = "") -> str:
     if isinstance(value, float):
-        return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column, 3)}g}"
+        return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column.split(' at ')[0], 3)}g}"
     return str(value)
 
 

@@ -15,10 +15,10 @@ from lazytaylor._core.study import Run, Section
 from lazytaylor._report.figures import panels, short, style
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
-from lazytaylor._run.minima import Ending, group
+from lazytaylor._run.minima import Ending, describe_ties, group
 from lazytaylor._tracking.files import FIT_FILE
 
-_MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_SERIES = 12, 60, 24
+_MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_TIES = 12, 60, 24, 4
 
 
 class _Start(NamedTuple):
@@ -31,13 +31,13 @@ class _Start(NamedTuple):
 def sections(selection: Selection) -> Iterator[Section]:
     problems = _by_problem(selection)
     for number, (problem, starts) in enumerate(list(problems.items())[:_MOST_PROBLEMS], 1):
-        best, minima = group([start.ending for start in starts])
+        best, minima, ties = group([start.ending for start in starts])
         if not math.isfinite(starts[best].ending.f):
             continue
         at_best = next((found for found in minima if best in found), [best])
         parts = [
             _waterfall(starts, minima),
-            _spread(starts, best, at_best),
+            _spread(starts, best, at_best, [found[0] for found in minima[:ties]]),
             _fit(selection, starts[best]),
         ]
         for part in filter(None, parts):
@@ -79,8 +79,10 @@ def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
     panel.set(xlabel="starts, from the best to the worst", ylabel="f − lowest f found")
     text = (
         "Where each start ended; a cross did not converge. A level that several starts reach is a "
-        "minimum. If the lowest has been reached only once, run more starts. "
-        f"Without a value, and not drawn: {len(starts) - gaps.size} of {len(starts)}."
+        "minimum. If the lowest has been reached only once, run more starts."
+    )
+    text += f" Without a value, and not drawn: {len(starts) - gaps.size}." * (
+        gaps.size < len(starts)
     )
     table = [
         {
@@ -95,7 +97,8 @@ def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
     return Section("waterfall", "Waterfall", text, figure, table)
 
 
-def _spread(starts: list[_Start], best: int, at_best: list[int]) -> Section:
+def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]) -> Section:
+    """`tied` has one start for each minimum that is as low as the best."""
     result, positions = starts[best].result, np.array([start.ending.position for start in starts])
     names = result.get("names") or [f"x[{i}]" for i in range(len(result["x"]))]
     shown = np.flatnonzero(np.isfinite(positions[best]))[:_MOST_PARAMETERS]
@@ -120,10 +123,13 @@ def _spread(starts: list[_Start], best: int, at_best: list[int]) -> Section:
     if result["success"] and "stderr" in result:
         columns["standard error"] = np.array(result["stderr"], float).tolist()
     columns |= {"least": values.min(axis=0).tolist(), "greatest": values.max(axis=0).tolist()}
+    for number, start in enumerate(tied[1:_MOST_TIES], 2):
+        columns[f"value at minimum {number}"] = starts[start].result["x"]
     columns["note"] = list(map(_note, positions[best], starts[best].ending.loose))
     text = (
         "Where each start ended between the bounds, on each parameter's own scale. The table has "
         f"the best start's values, and the range among the {len(at_best)} at its minimum."
+        + describe_ties(len(tied))
     )
     table = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return Section("parameters", "Parameters", text, figure, table)
@@ -132,7 +138,7 @@ def _spread(starts: list[_Start], best: int, at_best: list[int]) -> Section:
 def _note(position: float, is_loose: bool) -> str:
     if math.isnan(position):
         return "fixed"
-    return "on a bound" if position in (0, 1) else "poorly determined" * bool(is_loose)
+    return "on a bound" if position in (0, 1) else "f hardly depends on it" * bool(is_loose)
 
 
 def _fit(selection: Selection, best: _Start) -> Section | None:

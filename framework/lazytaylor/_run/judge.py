@@ -79,7 +79,7 @@ class Judge:
             self._false_alarms += lower is not None
             return lower
         except Solution as solution:
-            self._recorder.bowl = solution.bowl
+            self._recorder.evidence = solution.bowl, self._inspection.goal.margin(solution.point)
             if solution.point.gradient is None:
                 self._oracle.complete(solution.point, up_to=1)
             return self._conclude(solution.point, solution.message)

@@ -15,7 +15,7 @@ from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._run.bowl import Bowl
-from lazytaylor._run.minima import LEVEL, NEAR
+from lazytaylor._run.minima import MARGINS, NEAR
 from lazytaylor._run.uncertainty import Uncertainty, describe_undetermined
 
 Callback = Callable[[OptimizeResult], object]
@@ -40,7 +40,7 @@ class Recorder:
         self.min_eigenvalue = math.nan
         self.uncertainty: Uncertainty | None = None
         self.start: int | None = None  # its number, if the run is one of many
-        self.bowl: Bowl | None = None  # on which a success rests
+        self.evidence: tuple[Bowl, float] | None = None  # of a success, with its margin
         self.named: Callable[[Array], Mapping[str, Any]] = lambda x: {}  # more fields, from x
         self._counter = counter
         self._setting = setting
@@ -144,12 +144,14 @@ class Recorder:
     def _among_starts(self, point: Point) -> dict[str, Any]:
         variables = self._counter.variables
         position, loose = np.full(variables.x0.size, np.nan), np.zeros(variables.x0.size, bool)
+        bowl, margin = self.evidence or (None, 0.0)
         if box := variables.free_box:
             widths = box.upper - box.lower
             position[variables.free] = (point.x - box.lower) / widths
-            if self.bowl:
-                loose[variables.free] = self.bowl.leeway(LEVEL * abs(point.f)) > NEAR * widths
-        return {"start": self.start, "x0": variables.x0, "position": position, "loose": loose}
+            if bowl:
+                loose[variables.free] = bowl.leeway(MARGINS * margin) > NEAR * widths
+        fields = {"start": self.start, "x0": variables.x0, "position": position, "loose": loose}
+        return fields | {"resolution": MARGINS * margin}
 
     def _whole(self, point: Point) -> Array:
         return self._counter.variables.whole(point.x).copy()

@@ -31,6 +31,8 @@ def summary(result: OptimizeResult) -> str:
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
     }
+    if result.get("residuals") is not None:
+        lines["residuals"] = str(result.residuals.size)
     if "names" in result:
         lines["params"] = _table(result.names, result.x, errors, sides)
     else:

@@ -29,8 +29,8 @@ def import_problem(path: str | Path, cache: str | Path | None = None) -> Any:
     path = Path(path).expanduser()
     if missing := [name for name in _PACKAGES if find_spec(name) is None]:
         raise UsageError(f"{missing[0]} is not installed; install lazytaylor's `petab` extra")
-    if not path.is_file():
-        raise UsageError(f"there is no file {path}")
+    if not path.is_file() or path.suffix in (".xml", ".tsv"):
+        raise UsageError(f"oracle.path must name the problem's YAML file, and {path} is none")
     from pypesto.petab import PetabImporter
 
     for handler in logging.getLogger("amici").handlers:

@@ -55,6 +55,14 @@ def read_numbers(text: str, count: int | None, after: str | None) -> list[float]
     return [number for line in lines[:: -1 if after is None else 1] for number in line.numbers]
 
 
+def is_part_of_a_table(text: str, count: int) -> bool:
+    """Whether the last `count` numbers go on above, in lines of the same make."""
+    try:
+        return len(read_numbers(text, None, None)) > count
+    except Unreadable:
+        return False
+
+
 def _first(lines: list[_Line], count: int) -> list[_Line]:
     found = 0
     for taken, line in enumerate(lines, 1):

@@ -1,5 +1,6 @@
 """An outside program as a function of the parameters."""
 
+import codecs
 import json
 import os
 import re
@@ -18,12 +19,18 @@ import numpy as np
 
 from lazytaylor import Array, UsageError
 from lazytaylor_plugins.oracles import children
-from lazytaylor_plugins.oracles.printed import Unreadable, read_json, read_numbers
+from lazytaylor_plugins.oracles.printed import (
+    Unreadable,
+    is_part_of_a_table,
+    read_json,
+    read_numbers,
+)
 
 JSON_FILE = "parameters.json"
 _STREAMS = ("stdout.txt", "stderr.txt")
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]+?)\s*\}\}")
 _STDERR_SHOWN = 600  # its last characters
+_warned: dict[Any, Any] = {}
 
 
 class ProgramFailed(UsageError):
@@ -45,9 +52,12 @@ class Program:
     folder: Path
     keep: bool
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    size: int = 0  # of the first answer
 
     def __call__(self, params: Array | Mapping[str, Any]) -> Any:
         named = params if isinstance(params, Mapping) else {"x": params}
+        if not self.size:
+            self._check_placeholders(named)
         arguments, given = self._arguments(named), self._input(params, named)
         folder = self._new_folder(given)
         try:
@@ -62,6 +72,15 @@ class Program:
 
     def abort(self) -> None:
         children.abort(self.name)
+
+    def _check_placeholders(self, named: Mapping[str, Any]) -> None:
+        texts = [*self.arguments[1:], *(self.template or ())[1:]]
+        used = [name for text in texts for name in _PLACEHOLDER.findall(text)]
+        if self.template and not used:
+            raise UsageError("oracle.template has no placeholder such as {{name}}; is it UTF-8?")
+        for name in named if used and not self.sends_json else ():
+            if not any(re.match(re.escape(name) + r"($|[\[:])", found) for found in used):
+                _warn(f"{name} has no placeholder, so the program does not get it")
 
     def _arguments(self, named: Mapping[str, Any]) -> list[str]:
         filled = [self.arguments[0], *(_filled(text, named) for text in self.arguments[1:])]
@@ -101,7 +120,8 @@ class Program:
             raise Unreadable(f"it ended with {how}")
         if not (path := folder / (self.output or _STREAMS[0])).is_file():
             raise Unreadable(f"it wrote no {path.name}")
-        return path.read_text("utf-8-sig", errors="replace")
+        raw = path.read_bytes()
+        return raw.decode("utf-16" if raw[:2] == codecs.BOM_UTF16_LE else "utf-8-sig", "replace")
 
     def _answer(self, text: str, named: Mapping[str, Any]) -> Any:
         n = len(_flat(named))
@@ -109,10 +129,18 @@ class Program:
         if found is None:
             count = {"value": 1, "gradient": n + 1}.get(self.returns)
             numbers = np.array(read_numbers(text, count, self.after))
+            if count and not (self.size or self.after) and is_part_of_a_table(text, count):
+                _warn(
+                    f"more numbers end the output than the {count} that are read; if they are "
+                    "residuals, set oracle.returns=residuals"
+                )
         else:
             numbers = self._from_json(found, named, n)
         if not np.isfinite(numbers).all():
             raise Unreadable("its result is not finite")
+        self.size = self.size or numbers.size
+        if numbers.size != self.size:
+            raise Unreadable(f"it gave {self.size} residuals at first, and now {numbers.size}")
         answers = {"value": numbers[0], "gradient": (numbers[0], numbers[1:])}
         return answers.get(self.returns, numbers)
 
@@ -134,7 +162,7 @@ class Program:
     def _failure(self, reason: str, arguments: list[str], folder: Path) -> ProgramFailed:
         record = json.dumps({"reason": reason, "arguments": arguments}, indent=1)
         (folder / "failure.json").write_text(record, encoding="utf-8")
-        warnings.warn(f"failed points are kept in {self.folder}", RuntimeWarning, stacklevel=1)
+        _warn(f"failed points are kept in {self.folder}")
         said = (folder / _STREAMS[1]).read_text("utf-8", errors="replace").strip()[-_STDERR_SHOWN:]
         said = "".join(c if c.isprintable() else " " for c in said)
         message = f"{Path(arguments[0]).name} failed: {reason}."
@@ -143,6 +171,10 @@ class Program:
     def _clear(self, folder: Path) -> None:
         if not self.keep:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _warn(message: str) -> None:
+    warnings.warn_explicit(message, RuntimeWarning, "oracle=command", 0, registry=_warned)
 
 
 def _flat(named: Mapping[str, Any]) -> dict[str, float]:
