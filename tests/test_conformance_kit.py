@@ -12,16 +12,19 @@ BUILT_IN = [
     (kind, name)
     for kind in ("oracle", "approximator", "solver", "adapter")
     for name in offers(plugin_manager(), kind)
+    if name != "petab"  # tests/petab checks it
 ]
 USER_OPTIONS = {
     "python": {"fun": "scipy.optimize:rosen", "jac": "scipy.optimize:rosen_der", "x0": [1, 2]},
     "jax": {"fun": lambda x: (x[0] * x[1] - 1) ** 4 + x[1] ** 3, "x0": [1.5, 2]},
     "rosenbrock": {"n": 4},
+    "command": {"program": "echo {{a}} 1", "returns": "gradient", "x0": {"a": 2.0}},
 }
 
 
 @pytest.mark.parametrize(("kind", "name"), BUILT_IN)
-def test_every_built_in_passes(kind, name):
+def test_every_built_in_passes(kind, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     options = USER_OPTIONS.get(name, {}) if kind == "oracle" else {}
     check(lt.component(kind, name, **options), orders=(1, 2, 3, 4))
 

@@ -19,6 +19,7 @@ from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array, DenseTensor, Tensor, contract, norm, rescale, symmetrize
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, ask, ask_batch, describe
+from lazytaylor._oracle.functions import FunctionOracle
 from lazytaylor._plugins.hooks import hookimpl
 
 __all__ = ["check"]
@@ -40,7 +41,8 @@ def check(
     component : Oracle, TensorApproximator, SubproblemSolver or StepSizeAdapter
     orders : sequence of int
         The orders to try. Those that it refuses are skipped, but it must take one. A component
-        that takes only sums of squares is tried on one, with and without its Jacobian.
+        that takes only sums of squares is tried on one, with and without its Jacobian; one that
+        needs `approx_hess` gets that.
     x0 : array_like, optional
         Where to check an oracle that has no start point.
 
@@ -67,7 +69,8 @@ def check(
     squares = [
         Setting(start, p, q, _TOL, loss=_WaveResiduals(q).loss) for p in orders for q in (1, 0)
     ]
-    taken = _taken(component, plain) or _taken(component, squares)
+    approximate = [Setting(start, p, 1, _TOL, has_approx_hess=True) for p in orders]
+    taken = _taken(component, plain) or _taken(component, squares) or _taken(component, approximate)
     _require(bool(taken), f"it refuses every order in {list(orders)}")
     for setting in taken:
         with _blaming(f"{type(component).__name__} at order {setting.order}"):
@@ -125,6 +128,11 @@ class _WaveResiduals(ResidualOracle):
         return {order: found[order] for order in orders}
 
 
+def _waves_with_gauss_newton(x: Array) -> tuple[Array, Array, Array]:
+    residuals, jacobian = _WaveResiduals().residuals(x, [0, 1]).values()
+    return residuals @ residuals / 2, residuals @ jacobian, jacobian.T @ jacobian
+
+
 class _Steps:
     """Listens to a run, and keeps each tensor's entries as they were when it was used."""
 
@@ -138,9 +146,12 @@ class _Steps:
 
 
 def _run_twice(setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
-    steps, oracle = _Steps(), _WaveResiduals(setting.oracle_order) if setting.loss else _Waves()
+    steps = _Steps()
+    oracle: Oracle = _WaveResiduals(setting.oracle_order) if setting.loss else _Waves()
+    if setting.has_approx_hess:
+        oracle = FunctionOracle(_waves_with_gauss_newton, jac=True, approx_hess=True)
     first, second = (
-        minimize(oracle, order=setting.order, tol=_TOL, listeners=listeners, **choices)
+        minimize(oracle, setting.x0, order=setting.order, tol=_TOL, listeners=listeners, **choices)
         for listeners in ([steps], [])
     )
     _require(first.success, f"a run on an easy function failed: {first.message}")

@@ -47,11 +47,14 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         try:
             result = lt.minimize(counted, order=p, tol=1e-2, **choices)
         except lt.UsageError as error:
-            assert re.search("order|needs residuals", str(error)) and not counted.asked
+            assert (
+                re.search("order|needs residuals|needs approx_hess", str(error))
+                and not counted.asked
+            )
         else:
             assert result.success, choices
             ran += 1
-    assert ran >= 12
+    assert ran == 0 if adapter == "safeguarded_valley" else ran >= 12
 
 
 @pytest.mark.parametrize(

@@ -247,9 +247,9 @@ def test_refusals(simulator, options, message):
 def test_residuals_that_are_cut_short_or_taken_for_a_value(script, tmp_path):
     text = """
 x = float(sys.argv[1])
-print(*[x**3 - 1, 0.1, 0.1][: 3 if x < 1.2 else 2], sep="\\n")
+print(*[x**3 - 1, 0.1, 0.1][: 3 if x < 1.05 else 2], sep="\\n")
 """
-    result = lt.minimize(script(text, returns="residuals"), [0.6])
+    result = lt.minimize(script(text, returns="residuals"), [0.6], first_step=1)
     assert result.success and result.nfailed
     assert "3 residuals at first, and now 2" in (points(tmp_path)[0] / "failure.json").read_text()
     with pytest.warns(RuntimeWarning, match="oracle.returns=residuals"):

@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 from support import oracle, run, store, tracked
 
 import lazytaylor as lt
+from lazytaylor.testing import check
 from lazytaylor_plugins.oracles.petab_import import import_problem
 
 CHAIN = Path(__file__).with_name("chain")
@@ -51,6 +52,7 @@ def test_the_answers_are_in_the_models_own_units():
     problem = oracle("petab", path=PATH)
     assert problem.start_point == {"uptake": 1, "loss": 0.1, "offset": 0}
     assert problem.problem_log_scale == ["uptake", "loss"]
+    check(problem)
     x = np.array([0.5, 0.3, -0.2])
     found, r = problem.evaluate(x, [0, 1]), residuals(x)
     jacobian = np.transpose([residuals(x + h) - residuals(x - h) for h in 1e-6 * np.eye(3)]) / 2e-6

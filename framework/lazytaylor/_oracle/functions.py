@@ -41,6 +41,9 @@ class FunctionOracle(Oracle):
     If `vectorized`, each takes a matrix with one point a row, and returns one answer a row.
     """
 
+    _tripled = False  # also for a pickle of release 77477a0
+    _approx_hess: Callable[..., Any] | None = None
+
     def __init__(
         self,
         fun: Callable[..., Any],

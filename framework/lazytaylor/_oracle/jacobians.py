@@ -128,6 +128,10 @@ class Jacobians:
         errors = np.where(self.errors < 1, self.errors, 0.0)
         return norm(errors * step * (0.0 if self._slopes is None else self._slopes))
 
+    def differences_in(self, step: Array) -> float:
+        """A step's length in those of the last differences, at least 1; inf if none were taken."""
+        return max(norm(step / self._steps), 1.0) if self.made else math.inf
+
     def telling(self, point: Point) -> float:
         """Of the residuals, by a probe that is to test the Jacobian."""
         error = self.error(point)

@@ -12,6 +12,7 @@ from lazytaylor._oracle.answers import RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.jacobians import Jacobians, column_norms
 from lazytaylor._oracle.scale import Scale
+from lazytaylor._oracle.scatter import CLEARLY
 
 _SHORT = 1e-2  # of `Scale.far`
 _SURPRISE = 10.0  # times what is known to be error, or is likely to be bend
@@ -37,25 +38,31 @@ class Roughness:
             return False
         is_slight = norm(linear) <= _SLIGHT * size / np.sqrt(residuals.size)
         if is_slight and norm(miss) <= _MOST_NOISE * size:
-            if not self._is_jagged(origin, step, linear, miss):
-                return False
-            self._scale.noise.of_steps(norm(miss), residuals, origin.f, abs(trial.f - origin.f))
-            return True
+            return self._learns_along(origin, trial, linear, miss)
         change = float(column_norms(origin.jacobian) @ np.abs(step))
         if not norm(miss) > _SURPRISE * change * np.fmin(np.divide(change, size), 1.0):
             return False
         self._surprises += 1  # only the 1st, 2nd, 4th, ... is looked into
         return self._surprises.bit_count() == 1 and jacobians.learns_noise(origin)
 
-    def _is_jagged(self, origin: Point, step: Array, linear: Array, miss: Array) -> bool:
-        """Whether no parabola explains the miss: neither a bend, nor an error of the Jacobian."""
+    def _learns_along(self, origin: Point, trial: Point, linear: Array, miss: Array) -> bool:
+        """The miss is a bend, a jump within the step, or one within the Jacobian's differences."""
+        jacobians, step = self._jacobians, trial.x - origin.x
+        residuals = jacobians.residuals(origin)
 
         def miss_at(share: float) -> Array:
             found = self._counter.probe((origin.x + share * step)[None], (RESIDUALS,))[0][0]
-            return np.asarray(found - self._jacobians.residuals(origin) - share * linear)
+            return np.asarray(found - residuals - share * linear)
 
         near = miss_at(1 / 4)
-        if not norm(16 * near - miss) > norm(miss) / 2:  # a bend alone, at half the cost
+        if not norm(16 * near - miss) > norm(miss) / 2:  # a bend
             return False
         # The parabola through the misses at 0, 1/4 and 1 is off by a sixth of any jump, or more.
-        return norm(miss_at(1 / 2) - 4 / 3 * near - miss / 6) > _JAGGED * norm(miss)
+        if norm(miss_at(1 / 2) - 4 / 3 * near - miss / 6) > _JAGGED * norm(miss):
+            self._scale.noise.of_steps(norm(miss), residuals, origin.f, abs(trial.f - origin.f))
+            return True
+        jump = norm(miss) / jacobians.differences_in(step)
+        if not jump > CLEARLY * jacobians.error(origin):
+            return False
+        self._scale.noise.of_steps(jump, residuals, origin.f, 0.0)
+        return True

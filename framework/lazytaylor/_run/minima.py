@@ -51,7 +51,7 @@ def group(endings: Sequence[Ending]) -> Landscape:
 
     def is_level(one: Ending, other: Ending) -> bool:
         doubt = _LEVEL * min(abs(one.f), abs(other.f)) + max(one.resolution, other.resolution)
-        return abs(one.f - other.f) <= doubt + zero
+        return bool(abs(one.f - other.f) <= doubt + zero)
 
     def is_same(one: Ending, other: Ending) -> bool:
         apart = np.abs(one.position - other.position) > NEAR

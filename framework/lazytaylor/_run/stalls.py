@@ -12,7 +12,7 @@ from lazytaylor._oracle.scatter import CLEARLY
 from lazytaylor._run.verdicts import AT_THE_EDGE, NO_PROGRESS
 
 _PATIENCE = 8  # idle steps before the first inquiry; it doubles with each, to bound their cost
-_MOST_PATIENCE = 512
+_MOST_PATIENCE = 128
 # So many in a row that find no cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
 _INQUIRIES = 3
