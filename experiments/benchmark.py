@@ -61,12 +61,17 @@ _PARTS = {
             f"{_FROM_HESSIANS} adapter.interpolate=false",
         ],
     ),
+    "ablation_bounds": (
+        "bounds",
+        ["experiment=cutest_bounds problems=bounded_tuned method=fast +approximator.block=false"],
+    ),
     "ablation_jacobians": (
         "jacobians",
         [
             f"{_FROM_JACOBIANS} +approximator.{off}"
             for off in ("pairs=0", "sparse=false", "hermite=false")
-        ],
+        ]
+        + [f"{_FROM_JACOBIANS} adapter=safeguarded_radius"],
     ),
     "ablation_residuals": (
         "residuals",

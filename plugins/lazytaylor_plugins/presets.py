@@ -43,7 +43,7 @@ class Fast(Preset):
 class FastSquares(Preset):
     """For a sum of squares: secant tensors of each residual, with the same safeguard."""
 
-    adapter = "safeguarded_radius"
+    adapter = "safeguarded_valley"
     default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:

@@ -54,7 +54,7 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         else:
             assert result.success, choices
             ran += 1
-    assert ran == 0 if adapter == "safeguarded_valley" else ran >= 12
+    assert ran >= 12
 
 
 @pytest.mark.parametrize(

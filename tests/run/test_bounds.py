@@ -273,3 +273,23 @@ def test_a_step_meets_the_papers_conditions_with_the_normal_cone(order, solver):
         gradient[(step == box.lower) & (gradient > 0) | (step == box.upper) & (gradient < 0)] = 0
         assert box.contains(step) and model.value(step) < 0
         assert np.linalg.norm(gradient) <= 3 * np.linalg.norm(step) ** p / (2 * [1, 2, 6][p - 1])
+
+
+def test_an_obstacle_problem_gains_from_meeting_all_pairs_at_once():
+    def calls(m, **options):
+        line = 2 * np.eye(m) - np.eye(m, k=1) - np.eye(m, k=-1)
+        hessian = np.kron(line, np.eye(m)) + 2 * np.kron(np.eye(m), line)
+        places = np.linspace(0, 1, m + 2)[1:-1]
+        roof = np.minimum.outer(*[np.minimum(places, 1 - places)] * 2).ravel()
+        result = lt.minimize(
+            lambda x: (x @ hessian @ x / 2 - 10 / m**2 * x.sum(), hessian @ x - 10 / m**2),
+            roof,
+            jac=True,
+            bounds=Bounds(-roof, roof),
+            tol=1e-6,
+            approximator=options,
+        )
+        assert result.success
+        return result.ncalls
+
+    assert sum(map(calls, (5, 7, 9))) < sum(calls(m, block=False) for m in (5, 7, 9))

@@ -1,12 +1,13 @@
 """Verdicts and standard errors of sums of squares, as people bring them."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import optimize
 from scipy.integrate import solve_ivp
-from support import DECAY
+from support import DECAY, Events
 
 import lazytaylor as lt
 
@@ -193,3 +194,18 @@ def test_an_error_of_the_jacobian_is_not_taken_for_noise():
     fit = lt.least_squares(lambda p: levels(p) - data, bounds=bounds, log_scale=True, starts=6)
     gaps = [run.cost / fit.cost - 1 for run in fit.starts if run.success]
     assert len(gaps) > 3 and not [gap for gap in gaps if 1e-6 < gap < 0.1]
+
+
+def test_steps_along_a_valley_may_rise_but_no_block_does():
+    def residuals(x):
+        return np.array([100 * (x[1] - np.sin(3 * x[0])), x[0] - 3])
+
+    def jacobian(x):
+        return np.array([[-300 * np.cos(3 * x[0]), 100], [1, 0]])
+
+    events = Events()
+    found = lt.least_squares(residuals, [0, 0], jacobian, listeners=[events])
+    plain = lt.least_squares(residuals, [0, 0], jacobian, adapter="safeguarded_radius")
+    assert found.success and found.x[0] == pytest.approx(3) and found.ncalls < plain.ncalls
+    assert any(b.origin.f > a.origin.f for a, b in itertools.pairwise(events.steps))
+    assert (np.diff([step.origin.f for step in events.steps if step.index == 0]) <= 0).all()

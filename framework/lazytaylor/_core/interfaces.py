@@ -12,8 +12,8 @@ Doikov and Grapiglia         p      forward_fd        by order       paper
 lazy with secant updates     p      quasi_tensor      by order       paper
 `fast` from gradients        2      sr1               cubic          safeguarded
 `fast` from Hessians         3      hermite           chebyshev      safeguarded
-`fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_radius
-`fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_radius
+`fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_valley
+`fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_valley
 `fast_fisher`                2      fisher            cubic          safeguarded_valley
 ===========================  =====  ================  =============  ==================
 """

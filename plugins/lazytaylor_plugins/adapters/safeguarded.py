@@ -132,5 +132,5 @@ class SafeguardedRadius(Safeguard, RadiusAdapter):
 
 @dataclass
 class SafeguardedValley(Safeguard, ValleyAdapter):
-    """A trust radius that judges a step by the floor of its valley, from `approx_hess`; held to the
-    paper's worst-case bound, with the options of `safeguarded`."""
+    """A trust radius that judges a step by the floor of its valley; held to the paper's
+    worst-case bound, with the options of `safeguarded`."""

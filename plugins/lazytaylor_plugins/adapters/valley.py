@@ -14,7 +14,7 @@ _STIFF = 30.0  # times a step's gain over its squared length: a curvature that c
 _WILD = 1e3  # predictions: a step that rose by more is not judged by the floor
 _PATIENCE = 4  # steps above the best point; the last two are short
 _BRAKE = 0.25
-_FIRST = 2.0  # the first radius
+_FIRST = 2.0  # the first radius, in the units of `fisher`
 
 
 @dataclass
@@ -22,11 +22,14 @@ class ValleyAdapter(RadiusAdapter):
     """The trust radius, with steps judged by the floor of the valley that they end in.
 
     A straight step along a curved valley climbs its wall, but the next step undoes that at no
-    cost. `approx_hess` tells by how much.
+    cost. `approx_hess` or the oracle's Jacobian tells by how much. With neither, it is the plain
+    trust radius.
     """
 
-    def refusal(self, setting: Setting) -> str | None:
-        return None if setting.has_approx_hess and setting.order == 2 else "it needs approx_hess"
+    def start(self, setting: Setting) -> None:
+        super().start(setting)
+        has_jacobian = setting.loss is not None and setting.oracle_order > 0
+        self._sees_walls = setting.order == 2 and (setting.has_approx_hess or has_jacobian)
 
     def plan(self, point: Point) -> Block:
         self._gain, self._above, self._left_with = 0.0, 0, math.inf
@@ -36,10 +39,10 @@ class ValleyAdapter(RadiusAdapter):
         return decrease > 0
 
     def _first_radius(self, model: Model) -> float:
-        return _FIRST
+        return _FIRST if self.setting.has_approx_hess else super()._first_radius(model)
 
     def judge(self, step: Step) -> Verdict:
-        if is_void(step) or step.walls.any():
+        if not self._sees_walls or is_void(step) or step.walls.any():
             return super().judge(step)
         self._begin_search()
         ratio, length = step.decrease / step.proposal.predicted, np.linalg.norm(step.proposal.step)
@@ -47,7 +50,7 @@ class ValleyAdapter(RadiusAdapter):
         # Only the end of a block leads back to its best point, and it must have earned that end.
         may_rise = self.suffices(step.block_decrease)
         if -_WILD < ratio < GOOD or (self._above and ratio >= GOOD):
-            floor = _floor_ratio(step)
+            floor = _floor_ratio(step, self._matrix(step.origin), self._matrix(step.trial))
             if (floor > ratio or (self._above and math.isfinite(floor))) and (accept or may_rise):
                 ratio, accept = floor, accept or floor > POOR
         self._resize(step, ratio, accept)
@@ -63,22 +66,28 @@ class ValleyAdapter(RadiusAdapter):
         self._radius = _BRAKE * self._left_with
         return Verdict(accept, "success")
 
+    def _matrix(self, point: Point) -> Array:
+        if self.setting.loss is None or point.residuals is None or point.jacobian is None:
+            return given_matrix(point)
+        weights = np.maximum(self.setting.loss(point.residuals)[2], 0.0)
+        return np.asarray(point.jacobian.T * weights @ point.jacobian)
 
-def _floor_ratio(step: Step) -> float:
+
+def _floor_ratio(step: Step, at_origin: Array, at_trial: Array) -> float:
     """ρ, with each f taken less what a step down the valley's walls would gain."""
     s, predicted, scale = step.proposal.step, step.proposal.predicted, step.model.tensor.scale
     shift, scale = _STIFF * predicted / s.dot(s), np.ones(s.size) if scale is None else scale
 
-    def height(slope: Array, place: Point, source: Point) -> float:
+    def height(slope: Array, place: Point, matrix: Array) -> float:
         free = np.ones(s.size, bool) if place.box is None else ~place.box.holds(place.x, slope)
         units = scale[free]
         values, vectors = np.linalg.eigh(
-            np.nan_to_num(units[:, None] * given_matrix(source)[np.ix_(free, free)] * units)
+            np.nan_to_num(units[:, None] * matrix[np.ix_(free, free)] * units)
         )
         return float((slope[free] @ vectors) ** 2 @ (1 / (np.abs(values) + shift))) / 2
 
     origin, trial = step.origin, step.trial
-    before = height(step.model.slope, origin, origin)
-    promised = predicted + height(step.model.smooth_gradient(s), trial, origin) - before
-    gained = step.decrease + height(trial.derivatives[1] * scale, trial, trial) - before
+    before = height(step.model.slope, origin, at_origin)
+    promised = predicted + height(step.model.smooth_gradient(s), trial, at_origin) - before
+    gained = step.decrease + height(trial.derivatives[1] * scale, trial, at_trial) - before
     return gained / promised if promised > 0 else math.nan

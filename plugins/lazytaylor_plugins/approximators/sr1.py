@@ -21,7 +21,7 @@ from lazytaylor import (
     TensorApproximator,
 )
 from lazytaylor_plugins.approximators.scaling import rebalanced
-from lazytaylor_plugins.approximators.secants import HERMITE_RANGE, is_informative
+from lazytaylor_plugins.approximators.secants import HERMITE_RANGE, block_bfgs, is_informative
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
@@ -55,6 +55,7 @@ class SR1(TensorApproximator):
     use_rejected: bool = True
     scale_variables: bool = True
     diagonal: bool | None = None
+    block: bool | None = None
 
     def refusal(self, setting: Setting) -> str | None:
         if self.pairs is not None and self.pairs < 1:
@@ -77,6 +78,7 @@ class SR1(TensorApproximator):
         # From gradients and without bounds it saves too few calls for the time that it takes.
         pays = setting.box is not None or not setting.oracle_order
         self._by_variable = pays if self.diagonal is None else self.diagonal
+        self._fits_quadratics = setting.box is not None if self.block is None else self.block
         self._scale: Array | None = None
         self._units: Array | None = None
         self._identity = 0.0
@@ -194,6 +196,10 @@ class SR1(TensorApproximator):
         if not self._count:
             return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
         start = self._diagonal(steps, changes) if is_full and self._by_variable else identity
+        if is_full and self._fits_quadratics and self._count < n:
+            matrix = block_bfgs(np.broadcast_to(start, n), steps, changes)
+            if matrix is not None:
+                return Spectrum(*np.linalg.eigh(matrix), identity)
         misses = changes - start * steps
         pivots = _pivots(steps, misses, oldest)
         if is_full or 2 * len(steps) >= n:
