@@ -205,3 +205,14 @@ def test_neither_noise_nor_a_constant_changes_the_minima():
     assert [len(found.found_by) for found in fit.minima] == [6]
     result = lt.minimize(lambda x: 1500 + 200 * (x[0] - 1) ** 2, bounds=[(0, 2)], starts=2)
     assert result.success and not result.loose.any()
+
+
+def test_a_variable_that_drifts_along_a_flat_valley_splits_no_minimum():
+    def fun(x):
+        across = x[1] - 0.02 * x[0] ** 2
+        gradient = [-0.04 * x[0] * across - 1e-7, across]
+        slopes = np.array([-0.04 * x[0], 1])
+        return 20 + across**2 / 2 - 1e-7 * x[0], gradient, np.outer(slopes, slopes)
+
+    result = lt.minimize(fun, jac=True, approx_hess=True, bounds=[(0, 1), (-4, 4)], starts=8)
+    assert np.ptp([run.position[1] for run in result.starts]) > 1e-3 and len(result.minima) == 1

@@ -1,5 +1,7 @@
 """The conformance kit checks every oracle's derivatives; here is what is particular to each."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -68,3 +70,9 @@ def test_a_users_file_reaches_worker_processes(tmp_path):
         "python", fun=f"{tmp_path}/model.py:f", x0=f"{tmp_path}/model.py:start", args=[3]
     )
     assert lt.minimize(problem, workers=2, processes=True).x == pytest.approx([3, 3])
+
+
+def test_petab_names_the_extra_that_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "petab", None)
+    with pytest.raises(lt.UsageError, match="`petab` extra"):
+        lt.component("oracle", "petab", path="problem.yaml")

@@ -46,7 +46,7 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
     log_scale = oracle.problem_log_scale if options.log_scale is None else options.log_scale
     logs, starts = _logs(layout, log_scale, x, fixed), x[None]
     if options.starts:
-        starts = _drawn(Variables(x, box, logs, layout.names), options.starts, options.seed)
+        starts = _drawn(Variables(x, box, logs, layout.names), options.starts, options.seed or 0)
         is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
         starts[0] = np.where(is_guessed, x, starts[0])
     failures = caught_kinds(oracle, options.catch)

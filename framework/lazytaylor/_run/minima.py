@@ -6,31 +6,53 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array, Mask
+from lazytaylor._oracle.variables import Variables
+from lazytaylor._run.bowl import Bowl
 
-MARGINS = 10.0  # of a verdict: by how much it may have missed the bottom
-NEAR = 1e-3  # of the box's width: places that differ by less count as one
-_LEVEL = 1e-5  # of |f|: so do values, whatever the verdicts have resolved
+_MARGINS = 10.0  # of a verdict: by how much it may have missed the bottom
+_LEVEL = 1e-5  # of |f|: by how much it may have in a curved valley
+_NEAR = 1e-3  # of the box's width: places that differ by less count as one
 _ZERO = 1e-9  # of the fall from the lowest start: a value that is as good as 0
 
 
+def whereabouts(
+    variables: Variables, point: Point, evidence: tuple[Bowl, float] | None
+) -> dict[str, Any]:
+    """The fields of a start's result, from the bowl and the margin of its verdict."""
+    n, free, (bowl, margin) = variables.x0.size, variables.free, evidence or (None, 0.0)
+    position, leeway, loose = np.full(n, np.nan), np.zeros(n), np.zeros(n, bool)
+    resolution = _MARGINS * margin + _LEVEL * abs(point.f)
+    if box := variables.free_box:
+        widths = box.upper - box.lower
+        position[free] = (point.x - box.lower) / widths
+        if bowl:
+            leeway[free] = bowl.leeway(resolution) / widths
+            loose[free] = bowl.leeway(_MARGINS * margin) > _NEAR * widths
+    fields = {"x0": variables.x0, "position": position, "resolution": resolution}
+    return fields | {"leeway": leeway, "loose": loose}
+
+
 class Ending(NamedTuple):
-    """`position` is in the unit cube. A variable is `loose` if f hardly tells where it lies."""
+    """docs/starts.md describes the fields."""
 
     f: float
     first_f: float
     success: bool
-    position: Array
-    loose: Mask
     resolution: float
+    position: Array
+    leeway: Array
+    loose: Mask
 
     @classmethod
     def of(cls, result: Mapping[str, Any], history: Mapping[str, Array]) -> Self:
         """From a result, or from its file. A start without a value is the worst."""
         values = np.array([result["fun"], *history.get("f", [math.nan])[:1]], float)
         f, first_f = np.where(np.isnan(values), math.inf, values)
-        position, loose = np.array(result["position"], float), np.array(result["loose"], bool)
-        return cls(f, first_f, result["success"], position, loose, result["resolution"])
+        position, leeway = (np.array(result[name], float) for name in ("position", "leeway"))
+        resolution, loose = result["resolution"] or 0.0, np.array(result["loose"], bool)
+        return cls(f, first_f, result["success"], resolution, position, leeway, loose)
 
 
 class Landscape(NamedTuple):
@@ -50,11 +72,10 @@ def group(endings: Sequence[Ending]) -> Landscape:
     zero = _ZERO * (min(ending.first_f for ending in endings) - lowest.f)
 
     def is_level(one: Ending, other: Ending) -> bool:
-        doubt = _LEVEL * min(abs(one.f), abs(other.f)) + max(one.resolution, other.resolution)
-        return bool(abs(one.f - other.f) <= doubt + zero)
+        return bool(abs(one.f - other.f) <= max(one.resolution, other.resolution) + zero)
 
     def is_same(one: Ending, other: Ending) -> bool:
-        apart = np.abs(one.position - other.position) > NEAR
+        apart = np.abs(one.position - other.position) > _NEAR + one.leeway + other.leeway
         return is_level(one, other) and not (apart & ~one.loose & ~other.loose).any()
 
     minima: list[list[int]] = []

@@ -15,7 +15,7 @@ from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._run.bowl import Bowl
-from lazytaylor._run.minima import MARGINS, NEAR
+from lazytaylor._run.minima import whereabouts
 from lazytaylor._run.uncertainty import Uncertainty, describe_undetermined
 
 Callback = Callable[[OptimizeResult], object]
@@ -132,7 +132,7 @@ class Recorder:
             result.active_mask = counter.variables.box.sides(result.x)
         result.update(self.named(result.x))
         if self.start is not None:
-            result.update(self._among_starts(point))
+            result.update(whereabouts(counter.variables, point, self.evidence), start=self.start)
         if self.uncertainty:
             result.update(self.uncertainty.fields(point))
             result.message += describe_undetermined(result.undetermined, counter.variables.names)
@@ -140,18 +140,6 @@ class Recorder:
             result.min_eigenvalue = self.min_eigenvalue
         self._hooks.lazytaylor_finish(result=result)
         return result
-
-    def _among_starts(self, point: Point) -> dict[str, Any]:
-        variables = self._counter.variables
-        position, loose = np.full(variables.x0.size, np.nan), np.zeros(variables.x0.size, bool)
-        bowl, margin = self.evidence or (None, 0.0)
-        if box := variables.free_box:
-            widths = box.upper - box.lower
-            position[variables.free] = (point.x - box.lower) / widths
-            if bowl:
-                loose[variables.free] = bowl.leeway(MARGINS * margin) > NEAR * widths
-        fields = {"start": self.start, "x0": variables.x0, "position": position, "loose": loose}
-        return fields | {"resolution": MARGINS * margin}
 
     def _whole(self, point: Point) -> Array:
         return self._counter.variables.whole(point.x).copy()
