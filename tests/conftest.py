@@ -13,6 +13,9 @@ from support import COMMAND, free_port, store
 from lazytaylor._plugins import registry as _registry
 from lazytaylor._tracking import store as _store
 
+# A shell's background job ignores Ctrl-C, and so would every process that the tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 @pytest.fixture(autouse=True)
 def isolated(monkeypatch):
