@@ -17,6 +17,7 @@ from lazytaylor_plugins.approximators.exact import Exact
 from lazytaylor_plugins.approximators.fisher import Fisher
 from lazytaylor_plugins.approximators.hermite import Hermite
 from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
+from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
 from lazytaylor_plugins.approximators.residuals import ResidualSecants
 from lazytaylor_plugins.approximators.sr1 import SR1
@@ -81,6 +82,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "quasi_tensor": QuasiTensor,
         "exact": Exact,
         "sr1": SR1,
+        "lbfgs": LBFGS,
         "hermite": Hermite,
         "zero": Zero,
         "residual_secants": ResidualSecants,

@@ -5,6 +5,14 @@ from lazytaylor_plugins.solvers import solver_for
 
 # With a worker for each probe, a Hessian costs no time but its eigendecomposition.
 _LARGEST_PARALLEL_HESSIAN = 2000
+_FEW_VARIABLES = 12  # `sr1` and `lbfgs` need as many calls here
+_PROBED_IN, _MOST_PROBED = 4, 100  # steps, and variables
+
+
+def _fills_a_matrix(setting: Setting) -> bool:
+    """Whether there will soon be a pair for each variable, which is when SR1 does best."""
+    spare = (setting.workers - 1) * (setting.oracle_order > 0)
+    return setting.n <= max(_FEW_VARIABLES, min(_PROBED_IN * spare, _MOST_PROBED))
 
 
 class Paper(Preset):
@@ -34,9 +42,13 @@ class Fast(Preset):
     def approximator(self, setting: Setting) -> str:
         if setting.order == 1:
             return "exact" if setting.oracle_order else "forward_fd"
-        return {2: "sr1", 3: "hermite"}.get(setting.order, "quasi_tensor")
+        if setting.order == 2:
+            return "sr1" if _fills_a_matrix(setting) else "lbfgs"
+        return "hermite" if setting.order == 3 else "quasi_tensor"
 
     def solver(self, setting: Setting) -> str:
+        if setting.order == 2 and not _fills_a_matrix(setting):
+            return "krylov"
         return solver_for(setting.order, otherwise="chebyshev")
 
 

@@ -89,11 +89,15 @@ class Tensor(ABC):
     scale : ndarray or None
         If set, the tensor is given in the variables x / scale, and the model is built and
         regularized in them too.
+    is_implicit : bool
+        True for a matrix whose `spectrum` would cost too much. The built-in solvers then use
+        only `contract` and `precondition`.
     """
 
     order: int
     n: int
     scale: Array | None = None
+    is_implicit: bool = False
 
     @abstractmethod
     def contract(self, vector: Array, times: int) -> Array:
@@ -103,9 +107,14 @@ class Tensor(ABC):
         """P_sym(T) with all its entries."""
         return self.contract(np.zeros(self.n), 0)
 
+    def precondition(self, vector: Array, shift: float | None) -> tuple[Array, Array]:
+        """d and T·d, where d is about (T + shift·I)⁻¹·vector, up to a positive factor. None
+        stands for whichever shift costs least."""
+        return vector, self.contract(vector, 1)
+
     def on_face(self, free: Mask) -> "Tensor":
         """T in the free variables alone, for a step that keeps the others on their bounds."""
-        if self.order != 2:
+        if self.order != 2 or self.is_implicit:
             return _MaskedTensor(self, free)
         key, face = vars(self).get("_last_face", (None, None))
         if key != free.tobytes():  # a lazy tensor keeps this factorization too
@@ -126,7 +135,7 @@ class Tensor(ABC):
 class _MaskedTensor(Tensor):
     def __init__(self, whole: Tensor, free: Mask) -> None:
         self._whole, self._weights = whole, free.astype(float)
-        self.order, self.n = whole.order, whole.n
+        self.order, self.n, self.is_implicit = whole.order, whole.n, whole.is_implicit
 
     def contract(self, vector: Array, times: int) -> Array:
         product = np.asarray(self._whole.contract(vector * self._weights, times))

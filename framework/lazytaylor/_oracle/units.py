@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lazytaylor._core.records import Point, Setting
-from lazytaylor._core.tensors import Array, norm
+from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.scale import Scale, first_height
 from lazytaylor._oracle.soundings import both_sides, one_side
 
 _UNEVEN_SLOPES = 1e4  # the largest over the least
+_CROWD = 20  # variables, of which one may have a slope that cancels
+_ROUNDING = 16 * EPS
 _UNEVEN_SIZES = 1e3
 _UNEVEN_LENGTHS = 300.0
 _USUAL_DISTANCES = (1e-3, 1e2)  # in which f would fall to 0 at its first slope
@@ -118,7 +120,12 @@ class Units:
 
     def _is_uneven(self, gradient: Array, blind: NDArray[np.bool_]) -> bool:
         slopes = np.abs(gradient * self._scale.lengths if self._scale.measured else gradient)
-        return bool(slopes.max() > _UNEVEN_SLOPES * slopes[~blind].min())
+        # Among many slopes, some cancel: by chance to 1/n of the others, by symmetry to rounding.
+        seen, crowd = slopes[~blind], max(1.0, slopes.size / _CROWD)
+        low = np.partition(seen, place := seen.size // _CROWD)[place]
+        cancelled = min(low / _UNEVEN_SLOPES, _ROUNDING * slopes.max())
+        least = seen.min(where=seen >= cancelled, initial=math.inf)
+        return bool(slopes.max() > _UNEVEN_SLOPES * crowd * least)
 
     def _takes_sizes(self, start: Point, gradient: Array) -> bool:
         """Entries of x0 that differ widely may be the units. They are taken for the lengths, at no

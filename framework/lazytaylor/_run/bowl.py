@@ -96,13 +96,11 @@ def _bottom_in_box(point: Point, axes: Array, bottom: Array) -> tuple[Array, flo
     Hanson's least-distance problem, which they reduce to nonnegative least squares."""
     assert point.box is not None
     (lower, upper), size = point.box, norm(bottom)
-    normals = size * np.hstack([axes, -axes])
-    rooms, lengths = (
-        np.concatenate([point.x - lower, upper - point.x]),
-        np.linalg.norm(normals, axis=0),
-    )
+    rooms = np.concatenate([point.x - lower, upper - point.x])
+    lengths = np.tile(size * np.linalg.norm(axes, axis=0), 2)
     near = np.flatnonzero(rooms < 2 * lengths)
-    system = np.vstack([normals[:, near], -(rooms + bottom @ normals / size)[near]]) / lengths[near]
+    normals = axes[:, near % lower.size] * np.where(near < lower.size, size, -size)
+    system = np.vstack([normals, -(rooms[near] + bottom @ normals / size)]) / lengths[near]
     if not (near.size and np.isfinite(system).all()):
         return bottom @ axes, size * size / 2
     last = np.eye(len(system))[-1]

@@ -12,7 +12,7 @@ from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.scale import Scale
 from lazytaylor._oracle.soundings import Soundings
 
-_KRYLOV_SIZE = 20
+_KRYLOV_SIZES, _KRYLOV_BYTES = (8, 20), 80_000_000  # a bowl holds some ten such bases
 _FAR_NOISE = 7.0  # times the error at the point itself; a fitted probe still shows
 _QUADRATIC = 0.03  # the share of a probe's bend by which f may miss a parabola
 _AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise than is known
@@ -127,7 +127,7 @@ class Gauge:
         steps, random = steps * self.free, np.random.default_rng(0).standard_normal(point.x.size)
         here = oracle.derivative(point.x, 1)[0] if not self._has_gradient else point.derivatives[1]
         basis, parts, image = np.empty((0, point.x.size)), [], here * steps
-        while len(basis) < _KRYLOV_SIZE:
+        while len(basis) < np.clip(_KRYLOV_BYTES // point.x.nbytes, *_KRYLOV_SIZES):
             image = image / norm(image) if 0 < norm(image) < math.inf else np.zeros_like(image)
             if len(basis) == 1 or not image.any():
                 image, random = image + random * self.free / norm(random), np.roll(random, 1)

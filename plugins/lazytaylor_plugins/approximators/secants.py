@@ -1,11 +1,15 @@
 """Which steps a secant tensor may learn from, and how far."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from lazytaylor import Array, Step
+from lazytaylor import Array, Point, Setting, Step, TensorApproximator
 
 _INDEPENDENT = 1e-7  # the least eigenvalue of the pairs' correlations
 HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
+_SOFT = 1e-3  # within bounds σ alone holds back the first step, so that it may reach them
+_DAMPED = 0.2  # of the model's curvature: what is left where f has bent down
 _WILD = 1e3  # a step that raised f by this many predictions says nothing about this place
 
 
@@ -19,6 +23,57 @@ def is_informative(step: Step) -> bool:
         and tame
         and not (step.trial.box and step.walls.any())
     )
+
+
+@dataclass
+class SecantMatrix(TensorApproximator):
+    """The options of `sr1` and `lbfgs`. They are the same, since `fast` picks one by size."""
+
+    accurate = False
+
+    pairs: int | None = None
+    hermite: bool = True
+    rescale_identity: bool = True
+    absolute: bool = True
+    use_rejected: bool = True
+    scale_variables: bool = True
+    diagonal: bool | None = None
+    block: bool | None = None
+
+    def refusal(self, setting: Setting) -> str | None:
+        if self.pairs is not None and self.pairs < 1:
+            return f"approximator.pairs must be at least 1, not {self.pairs}"
+        return None if setting.order == 2 else f"it needs order=2, not {setting.order}"
+
+    def _learns_from(self, step: Step, accepted: bool) -> bool:
+        return is_informative(step) and (accepted or self.use_rejected)
+
+    def _pair(self, step: Step, accepted: bool) -> tuple[Array, Array]:
+        """s and y. The two values turn y's mean curvature into that where the next step starts."""
+        s = step.trial.x - step.origin.x
+        y = step.trial.derivatives[1] - step.origin.derivatives[1]
+        curvature = float(s.dot(y))
+        slopes = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
+        skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
+        if self.hermite and curvature > 0 and abs(skew) > step.blur:
+            factor = 1 + (skew if accepted else -skew) / curvature
+            y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
+        return s, y
+
+
+def first_identity(point: Point, scale: Array | None) -> float:
+    """The curvature that gives a first step of scaled length 1."""
+    gradient = point.projected_gradient
+    assert gradient is not None
+    size = float(np.linalg.norm(gradient if scale is None else gradient * scale))
+    return size if point.box is None else _SOFT * size
+
+
+def damped(s: Array, y: Array, image: Array) -> Array:
+    """Powell's mean of y and the model's own `image` of s, which keeps BFGS positive."""
+    expected = s.dot(image)
+    share = (1 - _DAMPED) * expected / (expected - s.dot(y))
+    return np.asarray(share * y + (1 - share) * image)
 
 
 def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:

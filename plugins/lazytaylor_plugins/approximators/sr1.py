@@ -1,4 +1,4 @@
-"""The secant matrix of `fast` at p = 2."""
+"""The secant matrix of `fast` for a few variables."""
 
 import functools
 import math
@@ -18,14 +18,12 @@ from lazytaylor import (
     Spectrum,
     Step,
     Tensor,
-    TensorApproximator,
 )
 from lazytaylor_plugins.approximators.scaling import rebalanced
-from lazytaylor_plugins.approximators.secants import HERMITE_RANGE, block_bfgs, is_informative
+from lazytaylor_plugins.approximators.secants import SecantMatrix, block_bfgs, first_identity
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
-_SOFT = 1e-3  # within bounds σ alone holds back the first step, so that it may reach them
 _NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
@@ -38,29 +36,13 @@ _MOST_PAIRS, _FEWEST_PAIRS, _ENTRIES = 100, 8, 100_000
 
 
 @dataclass
-class SR1(TensorApproximator):
+class SR1(SecantMatrix):
     """A multiple of the identity plus SR1 terms, rebuilt from the last `pairs` at every step.
 
     It makes no calls but on spare workers, and a few to measure odd units. With fewer pairs than
     variables it is held in O(n · pairs) memory. The flags switch its parts off for an ablation:
     see docs/method.md.
     """
-
-    accurate = False
-
-    pairs: int | None = None
-    hermite: bool = True
-    rescale_identity: bool = True
-    absolute: bool = True
-    use_rejected: bool = True
-    scale_variables: bool = True
-    diagonal: bool | None = None
-    block: bool | None = None
-
-    def refusal(self, setting: Setting) -> str | None:
-        if self.pairs is not None and self.pairs < 1:
-            return f"approximator.pairs must be at least 1, not {self.pairs}"
-        return None if setting.order == 2 else f"it needs order=2, not {setting.order}"
 
     def memory(self, setting: Setting) -> int:
         return 5 * 8 * setting.n * self._capacity(setting.n)
@@ -86,13 +68,9 @@ class SR1(TensorApproximator):
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         if self._tensor is None:
-            gradient = point.projected_gradient
-            assert gradient is not None
             if self.scale_variables:
                 self._scale = self._units = oracle.units(point)
-            slope = gradient if self._scale is None else gradient * self._scale
-            self._identity = float(np.linalg.norm(slope))  # a first step of scaled length 1
-            self._identity *= 1.0 if point.box is None else _SOFT
+            self._identity = first_identity(point, self._scale)
             self._tensor = self._rebuild(point)
         return self._tensor
 
@@ -106,7 +84,7 @@ class SR1(TensorApproximator):
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         trial = step.trial
-        if not (is_informative(step) and (accepted or self.use_rejected)):
+        if not self._learns_from(step, accepted):
             return step.model.tensor
         self._remember(*self._pair(step, accepted), accepted)
         if accepted and self.scale_variables:
@@ -122,18 +100,6 @@ class SR1(TensorApproximator):
 
     def _capacity(self, n: int) -> int:
         return self.pairs or min(2 * n + 4, _MOST_PAIRS, max(_FEWEST_PAIRS, _ENTRIES // n))
-
-    def _pair(self, step: Step, accepted: bool) -> tuple[Array, Array]:
-        """s and y. The two values turn y's mean curvature into that where the next step starts."""
-        s = step.trial.x - step.origin.x
-        y = step.trial.derivatives[1] - step.origin.derivatives[1]
-        curvature = float(s.dot(y))
-        slopes = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
-        skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
-        if self.hermite and curvature > 0 and abs(skew) > step.blur:
-            factor = 1 + (skew if accepted else -skew) / curvature
-            y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
-        return s, y
 
     def _remember(self, s: Array, y: Array, accepted: bool) -> None:
         if self._scale is not None:

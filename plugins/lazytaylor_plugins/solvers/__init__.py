@@ -3,7 +3,7 @@
 from lazytaylor import SubproblemSolver
 from lazytaylor_plugins.solvers.chebyshev import Chebyshev
 from lazytaylor_plugins.solvers.closed_form import ClosedForm
-from lazytaylor_plugins.solvers.cubic import Cubic
+from lazytaylor_plugins.solvers.cubic import Cubic, Krylov
 from lazytaylor_plugins.solvers.newton import Newton
 from lazytaylor_plugins.solvers.scipy import Scipy
 from lazytaylor_plugins.solvers.tensor_newton import TensorNewton
@@ -11,6 +11,7 @@ from lazytaylor_plugins.solvers.tensor_newton import TensorNewton
 SOLVERS: dict[str, type[SubproblemSolver]] = {
     "closed_form": ClosedForm,
     "cubic": Cubic,
+    "krylov": Krylov,
     "newton": Newton,
     "chebyshev": Chebyshev,
     "scipy": Scipy,
