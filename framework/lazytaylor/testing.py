@@ -17,6 +17,7 @@ from lazytaylor._core.interfaces import Step, StepSizeAdapter, SubproblemSolver,
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.records import Setting
+from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import Array, DenseTensor, Tensor, contract, norm, rescale, symmetrize
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, ask, ask_batch, describe
 from lazytaylor._oracle.functions import FunctionOracle
@@ -42,7 +43,7 @@ def check(
     orders : sequence of int
         The orders to try. Those that it refuses are skipped, but it must take one. A component
         that takes only sums of squares is tried on one, with and without its Jacobian; one that
-        needs `approx_hess` gets that.
+        needs `approx_hess` or `hess_sparsity` gets that.
     x0 : array_like, optional
         Where to check an oracle that has no start point.
 
@@ -70,7 +71,9 @@ def check(
         Setting(start, p, q, _TOL, loss=_WaveResiduals(q).loss) for p in orders for q in (1, 0)
     ]
     approximate = [Setting(start, p, 1, _TOL, has_approx_hess=True) for p in orders]
-    taken = _taken(component, plain) or _taken(component, squares) or _taken(component, approximate)
+    patterned = [Setting(start, p, 1, _TOL, hess_calls=_N) for p in orders]
+    kinds = (_taken(component, settings) for settings in (plain, squares, approximate, patterned))
+    taken = next(filter(None, kinds), [])
     _require(bool(taken), f"it refuses every order in {list(orders)}")
     for setting in taken:
         with _blaming(f"{type(component).__name__} at order {setting.order}"):
@@ -150,6 +153,8 @@ def _run_twice(setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
     oracle: Oracle = _WaveResiduals(setting.oracle_order) if setting.loss else _Waves()
     if setting.has_approx_hess:
         oracle = FunctionOracle(_waves_with_gauss_newton, jac=True, approx_hess=True)
+    if setting.hess_calls:
+        choices["hess_sparsity"] = np.ones((_N, _N))
     first, second = (
         minimize(oracle, setting.x0, order=setting.order, tol=_TOL, listeners=listeners, **choices)
         for listeners in ([steps], [])
@@ -174,12 +179,13 @@ def _check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> None:
     for x, in_batch in zip(points, ask_batch(oracle, points, orders), strict=True):
         answer, direction = ask(oracle, x, orders), sizes * random.uniform(0.5, 1, start.size)
         for order in orders:
-            derivative, name = answer[order], f"the derivative of order {order}"
+            derivative, name = densified(answer[order]), f"the derivative of order {order}"
             _require(np.isfinite(derivative).all(), f"{name} is not finite at {x}")
             _require(
-                _close(ask(oracle, x, [order])[order], derivative), f"{name} is not repeatable"
+                _close(densified(ask(oracle, x, [order])[order]), derivative),
+                f"{name} is not repeatable",
             )
-            _require(_close(in_batch[order], derivative), f"{name} differs in a batch")
+            _require(_close(densified(in_batch[order]), derivative), f"{name} differs in a batch")
             _require(_close(symmetrize(derivative), derivative), f"{name} is not symmetric")
             if order:
                 _check_slope(oracle, x, direction, derivative, order - 1, name)
@@ -191,7 +197,7 @@ def _check_slope(
     oracle: Oracle, x: Array, direction: Array, derivative: Array, below: int, name: str
 ) -> None:
     def at(t: float) -> Array:
-        return ask(oracle, x + t * direction, [below])[below]
+        return densified(ask(oracle, x + t * direction, [below])[below])
 
     steps = 10.0 ** -np.arange(2, 8)
     errors = [norm((at(h) - at(-h)) / (2 * h) - derivative @ direction) for h in steps]

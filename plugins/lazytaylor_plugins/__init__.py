@@ -20,6 +20,7 @@ from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
 from lazytaylor_plugins.approximators.residuals import ResidualSecants
+from lazytaylor_plugins.approximators.sparse import SparseFD, SparseSecants
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
@@ -83,6 +84,8 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "exact": Exact,
         "sr1": SR1,
         "lbfgs": LBFGS,
+        "sparse_fd": SparseFD,
+        "sparse_secants": SparseSecants,
         "hermite": Hermite,
         "zero": Zero,
         "residual_secants": ResidualSecants,

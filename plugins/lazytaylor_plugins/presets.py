@@ -21,7 +21,7 @@ class Paper(Preset):
     adapter = "paper"
 
     def approximator(self, setting: Setting) -> str:
-        return "forward_fd"
+        return "forward_fd" if setting.hess_calls is None else "sparse_fd"
 
     def solver(self, setting: Setting) -> str:
         return solver_for(setting.order)
@@ -33,6 +33,7 @@ class Fast(Preset):
     adapter = "safeguarded"
     for_squares = "fast_squares"
     for_approx_hess = "fast_fisher"
+    takes_sparse = True
     default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
@@ -42,12 +43,14 @@ class Fast(Preset):
     def approximator(self, setting: Setting) -> str:
         if setting.order == 1:
             return "exact" if setting.oracle_order else "forward_fd"
+        if setting.hess_calls is not None:
+            return "sparse_secants"
         if setting.order == 2:
             return "sr1" if _fills_a_matrix(setting) else "lbfgs"
         return "hermite" if setting.order == 3 else "quasi_tensor"
 
     def solver(self, setting: Setting) -> str:
-        if setting.order == 2 and not _fills_a_matrix(setting):
+        if setting.hess_calls is not None or (setting.order == 2 and not _fills_a_matrix(setting)):
             return "krylov"
         return solver_for(setting.order, otherwise="chebyshev")
 
@@ -62,7 +65,8 @@ class FastSquares(Preset):
         return min(oracle_order + 1, 2)
 
     def approximator(self, setting: Setting) -> str:
-        is_costly = setting.order == 1 and not setting.oracle_order and setting.workers <= setting.n
+        probes = setting.jac_calls or setting.n
+        is_costly = setting.order == 1 and not setting.oracle_order and setting.workers <= probes
         return "lazy_jacobian" if is_costly else "residual_secants"
 
     def solver(self, setting: Setting) -> str:

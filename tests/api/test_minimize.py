@@ -48,7 +48,7 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
             result = lt.minimize(counted, order=p, tol=1e-2, **choices)
         except lt.UsageError as error:
             assert (
-                re.search("order|needs residuals|needs approx_hess", str(error))
+                re.search("order|needs (residuals|approx_hess|hess_sparsity)", str(error))
                 and not counted.asked
             )
         else:
@@ -144,11 +144,12 @@ def test_a_tensor_that_cannot_fit_is_refused_before_a_call():
     assert not counted.asked
 
 
-def test_memory_does_not_grow_by_a_vector_a_step():
+def test_memory_does_not_grow_beyond_the_budget_of_the_pairs():
     n, peaks = 20_000, []
     for calls in (40, 140):
         tracemalloc.start()
-        result = lt.minimize(rosen, np.resize(X0, n), jac=rosen_der, max_calls=calls)
+        options = {"max_calls": calls, "approximator": {"max_bytes": 30 * 8 * n}}
+        result = lt.minimize(rosen, np.resize(X0, n), jac=rosen_der, **options)
         peaks.append(tracemalloc.get_traced_memory()[1] / (8 * n))
         tracemalloc.stop()
         assert result.ncalls == calls

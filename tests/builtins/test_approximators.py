@@ -56,7 +56,9 @@ def test_quasi_tensor_learns_from_each_step_of_a_run(p):
 @pytest.mark.parametrize(("n", "pairs"), [(4, None), (50, 5)])
 def test_plain_sr1_meets_the_secant_equation_dense_and_low_rank(n, pairs):
     plain = {"hermite": False, "absolute": False, "scale_variables": False, "pairs": pairs}
-    for step, tensor in consecutive_steps(n, order=2, approximator=plain):
+    for step, tensor in consecutive_steps(
+        n, order=2, approximator=lt.component("approximator", "sr1", **plain)
+    ):
         change = step.trial.gradient - step.origin.gradient
         miss = tensor.contract(step.trial.x - step.origin.x, 1) - change
         assert np.linalg.norm(miss) <= 1e-6 * np.linalg.norm(change)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
+from lazytaylor._oracle.answers import unknown
 from lazytaylor._plugins.loading import load
 
 Kinds = tuple[type[Exception], ...]
@@ -66,6 +67,17 @@ class _Catching(Oracle):
         return bool(self.oracle.has_approx_hess)
 
     @property
+    def may_be_sparse(self) -> bool:
+        return bool(self.oracle.may_be_sparse)
+
+    @property
+    def has_hessp(self) -> bool:
+        return bool(self.oracle.has_hessp)
+
+    def hessian_times(self, x: Array, vector: Array) -> Any:
+        return self.oracle.hessian_times(x, vector)
+
+    @property
     def batched(self) -> bool:
         return bool(self.oracle.batched)
 
@@ -84,8 +96,9 @@ class _Catching(Oracle):
         except self.kinds as error:
             if not is_caught(error, self.kinds) or (self.starts == x).all(axis=1).any():
                 raise
-        rows = (1,) if self.sum_of_squares else ()
-        return {order: np.full(rows + x.shape * order, np.nan) for order in orders}
+        if self.sum_of_squares:
+            return {order: np.full((1, *x.shape * order), np.nan) for order in orders}
+        return {order: unknown(x, order) for order in orders}
 
     def _many(self, ask_all: Any, ask: Any, xs: Array, orders: Sequence[int]) -> list[_Output]:
         try:

@@ -82,8 +82,10 @@ def least_squares(
         C.
     diff_step : float or array_like, optional
         The least step of a difference, relative to x. By default it is fitted to the noise.
-    tr_solver, tr_options, jac_sparsity
+    tr_solver, tr_options
         Ignored. The Jacobian is held dense.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where the Jacobian may have entries. Variables that share no residual then share a probe.
     max_nfev : int, optional
         The most calls, not counting those for differences. `max_calls` counts all.
     verbose : int
@@ -137,7 +139,8 @@ def least_squares(
     if oracle.sum_of_squares is None:
         raise UsageError(f"oracle={assembly.config['oracle']} has no residuals; use minimize")
     most_steps = None if max_nfev is None else count("max_nfev", max_nfev, 1)
-    result = launch(oracle, x0, chosen, assembly, FitOptions(absolute_sigma, most_steps, diff_step))
+    fit = FitOptions(absolute_sigma, most_steps, diff_step, jac_sparsity)
+    result = launch(oracle, x0, chosen, assembly, fit)
     if count("verbose", int(verbose) if isinstance(verbose, bool) else verbose, 0):
         print(summary(result))
     return _in_scipys_terms(result, oracle.sum_of_squares.loss)

@@ -23,6 +23,7 @@ def minimize(
     *,
     jac: Callable[..., Any] | bool | str | None = None,
     hess: Callable[..., Any] | str | None = None,
+    hessp: Callable[..., Any] | None = None,
     approx_hess: Callable[..., Any] | bool | None = None,
     vectorized: bool = False,
     **options: Any,
@@ -38,11 +39,17 @@ def minimize(
         get such a dict, `jac` may return one, `bounds` and `x_scale` may be dicts, and the result
         has ``params`` and ``names`` beside the flat ``x``.
     args : tuple
-        Extra arguments of `fun`, `jac` and `hess`.
+        Extra arguments of `fun`, `jac`, `hess` and `hessp`.
     jac : callable or bool, optional
         The gradient. True means that `fun` returns (value, gradient).
     hess : callable, optional
-        The Hessian, dense or sparse.
+        The Hessian. A sparse matrix stays sparse, unless you choose an order or a component that
+        needs it dense.
+    hessp : callable, optional
+        ``hessp(x, v, *args)`` is the Hessian times a flat vector. ``nhev`` counts these products.
+    hess_sparsity : array_like, sparse matrix or str, optional
+        Where the Hessian may have entries, of shape (n, n); one triangle will do. A few gradients
+        then give all of it. Text is a reference like ``model.py:pattern``.
     approx_hess : callable or True, optional
         A Gauss–Newton or Fisher matrix that comes with the gradient. It is called right after
         `jac`, at the same point; True means that `fun` returns (value, gradient, matrix). Secant
@@ -133,15 +140,13 @@ def minimize(
     chosen = RunOptions.of(**options)
     assembly = Assembly(plugin_manager(chosen.listeners), {})
     args = args if isinstance(args, tuple) else (args,)
+    given: dict[str, Any] = {"jac": jac, "hess": hess, "hessp": hessp, "approx_hess": approx_hess}
     if not isinstance(fun, Oracle | str):
-        oracle = FunctionOracle(
-            fun, args, jac=jac, hess=hess, approx_hess=approx_hess, vectorized=vectorized
-        )
+        oracle = FunctionOracle(fun, args, vectorized=vectorized, **given)
         assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
-    elif args or vectorized or any(given is not None for given in (jac, hess, approx_hess)):
-        raise UsageError(
-            "args, jac, hess, approx_hess and vectorized go with a function, not with an oracle"
-        )
+    elif args or vectorized or any(function is not None for function in given.values()):
+        names = f"args, {', '.join(given)} and vectorized"
+        raise UsageError(f"{names} go with a function, not with an oracle")
     else:
         oracle = assembly.choose("oracle", fun)
     return launch(oracle, x0, chosen, assembly)

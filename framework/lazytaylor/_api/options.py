@@ -40,6 +40,7 @@ class RunOptions:
     starts: int | None = _plain(None, partial(count, least=1))
     start: int | None = _plain(None, partial(count, least=0))
     seed: int = _plain(0, partial(count, least=0))
+    hess_sparsity: Any = _plain(None)
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))
     tol: float | None = _plain(None, amount)
@@ -96,6 +97,7 @@ class FitOptions(NamedTuple):
     absolute_sigma: bool = False
     max_nfev: int | None = None
     diff_step: ArrayLike | None = None
+    jac_sparsity: Any = None
 
 
 def takes_run_options(entry: _Function) -> _Function:

@@ -16,7 +16,9 @@ from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
+from lazytaylor._oracle.colouring import Substitution, checked_pattern
 from lazytaylor._oracle.variables import Variables, label
+from lazytaylor._plugins.loading import load
 
 
 @dataclass
@@ -30,6 +32,7 @@ class Problem:
     logs: Mask
     starts: Array
     failures: Kinds
+    pattern: Substitution | None  # of the Hessian, in the free variables
 
     def variables(self, start: int | None) -> Variables:
         return Variables(self.starts[start or 0], self.box, self.logs, self.layout.names)
@@ -52,7 +55,19 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
     failures = caught_kinds(oracle, options.catch)
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
-    return Problem(catching(oracle, failures, starts), layout, x, box, logs, starts, failures)
+    pattern = _pattern(oracle, options.hess_sparsity, fixed)
+    oracle = catching(oracle, failures, starts)
+    return Problem(oracle, layout, x, box, logs, starts, failures, pattern)
+
+
+def _pattern(oracle: Oracle, given: Any, fixed: Mask) -> Substitution | None:
+    if given is None:
+        return None
+    if oracle.may_be_sparse or oracle.has_hessp or oracle.has_approx_hess:
+        raise UsageError("hess_sparsity takes the place of hess, hessp and approx_hess: give one")
+    given = load(given) if isinstance(given, str) else given
+    whole, free = checked_pattern(given, "hess_sparsity", fixed.size, fixed.size), ~fixed
+    return Substitution(whole[free][:, free]) if free.any() else None
 
 
 def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:

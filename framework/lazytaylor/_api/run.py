@@ -1,8 +1,9 @@
 """One run: put its parts together, and run them."""
 
 import inspect
-import math
+import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,23 +12,25 @@ import pluggy
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.catching import is_caught
-from lazytaylor._api.layout import Layout
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
-from lazytaylor._core.checks import checked_scale, require_memory
+from lazytaylor._api.setting import make_setting, require_fit, with_hessian
+from lazytaylor._core.checks import checked_scale
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import norm, rescale
 from lazytaylor._oracle.answers import ask, describe
+from lazytaylor._oracle.colouring import ColumnGroups, checked_pattern
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
 from lazytaylor._oracle.variables import Variables
-from lazytaylor._oracle.workers import Workers
+from lazytaylor._oracle.workers import Request, Workers
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._run.baseline import run_baseline
 from lazytaylor._run.engine import Engine
@@ -61,35 +64,72 @@ class Run:
         workers: Workers,
         fit: FitOptions | None,
     ) -> None:
-        oracle, variables = problem.oracle, problem.variables(options.start)
+        self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
+        self._variables, self._assembly = problem.variables(options.start), assembly
+        self._choices, self._groups = dict(assembly.config), _column_groups(fit, self._variables)
+        self._assemble(may_be_sparse=problem.oracle.may_be_sparse)
+        self.failure: Exception | None = None
+
+    def _assemble(self, may_be_sparse: bool) -> None:
+        problem, options, variables = self._problem, self._options, self._variables
+        oracle, assembly = problem.oracle, replace(self._assembly, config=dict(self._choices))
         method = assembly.choose("method", options.method)
         given: Mapping[str, Any] = vars(options)
-        if isinstance(method, Preset) and oracle.sum_of_squares:
+        if isinstance(method, Preset) and oracle.sum_of_squares and not problem.pattern:
             method, given = assembly.hand_over(method, method.for_squares, given)
         elif isinstance(method, Preset) and oracle.has_approx_hess and options.oracle_order != 0:
             method, given = assembly.hand_over(method, method.for_approx_hess, given)
-        self._tolerances = _tolerances(method, options)
-        setting = _setting(oracle, problem.layout, variables, method, workers, options)
+        self._method, self._tolerances = method, _tolerances(method, options)
+        setting = make_setting(problem, variables, method, self._workers, options)
+        has_own = (may_be_sparse or oracle.has_hessp) and options.oracle_order not in (0, 1)
+        if problem.pattern and isinstance(method, Preset):
+            setting = with_hessian(setting, problem.pattern.count, options.order)
+        elif has_own and assembly.takes_sparse(method, given):
+            setting = with_hessian(setting, 0, options.order)
+        elif has_own and oracle.has_hessp:
+            warnings.warn(
+                "this method, order or approximator does not use hessp", RuntimeWarning, 6
+            )
+        if self._groups and not setting.oracle_order:
+            setting = replace(setting, jac_calls=self._groups.count)
+        self._setting = setting
         self._parts = assembly.start(method, setting, given) if setting.n else {}
-        _require_fit(oracle, variables, setting, options)
+        require_fit(oracle, variables, setting, options)
         self._budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
         self._config = options.changed() | assembly.config | self._tolerances._asdict()
         self._config |= {"n": variables.x0.size, "max_calls": self._budget}
-        self._config |= {"oracle_order": setting.oracle_order, "workers": workers.width}
-        self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
-        self._method, self._setting, self._variables = method, setting, variables
-        self.failure: Exception | None = None
+        self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
+        if problem.pattern:
+            self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
+
+    def _see_first_hessian(self, counter: Counter) -> BaseException | None:
+        """Only that tells whether they are sparse. What goes wrong is left for the run to tell."""
+        if not (self._problem.oracle.may_be_sparse and self._setting.hess_calls == 0):
+            return None
+        try:
+            first = counter.fetch([Request(self._setting.x0, (0, 1, 2), "step")])[0]
+            if not is_sparse(first[2]):
+                self._assemble(may_be_sparse=False)
+        except BaseException as error:
+            return error
+        return None
 
     def go(self, journal: Journal | None, hooks: pluggy.HookRelay) -> OptimizeResult:
-        options, setting, fit = self._options, self._setting, self._fit
+        options, fit = self._options, self._fit
         journal, most_steps = journal and journal.of(options.start), fit and fit.max_nfev
         counter = Counter(self._workers, self._budget, journal, self._variables, most_steps)
-        evaluator = CountedEvaluator(counter, setting)
+        self._workers.start_clock()
+        mishap, setting = self._see_first_hessian(counter), self._setting
+        evaluator = CountedEvaluator(counter, setting, self._problem.pattern)
+        evaluator.jacobians.groups = self._groups
         recorder = self._recorder(counter, evaluator, hooks)
         judge = Judge(evaluator, recorder, setting, self._tolerances, options.max_iter)
         try:
+            spent = self._workers.seconds
             hooks.lazytaylor_start(setting=setting, config=self._config)
-            self._workers.start_clock()
+            self._workers.start_clock(spent)
+            if mishap:
+                raise mishap
             with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
                 start = _first_point(evaluator, recorder, setting, options.check_gradient)
                 if isinstance(self._method, Baseline):
@@ -136,6 +176,13 @@ class Run:
         return recorder
 
 
+def _column_groups(fit: FitOptions | None, variables: Variables) -> ColumnGroups | None:
+    if fit is None or fit.jac_sparsity is None:
+        return None
+    pattern = checked_pattern(fit.jac_sparsity, "jac_sparsity", None, variables.x0.size)
+    return ColumnGroups(pattern[:, variables.free])
+
+
 def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
     tol, ftol = options.tol, options.ftol
     if tol is None and ftol is None:
@@ -144,44 +191,6 @@ def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
         elif (tol := method.default_tol) is None:
             ftol = method.default_ftol
     return Tolerances(tol, ftol, options.curvature_tol)
-
-
-def _setting(
-    oracle: Oracle,
-    layout: Layout,
-    variables: Variables,
-    method: Preset | Baseline,
-    workers: Workers,
-    options: RunOptions,
-) -> Setting:
-    x, box = variables.start, variables.free_box
-    has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    has = min(has, 2) if variables.has_logs else has
-    x_scale = checked_scale(layout.spread(options.x_scale, "x_scale", 1.0), variables.x0.size)
-    x_scale = None if x_scale is None else x_scale[variables.free]
-    tol = PAPER_TOL if options.tol is None else options.tol
-    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
-    if isinstance(method, Baseline):
-        has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol, box=box, loss=loss)
-    width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
-    order = options.order or method.default_order(x.size, has, width)
-    approximate = oracle.has_approx_hess and has > 0
-    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss, approximate)
-
-
-def _require_fit(
-    oracle: Oracle, variables: Variables, setting: Setting, options: RunOptions
-) -> None:
-    if options.curvature_tol is not None:
-        axes = 2 if setting.oracle_order else 3
-        require_memory("curvature_tol", 4 * 8 * setting.n**axes, "leave it out")
-    if options.check_gradient and not setting.oracle_order:
-        raise UsageError("check_gradient needs a gradient to check: give jac")
-    if options.tensor_error and variables.has_logs and setting.order > 2:
-        raise UsageError("tensor_error cannot be had with log_scale above order=2")
-    if options.tensor_error and oracle.order < setting.order:
-        raise UsageError(f"tensor_error needs an oracle with derivatives of order {setting.order}")
 
 
 def _first_point(
@@ -234,6 +243,6 @@ def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
     """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
     tensor = step.model.tensor
     x, orders = step.origin.x, variables.needs((tensor.order,))
-    truth = variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order]
+    truth = densified(variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order])
     entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
     return float(np.divide(norm(entries - truth), norm(truth)))

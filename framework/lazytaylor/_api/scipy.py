@@ -51,8 +51,7 @@ def scipy_method(
             "lazytaylor does not support constraints other than bounds: use method='SLSQP', "
             "'trust-constr' or 'COBYQA', or remove them by a change of variables"
         )
-    if hessp is not None and hess is None:
-        warnings.warn("lazytaylor does not use hessp; give hess", RuntimeWarning, stacklevel=3)
+    hessp = hessp if jac else None  # SciPy's own methods then have no use for it either
     if isinstance(hess, HessianUpdateStrategy):
         hess = None  # it asks for a secant matrix, which is what no Hessian gets
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
@@ -67,7 +66,7 @@ def scipy_method(
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     known = {name: value for name, value in options.items() if name not in unknown}
     try:
-        result = minimize(fun, x0, args, jac=jac, hess=hess, bounds=bounds, **known)
+        result = minimize(fun, x0, args, jac=jac, hess=hess, hessp=hessp, bounds=bounds, **known)
     except StartOutsideDomain as error:  # basinhopping and its kin go on after a failed result
         result = error.result
         value = np.inf if np.isnan(result.fun) else result.fun  # so that it compares as the worst

@@ -10,7 +10,9 @@ cubic Newton                 2      exact             cubic          fixed, m = 
 cubic Newton, lazy Hessians  2      exact             cubic          fixed, m = n
 Doikov and Grapiglia         p      forward_fd        by order       paper
 lazy with secant updates     p      quasi_tensor      by order       paper
-`fast` from gradients        2      sr1               cubic          safeguarded
+`fast`, a few variables      2      sr1               cubic          safeguarded
+`fast`, more variables       2      lbfgs             krylov         safeguarded
+`fast`, a sparse Hessian     2      sparse_secants    krylov         safeguarded
 `fast` from Hessians         3      hermite           chebyshev      safeguarded
 `fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_valley
 `fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_valley
@@ -151,9 +153,12 @@ class TensorApproximator(Component):
     accurate : bool
         Whether `build` is within L·√n·h/2 of the true derivative, as the paper's bound assumes.
         A secant method says False; the conformance kit holds the others to it.
+    takes_sparse : bool
+        Whether it uses `Evaluator.hessian`. If not, a sparse `hess` is made dense for it.
     """
 
     accurate: ClassVar[bool] = True
+    takes_sparse: ClassVar[bool] = False
 
     def memory(self, setting: Setting) -> int:
         """The bytes that it needs at its peak. The default allows for four dense tensors."""

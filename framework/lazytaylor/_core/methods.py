@@ -24,6 +24,8 @@ class Preset(ABC):
     for_squares, for_approx_hess : str or None
         The presets that take its place on a sum of squares, and with an `approx_hess`, if the
         user chooses neither a component nor the order.
+    takes_sparse : bool
+        Whether it runs at order 2 on a sparse `hess`, or on `hessp`, on the same terms.
     """
 
     adapter: ClassVar[str]
@@ -31,6 +33,7 @@ class Preset(ABC):
     default_ftol: ClassVar[float] = 1e-12
     for_squares: ClassVar[str | None] = None
     for_approx_hess: ClassVar[str | None] = None
+    takes_sparse: ClassVar[bool] = False
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         """The order p when the user names none: one above the oracle's, up to 3."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Tensor
 
 
 class Oracle(ABC):
@@ -48,6 +48,20 @@ class Oracle(ABC):
     def has_approx_hess(self) -> bool:
         """True if `evaluate` adds ``"approx_hess"`` to each answer that has the gradient."""
         return False
+
+    @property
+    def may_be_sparse(self) -> bool:
+        """True if its Hessians may be sparse matrices of SciPy's. The first one then decides."""
+        return False
+
+    @property
+    def has_hessp(self) -> bool:
+        """True if it has `hessian_times`. Its `order` is then 1."""
+        return False
+
+    def hessian_times(self, x: Array, vector: Array) -> ArrayLike:
+        """∇²f(x)·vector, at a point that has been evaluated. It is asked in the main process."""
+        raise NotImplementedError
 
     @property
     def sum_of_squares(self) -> "ResidualOracle | None":
@@ -149,6 +163,11 @@ class Evaluator(ABC):
         The same object is returned until more is known.
         """
         return None
+
+    def hessian(self, point: Point, fd_step: float = 0.0, scale: Array | None = None) -> Tensor:
+        """∇²f with this `Tensor.scale`, never dense, for ``setting.hess_calls`` calls. If the
+        pattern is right, it is as accurate as `differences` with that `fd_step`."""
+        raise NotImplementedError
 
     def jacobian(self, point: Point) -> Array:
         """Of a sum of squares: the oracle's, or a fresh one by differences. It sets

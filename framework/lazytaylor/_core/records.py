@@ -38,6 +38,11 @@ class Setting:
         `ResidualOracle.loss`, if f is a sum of squares.
     has_approx_hess : bool
         Whether points come with an `approx_hess`.
+    hess_calls : int or None
+        What `Evaluator.hessian` costs: the number of colours of `hess_sparsity`, or 0 for the
+        oracle's own. None if it is not to be had. Otherwise p is 2, and q at most 1.
+    jac_calls : int or None
+        The number of colours of `jac_sparsity`, which a Jacobian then costs in place of n.
     """
 
     x0: Array
@@ -50,6 +55,8 @@ class Setting:
     box: Box | None = None
     loss: Loss | None = None
     has_approx_hess: bool = False
+    hess_calls: int | None = None
+    jac_calls: int | None = None
 
     @property
     def n(self) -> int:

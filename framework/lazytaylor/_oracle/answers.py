@@ -5,14 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from lazytaylor._core.oracle import Oracle, ResidualOracle
+from lazytaylor._core.sparse import entries, is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 
 Answer: TypeAlias = dict[int, Array]  # derivatives at one point, by order
 RESIDUALS, JACOBIAN = -1, -2  # further keys in the answer for a sum of squares
 APPROX_HESS = -3  # and for an oracle that has one
+PRODUCT = -4  # of `hessp`, which is in no answer
 
 _SHORT = 16  # variables: such a point is its own name
 
@@ -26,15 +29,20 @@ def digest(x: Array) -> bytes:
 def describe(order: int) -> str:
     names = {0: "the value (fun)", 1: "the gradient (jac)", 2: "the Hessian (hess)"}
     names |= {RESIDUALS: "the residuals (fun)", JACOBIAN: "the Jacobian (jac)"}
-    names |= {APPROX_HESS: "the approximate Hessian (approx_hess)"}
+    names |= {APPROX_HESS: "the approximate Hessian (approx_hess)", PRODUCT: "the product (hessp)"}
     return names.get(order, f"the derivative of order {order}")
 
 
 def real_array(output: Any, order: int) -> Array:
-    """A float64 copy of one output."""
+    """A float64 copy of one output. Only a Hessian stays sparse."""
     if isinstance(output, float) or (type(output) is np.ndarray and output.dtype == float):
         return np.array(output)
-    if hasattr(output, "toarray"):  # sparse
+    if order == 2 and is_sparse(output) and output.ndim == 2:
+        matrix = sparse.csr_array(output, copy=True)
+        matrix.data = real_array(matrix.data, order)
+        matrix.sum_duplicates()
+        return matrix  # type: ignore[no-any-return]
+    if hasattr(output, "toarray"):
         output = output.toarray()
     elif hasattr(output, "matmat"):  # a LinearOperator
         output = output.matmat(np.eye(output.shape[1]))
@@ -53,6 +61,13 @@ def real_array(output: Any, order: int) -> Array:
         raise UsageError(f"{describe(order)} must be real, but is {shown:.80}{hint}") from None
 
 
+def unknown(x: Array, order: int) -> Any:
+    """The derivative at a point (or at each row) outside f's domain."""
+    if order == 2 and x.ndim == 1:  # a dense one might not fit
+        return sparse.diags_array(np.full(x.size, np.nan))
+    return np.full(x.shape + x.shape[-1:] * (order - 1) if order else (), np.nan)
+
+
 def checked(output: Mapping[Any, Any], orders: Sequence[int], n: int) -> Answer:
     if not (isinstance(output, (dict, Mapping)) and output.keys() >= set(orders)):
         raise UsageError(f"an oracle must return a mapping with the orders {list(orders)}")
@@ -61,11 +76,11 @@ def checked(output: Mapping[Any, Any], orders: Sequence[int], n: int) -> Answer:
         order, axes = (APPROX_HESS, 2) if key == "approx_hess" else (key, key)
         array, shape = real_array(raw, order), (n,) * axes
         if array.shape != shape:
-            if array.squeeze().shape != (shape if n > 1 else ()):
+            if is_sparse(array) or array.squeeze().shape != (shape if n > 1 else ()):
                 wanted = f"have shape {shape}" if order else "be one number"
                 raise UsageError(f"{describe(order)} must {wanted}, but has shape {array.shape}")
             array = array.reshape(shape)
-        array.setflags(write=False)  # it is shared by the cache and the components
+        entries(array).setflags(write=False)  # it is shared by the cache and the components
         answer[order] = array
     return answer
 

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 
+from lazytaylor._core.sparse import entries
 from lazytaylor._oracle.answers import JACOBIAN, Answer
 
 _BYTES = 4_000_000  # of derivatives: all that a run in a few dozen variables will ever ask
@@ -35,7 +36,7 @@ class Cache:
         self._forgotten.discard(key)
         if JACOBIAN in answer and answer[JACOBIAN].nbytes > _BYTES / _STEPS_KEPT:
             self._keep_only_jacobian(key)
-        if size := sum(array.nbytes for order, array in known.items() if order):
+        if size := sum(entries(array).nbytes for order, array in known.items() if order):
             self._bytes += size - self._sizes.pop(key, 0)
             self._sizes[key] = size
         return known

@@ -3,9 +3,11 @@
 import collections
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from lazytaylor._core.sparse import densified, entries
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, Mask, is_finite
 from lazytaylor._oracle.answers import RESIDUALS, Answer, digest
@@ -105,7 +107,15 @@ class Counter:
             degree = 2 if min(orders) <= 0 else 1  # as exact as a parabola in f
             return extrapolated(self.box, points, degree, lambda xs: self.probe(xs, orders))
         answers = self.fetch([Request(x, orders, "probe") for x in points])
-        return [np.array([answer[order] for answer in answers]) for order in orders]
+        return [np.array([densified(answer[order]) for answer in answers]) for order in orders]
+
+    def product(self, x: Array, gradient: Array, vector: Array) -> Array:
+        """∇²f·vector, by `hessp`. It counts as a Hessian, but as no call."""
+        self.by_order[2] += 1
+        variables = self.variables
+        return variables.product(
+            partial(self.workers.hessian_times, variables.whole(x)), x, gradient, vector
+        )
 
     def _probe_some(self, points: Array, rows: Mask, orders: tuple[int, ...]) -> list[Array]:
         stacks = [np.full(points.shape[:1] + points.shape[1:] * order, np.nan) for order in orders]
@@ -173,7 +183,7 @@ class Counter:
             self.calls += 1
             self.by_purpose[request.purpose] += 1
             self.failed += not (
-                math.isfinite(answer[0]) if 0 in answer else is_finite(answer[max(answer)])
+                math.isfinite(answer[0]) if 0 in answer else is_finite(entries(answer[max(answer)]))
             )
         for order in answer:
             if order >= 0:

@@ -6,11 +6,14 @@ import numpy as np
 
 from lazytaylor._core.oracle import Evaluator
 from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Array, is_finite, norm, symmetrize
+from lazytaylor._core.tensors import Array, Tensor, is_finite, norm, symmetrize
 from lazytaylor._oracle import soundings
 from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, RESIDUALS
+from lazytaylor._oracle.colouring import Substitution
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.hessians import RETRY_FACTORS, Hessians
 from lazytaylor._oracle.jacobians import Jacobians
 from lazytaylor._oracle.roughness import Roughness
 from lazytaylor._oracle.scale import Scale
@@ -19,8 +22,6 @@ from lazytaylor._oracle.survey import Survey
 from lazytaylor._oracle.units import Units
 from lazytaylor._oracle.workers import Request
 
-# Where a probe is not finite: go the other way, then come closer.
-_RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)
 _LAST_DIGIT = 30.0  # a forward difference is of use if it is this many times the error
 _FEW_DIGITS = 1e3  # up to this many, it may be no more than the bend over its own step
 _COARSE = 3.0  # a step must be this many times what the error of its gradient moves it by
@@ -31,7 +32,7 @@ _PATIENCE = 100  # steps before forward differences are fitted anew all the same
 class CountedEvaluator(Evaluator):
     """The `Evaluator`, with what else the engine needs of the oracle."""
 
-    def __init__(self, counter: Counter, setting: Setting) -> None:
+    def __init__(self, counter: Counter, setting: Setting, pattern: Substitution | None) -> None:
         self._counter = counter
         counter.always_sloped = setting.loss is not None and setting.oracle_order > 0
         self.noise = counter.noise
@@ -41,6 +42,7 @@ class CountedEvaluator(Evaluator):
         self.jacobians = Jacobians(counter, self.scale, self.survey, setting.oracle_order > 0)
         self.roughness = Roughness(counter, self.scale, self.jacobians)
         self._units = Units(counter, self.scale, setting)
+        self._hessians, self.hess_calls = Hessians(counter, self, pattern), setting.hess_calls
         self._order = setting.order
         self._has = setting.oracle_order
         self._n = setting.n
@@ -49,8 +51,8 @@ class CountedEvaluator(Evaluator):
         self.central = False
         self._revision = self._forward_steps = 0
         self._patience = _PATIENCE
-        self._is_wide = counter.workers.own_width > self._n
-        self._eager = self._has < self._order - 1 and self._is_wide
+        self._is_wide = counter.workers.own_width > (setting.jac_calls or self._n)
+        self._eager = self._has < self._order - 1 and counter.workers.own_width > self._n
 
     @property
     def calls(self) -> int:
@@ -73,6 +75,10 @@ class CountedEvaluator(Evaluator):
 
     def units(self, point: Point) -> Array | None:
         return self._units.at(point)
+
+    def hessian(self, point: Point, fd_step: float = 0.0, scale: Array | None = None) -> Tensor:
+        self._counter.remember(point.x, dict(enumerate(point.derivatives[: self._has + 1])))
+        return self._hessians.at(point, fd_step, scale)
 
     def jacobian(self, point: Point) -> Array:
         return self.jacobians.at(point)
@@ -126,7 +132,7 @@ class CountedEvaluator(Evaluator):
             order = min(self._has, self._order - 1)
             requests += [Request(probe, (order,), "probe") for probe in self.inside(probes)]
         answer = self._counter.fetch(requests)[0]
-        derivatives = [answer[order] for order in self._orders_at_steps]
+        derivatives = [densified(answer[order]) for order in self._orders_at_steps]
         point = Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
         point.residuals, point.approx_hess = answer.get(RESIDUALS), answer.get(APPROX_HESS)
         point.jacobian = answer.get(JACOBIAN) if self._has else None
@@ -228,7 +234,7 @@ class CountedEvaluator(Evaluator):
         return quotients
 
     def _one_sided(self, point: Point, order: int, base: int, steps: Array) -> Array:
-        for factor in (*_RETRY_FACTORS, None):
+        for factor in (*RETRY_FACTORS, None):
             stack: Array = self._nested(point.x[None], order, base, steps)[0]
             bad = ~np.isfinite(stack.reshape(self._n, -1)).all(axis=1)
             if not bad.any():

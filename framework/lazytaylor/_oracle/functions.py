@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lazytaylor._core.checks import function
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.answers import APPROX_HESS, real_array
+from lazytaylor._oracle.answers import APPROX_HESS, real_array, unknown
 
 
 def asks_for_differences(given: object) -> bool:
@@ -36,13 +37,14 @@ def unstacked(stacks: Mapping[Any, Any], rows: int) -> list[Mapping[int, ArrayLi
 
 
 class FunctionOracle(Oracle):
-    """An oracle from `fun`, `jac`, `hess` and `approx_hess`, as `minimize` takes them.
+    """An oracle from `fun`, `jac`, `hess`, `hessp` and `approx_hess`, as `minimize` takes them.
 
     If `vectorized`, each takes a matrix with one point a row, and returns one answer a row.
     """
 
     _tripled = False  # also for a pickle of release 77477a0
     _approx_hess: Callable[..., Any] | None = None
+    _hessp: Callable[..., Any] | None = None
 
     def __init__(
         self,
@@ -51,6 +53,7 @@ class FunctionOracle(Oracle):
         *,
         jac: Callable[..., Any] | bool | str | None = None,
         hess: Callable[..., Any] | str | None = None,
+        hessp: Callable[..., Any] | None = None,
         approx_hess: Callable[..., Any] | bool | None = None,
         vectorized: bool = False,
     ) -> None:
@@ -71,6 +74,10 @@ class FunctionOracle(Oracle):
             raise UsageError("approx_hess goes with jac, and takes the place of hess")
         if self._tripled and not self._paired:
             raise UsageError("approx_hess=True means that fun returns all three; add jac=True")
+        if hessp is not None and self.order < 2:  # as in SciPy, hess takes its place
+            self._hessp = function("hessp", hessp)
+            if not self.order or self.has_approx_hess or vectorized:
+                raise UsageError("hessp goes with jac, and not with approx_hess or vectorized")
         self._args = tuple(args)
         self._vectorized = vectorized
 
@@ -83,6 +90,18 @@ class FunctionOracle(Oracle):
         return self._tripled or self._approx_hess is not None
 
     @property
+    def may_be_sparse(self) -> bool:
+        return self.order == 2 and not self._vectorized
+
+    @property
+    def has_hessp(self) -> bool:
+        return self._hessp is not None
+
+    def hessian_times(self, x: Array, vector: Array) -> Any:
+        assert self._hessp
+        return self._hessp(x, vector, *self._args)
+
+    @property
     def batched(self) -> bool:
         return self._vectorized
 
@@ -90,6 +109,7 @@ class FunctionOracle(Oracle):
         named = copy.copy(self)
         named._functions = list(map(wrap, self._functions))
         named._approx_hess = self._approx_hess and wrap(self._approx_hess)
+        named._hessp = self._hessp and wrap(self._hessp)
         return named
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
@@ -109,7 +129,7 @@ class FunctionOracle(Oracle):
             if order in found:
                 continue
             if order and _is_outside(found):
-                found[order] = np.full(x.shape + x.shape[-1:] * (order - 1), np.nan)
+                found[order] = unknown(x, order)
             elif self._paired and order < 2:
                 found |= self._parts(self._functions[0](x.copy(), *self._args), x)
             else:

@@ -1,13 +1,16 @@
 """A fresh Jacobian of the residuals: the oracle's, or by differences that fit their rounding."""
 
 import math
+import warnings
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
+from lazytaylor._oracle.colouring import ColumnGroups, Indices, grouped
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.scale import Scale, uneven_weights
 from lazytaylor._oracle.scatter import CLEARLY
@@ -23,6 +26,7 @@ _MUTE_GROWTH = 100.0  # from one Jacobian to the next, of a step that has shown 
 _LONGEST = 0.1  # of `Scale.far`
 _SHOWS = 10.0  # times the error: a column that has changed r by less is taken for 0
 _ROUGH = 1e-3  # the error of a first Jacobian, beyond which the noise is measured
+_UNEXPLAINED = 1e-4  # the same, beyond which a pattern is taken to miss entries
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 
 
@@ -41,6 +45,8 @@ class Jacobians:
         The likely error of each column of the last Jacobian, as a share of its norm.
     least_shares : ndarray or float
         The user's least steps, relative to x.
+    groups : ColumnGroups or None
+        The user's `jac_sparsity`, until a probe belies it.
     borne_out : Point or None
         Where a probe has last agreed with the Jacobian.
     made : int
@@ -52,6 +58,7 @@ class Jacobians:
         self.central = False
         self.errors = np.full(scale.x0.size, EPS)
         self.least_shares: Array | float = 0.0
+        self.groups: ColumnGroups | None = None
         self.borne_out: Point | None = None
         self.made = 0
         self._counter = counter
@@ -81,16 +88,24 @@ class Jacobians:
             if self.made == 1 and self._is_rough(point) and self.learns_noise(point):
                 self._slopes = None  # they were all noise
                 point.jacobian = self._differences(point)
+            # Every time: an entry may have been 0 so far, and its error would pass for noise.
+            if self.groups and self._is_rough(point, _UNEXPLAINED, _SHOWS):
+                message = "jac_sparsity misses entries of the Jacobian; the run goes on without it"
+                warnings.warn(message, OptimizeWarning, stacklevel=2)
+                self.groups = self._slopes = self._fitted = None
+                point.jacobian = self._differences(point)
         return point.jacobian
 
-    def _is_rough(self, point: Point) -> bool:
-        """Whether one more probe, behind all the others, belies the differences."""
+    def _is_rough(self, point: Point, share: float = _ROUGH, errors: float = 0.0) -> bool:
+        """Whether one more probe, behind all the others, belies the differences: by this share,
+        and by this many times their known error."""
         assert point.jacobian is not None
         x = point.x
         probe = self._exact(x, -uneven_weights(x.size) * self._steps / math.sqrt(x.size))
         found = self._counter.probe((x + probe)[None], (RESIDUALS,))[0][0]
         miss = norm(found - self.residuals(point) - point.jacobian @ probe)
-        return miss > _ROUGH * norm(column_norms(point.jacobian) * probe)
+        known = errors and errors * (self.error(point) + self.doubt(probe))
+        return miss > share * norm(column_norms(point.jacobian) * probe) + known
 
     def learns_noise(self, point: Point) -> bool:
         """Measure it. True if there is clearly more of it than was known."""
@@ -141,8 +156,12 @@ class Jacobians:
         """Where the next Jacobian would be probed at x; None before the first."""
         if self._fitted is None:
             return None
-        steps = np.diag(self._exact(x, self._fitted))
+        steps = grouped(self._colours, self._exact(x, self._fitted))
         return x + (np.vstack([steps, -steps]) if self.central else steps)
+
+    @property
+    def _colours(self) -> Indices:
+        return self.groups.colours if self.groups else np.arange(self._steps.size)
 
     def _differences(self, point: Point) -> Array:
         x, residuals, scale = point.x, self.residuals(point), self._scale
@@ -182,14 +201,23 @@ class Jacobians:
         return jacobian
 
     def _fill(self, jacobian: Array, point: Point, steps: Array, which: Mask) -> None:
-        probes, columns = np.diag(steps)[which], np.flatnonzero(which)
+        groups, residuals = self.groups, self.residuals(point)
+        if groups and groups.pattern.shape[0] != residuals.size:
+            raise UsageError(
+                f"jac_sparsity must have a row for each of the {residuals.size} residuals, but "
+                f"has {groups.pattern.shape[0]}"
+            )
+        used, places = np.unique(self._colours[which], return_inverse=True)
+        probes = grouped(self._colours, steps * which)[used]
         sides = np.vstack([probes, -probes]) if self.central else probes
         found = self._counter.probe(point.x + sides, (RESIDUALS,))[0]
-        for row, j in enumerate(columns):
-            change = found[row] - self.residuals(point)
-            if self.central and np.isfinite(behind := found[row + len(columns)]).all():
-                change = (found[row] - behind) / 2
-            jacobian[:, j] = change / steps[j]
+        jacobian[:, which] = 0.0
+        for probe, j in zip(places, np.flatnonzero(which), strict=True):
+            rows = groups.rows(int(j)) if groups else slice(None)
+            change = found[probe, rows] - residuals[rows]
+            if self.central and np.isfinite(behind := found[probe + len(used), rows]).all():
+                change = (found[probe, rows] - behind) / 2
+            jacobian[rows, j] = change / steps[j]
 
     def _first_guess(self, x: Array) -> Array:
         scale = self._scale

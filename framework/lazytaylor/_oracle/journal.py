@@ -17,9 +17,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, RESIDUALS, Answer, ask, digest
@@ -74,6 +76,9 @@ def _answer_of(record: dict[str, Any], n: int) -> Answer:
     texts = {int(order): text for order, text in record["derivatives"].items()}
     answer = {order: _decode(text, (n,) * order) for order, text in texts.items()}
     shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n), APPROX_HESS: (n, n)}
+    if "sparse_hess" in record:
+        data, *layout = (_decode(text, (-1,)) for text in record["sparse_hess"])
+        answer[2] = sparse.csr_array((data, *(part.astype(int) for part in layout)), (n, n))
     extras = {key: record[name] for name, key in _EXTRAS.items() if name in record}
     return answer | {key: _decode(text, shapes[key]) for key, text in extras.items()}
 
@@ -95,7 +100,8 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
                     tag = {"start": record["start"]} if "start" in record else {}
                     point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
                     for key, array in _answer_of(record, x.size).items():
-                        point[names.get(key, f"derivative_{key}")] = array.copy()[()]
+                        name = names.get(key, f"derivative_{key}")
+                        point[name] = array.copy() if array.ndim else array[()]
     except OSError as error:
         raise UsageError(f"journal {path} cannot be opened ({error.strerror})") from None
     return list(points.values())
@@ -150,8 +156,12 @@ class Journal:
         return answer
 
     def write(self, x: Array, answer: Answer) -> None:
-        derivatives = {str(order): _encode(array) for order, array in answer.items() if order >= 0}
-        extras = {name: _encode(answer[key]) for name, key in _EXTRAS.items() if key in answer}
+        texts: dict[int, Any] = {key: _encode(a) for key, a in answer.items() if not is_sparse(a)}
+        derivatives = {str(order): text for order, text in texts.items() if order >= 0}
+        extras = {name: texts[key] for name, key in _EXTRAS.items() if key in texts}
+        if 2 in answer.keys() - texts:
+            parts = (getattr(answer[2], name) for name in ("data", "indices", "indptr"))
+            extras["sparse_hess"] = list(map(_encode, parts))
         tag = {} if self._start is None else {"start": self._start}
         with self._turn():
             self._append({"x": _encode(x), "derivatives": derivatives} | extras | tag)
@@ -213,7 +223,7 @@ class Journal:
         height = 0.0
         for start, x in points:
             old = self.of(start).read(digest(x), range(self._oracle.order + 1))
-            old.pop(APPROX_HESS, None)
+            old = {key: a for key, a in old.items() if key != APPROX_HESS and not is_sparse(a)}
             if x is not points[0][1]:
                 old = {0: old[0]}  # near a minimum the gradient is mostly rounding
             height = height or abs(float(old.get(0, 0.0)))
@@ -230,7 +240,7 @@ class Journal:
                 if array.shape != repeats[-1][order].shape:
                     return False
                 was = np.nan_to_num(array, posinf=0, neginf=0)
-                now = np.nan_to_num([repeat[order] for repeat in repeats], posinf=0, neginf=0)
+                now = np.nan_to_num([densified(one[order]) for one in repeats], posinf=0, neginf=0)
                 scatter = norm(now - now[0]) / math.sqrt(max(len(repeats) - 1, 1))
                 allowed = _SAME_ANSWER * norm(was) + _DEVIATIONS * scatter
                 if order == 0:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lazytaylor._core.sparse import entries
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._oracle.answers import Answer
 
@@ -60,7 +61,7 @@ class Noise:
     def observe(self, answer: Answer) -> None:
         """Notice float32 arithmetic, even if its results were converted."""
         for order, array in answer.items():
-            witnesses = self._witnesses.get(order, 0)
+            witnesses, array = self._witnesses.get(order, 0), entries(array)
             if witnesses < 0 or not np.isfinite(array).all():
                 continue
             single = array.astype(np.float32).ravel()

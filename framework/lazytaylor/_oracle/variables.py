@@ -4,12 +4,14 @@ Only the oracle, the journal and the result know of the user's.
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lazytaylor._core.box import Box
+from lazytaylor._core.sparse import is_sparse, rescaled
 from lazytaylor._core.tensors import Array, Mask, rescale
 from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, Answer
 
@@ -84,13 +86,27 @@ class Variables:
     def narrowed(self, answer: Answer, x: Array) -> Answer:
         if self.are_the_users:
             return answer
-        narrow = {key: array[self._entries(key)] for key, array in answer.items()}
+        narrow = {key: self._narrow(array, key) for key, array in answer.items()}
         if not self.has_logs:
             return narrow
         narrow = _stretched(narrow, self.rates(x))
         if 2 in narrow:
-            narrow[2] = narrow[2] + np.diag(narrow.get(1, np.nan) * self._logs)
+            diagonal = sparse.diags_array if is_sparse(narrow[2]) else np.diag
+            narrow[2] = narrow[2] + diagonal(narrow.get(1, np.nan) * self._logs)
         return narrow
+
+    def product(
+        self, times: Callable[[Array], Array], x: Array, gradient: Array, vector: Array
+    ) -> Array:
+        """With the run's Hessian, from those with the user's."""
+        if self.are_the_users:
+            return times(vector)
+        rates = self.rates(x)
+        found = rates * times(self.whole_step(rates * vector))[self.free]
+        return np.asarray(found + self._logs * gradient * vector)
+
+    def _narrow(self, array: Array, key: int) -> Array:
+        return array[self.free][:, self.free] if is_sparse(array) else array[self._entries(key)]
 
     def widened(self, answer: Answer, x: Array) -> Answer:
         """With NaN for what is not known."""
@@ -114,5 +130,6 @@ class Variables:
 @np.errstate(all="ignore")
 def _stretched(answer: Answer, rates: Array) -> Answer:
     once = {key: answer[key] * rates for key in (1, JACOBIAN) if key in answer}
-    twice = {key: rescale(answer[key], rates) for key in (2, APPROX_HESS) if key in answer}
+    matrices = {key: answer[key] for key in (2, APPROX_HESS) if key in answer}
+    twice = {k: (rescaled if is_sparse(m) else rescale)(m, rates) for k, m in matrices.items()}
     return answer | once | twice

@@ -18,7 +18,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle import processes
-from lazytaylor._oracle.answers import Answer, ask, ask_batch
+from lazytaylor._oracle.answers import PRODUCT, Answer, ask, ask_batch, describe, real_array
 
 
 class Request(NamedTuple):
@@ -54,7 +54,7 @@ class Workers:
         processes: bool,
         max_time: float | None,
     ) -> None:
-        self._oracle = oracle
+        self.oracle = oracle
         self._processes = processes
         self._max_time = math.inf if max_time is None else max_time
         self._began = time.monotonic()
@@ -84,7 +84,7 @@ class Workers:
     @property
     def lanes(self) -> float:
         """How many runs can share these workers. A batch, or a map of unknown make, is for one."""
-        return 1 if self._oracle.batched or (self._map and self.width == math.inf) else self.width
+        return 1 if self.oracle.batched or (self._map and self.width == math.inf) else self.width
 
     @property
     def own_width(self) -> float:
@@ -99,8 +99,8 @@ class Workers:
         lane._running, lane._halted = {}, halted
         return lane
 
-    def start_clock(self) -> None:
-        self._began = time.monotonic()
+    def start_clock(self, at: float = 0.0) -> None:
+        self._began = time.monotonic() - at
 
     @property
     def seconds(self) -> float:
@@ -108,11 +108,11 @@ class Workers:
 
     def rounds(self, calls: int) -> int:
         """How many times in a row one waits for this many independent calls."""
-        return 1 if self._oracle.batched else max(1, math.ceil(calls / self.width))
+        return 1 if self.oracle.batched else max(1, math.ceil(calls / self.width))
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
         is_plain = self._owned and not (self._processes or self._halted)
-        if self._oracle.batched and len(requests) > 1:
+        if self.oracle.batched and len(requests) > 1:
             self._run_batch(requests, receive)
         elif self._map:
             self._run_through_map(self._map, requests, receive)
@@ -120,6 +120,15 @@ class Workers:
             self._run_in_turn(requests, receive)
         else:
             self._run_on_executor(requests, receive)
+
+    def hessian_times(self, x: Array, vector: Array) -> Array:
+        """Here, since each product waits for the last."""
+        self._check_time()
+        with np.errstate(**self._user_errstate):
+            product = real_array(self.oracle.hessian_times(x.copy(), vector.copy()), PRODUCT)
+        if product.size != x.size:
+            raise UsageError(f"{describe(PRODUCT)} must have shape {x.shape}, not {product.shape}")
+        return product.ravel()
 
     def close(self) -> None:
         """Leave no worker behind. The user's own executor stays open."""
@@ -143,7 +152,7 @@ class Workers:
         for request in requests:
             began = self._check_time()
             with np.errstate(**self._user_errstate):
-                answer = ask(self._oracle, request.x, request.orders)
+                answer = ask(self.oracle, request.x, request.orders)
             self._last_duration = self.seconds - began
             receive(request, answer)
 
@@ -151,7 +160,7 @@ class Workers:
         began = self._check_time()
         orders = sorted({order for request in requests for order in request.orders})
         with np.errstate(**self._user_errstate):
-            answers = ask_batch(self._oracle, np.array([r.x for r in requests]), orders)
+            answers = ask_batch(self.oracle, np.array([r.x for r in requests]), orders)
         self._last_duration = self.seconds - began
         for request, answer in zip(requests, answers, strict=True):
             receive(request, answer)
@@ -163,7 +172,7 @@ class Workers:
         for first in range(0, len(requests), size):
             began, chunk = self._check_time(), requests[first : first + size]
             with np.errstate(**self._user_errstate):
-                answers = list(map_like(partial(_answer, self._oracle), chunk))
+                answers = list(map_like(partial(_answer, self.oracle), chunk))
             if len(answers) != len(chunk):
                 raise UsageError(f"workers returned {len(answers)} answers for {len(chunk)} points")
             self._last_duration = self.seconds - began
@@ -173,7 +182,7 @@ class Workers:
     def _run_on_executor(self, requests: Sequence[Request], receive: Receiver) -> None:
         executor = self._executor = self._executor or self._new_executor()
         resident = self._owned and self._processes
-        task = processes.ask_resident if resident else partial(ask, self._oracle)
+        task = processes.ask_resident if resident else partial(ask, self.oracle)
         try:
             for request in requests:
                 while len(self._running) >= self.width:
@@ -200,7 +209,7 @@ class Workers:
             running = {future: task for future, task in running.items() if future.done()}
         running = {future: task for future, task in running.items() if not future.cancel()}
         while isinstance(cause, KeyboardInterrupt | SystemExit):
-            self._oracle.abort()
+            self.oracle.abort()
             if not wait(running, _POLL_SECONDS).not_done:
                 break
         for future, (request, _) in running.items():
@@ -209,5 +218,5 @@ class Workers:
 
     def _new_executor(self) -> Executor:
         if self._processes:
-            return processes.pool(self._oracle, int(self.width))
+            return processes.pool(self.oracle, int(self.width))
         return ThreadPoolExecutor(int(self.width), thread_name_prefix="lazytaylor")

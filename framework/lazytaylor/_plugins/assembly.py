@@ -51,6 +51,16 @@ class Assembly:
         other = registry.create(self.manager, "method", name, {})
         return other, {**given, "adapter": None}
 
+    def takes_sparse(self, method: Preset | Baseline, given: Mapping[str, Any]) -> bool:
+        """Whether the oracle's Hessian can be left sparse, or as products."""
+        if isinstance(method, Baseline):
+            return False
+        if given["approximator"] is None:
+            return method.takes_sparse and given["order"] is None and given["solver"] is None
+        if isinstance(given["approximator"], Mapping):  # options of the one for dense Hessians
+            return False
+        return bool(self.choose("approximator", given["approximator"]).takes_sparse)
+
     def start(
         self, method: Preset | Baseline, setting: Setting, given: Mapping[str, Any]
     ) -> dict[str, Any]:

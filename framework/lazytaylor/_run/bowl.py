@@ -17,6 +17,7 @@ from lazytaylor._oracle.soundings import Soundings
 from lazytaylor._run.gauge import Gauge
 
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
+_FEW_AXES = 8  # cost no more than the directions that a sparse Hessian points to
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
 _NNLS_PASSES = 30
 _FLAT_REACH = 10.0  # times a probe that has shown nothing
@@ -126,12 +127,16 @@ def measure_bowl(
     flat, on_edge, nowhere = np.empty((0, n)), False, np.zeros(n)
     if not gauge.free.any():
         return Bowl(flat, np.empty(0), np.empty(0), flat, False, True, nowhere, nowhere, gauge.held)
+    is_sparse = oracle.hess_calls is not None and oracle.hess_calls + _FEW_AXES < gauge.free.sum()
+    error = None
     if oracle_order > 1:
         found, error = gauge.from_hessian(), n * EPS
-    elif gauge.free.sum() <= _MOST_AXES:
-        found, error = gauge.along_axes(), None
+    elif is_sparse and oracle_order and at_any_cost and (few := gauge.along_hessian()):
+        found = few
+    elif gauge.free.sum() <= _MOST_AXES and (at_any_cost or not is_sparse):
+        found = gauge.along_axes()
     elif at_any_cost:
-        found, error = gauge.along_krylov(), None
+        found = gauge.along_krylov()
     else:
         return None
     found = gauge.with_crossings(found)

@@ -11,10 +11,12 @@ from lazytaylor._core.tensors import EPS, Array, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.scale import Scale
 from lazytaylor._oracle.soundings import Soundings
+from lazytaylor._run.directions import telling_directions
 
 _KRYLOV_SIZES, _KRYLOV_BYTES = (8, 20), 80_000_000  # a bowl holds some ten such bases
 _FAR_NOISE = 7.0  # times the error at the point itself; a fitted probe still shows
 _QUADRATIC = 0.03  # the share of a probe's bend by which f may miss a parabola
+_BORNE_OUT = 0.2  # the share by which a bend may differ from a sparse Hessian's
 _AMPLE = 1e5  # times the error of f: a bend that leaves room for more noise than is known
 
 
@@ -114,6 +116,20 @@ class Gauge:
         if doubtful.any():
             found[doubtful] = self.along(found.probes[doubtful])
         return found[self.free]
+
+    def along_hessian(self) -> Soundings | None:
+        """Along the few directions that a sparse Hessian says matter; None if the gradients there
+        belie it, as they do when its pattern misses entries."""
+        oracle, point = self._oracle, self._point
+        steps = oracle.scale.gradient_steps(point) * self.free
+        tensor = oracle.hessian(point, scale=steps).on_face(self.free)
+        basis = telling_directions(tensor, point.derivatives[1] * steps, self.free)
+        # An entry of a unit vector is about 1/√n, and each variable can take its whole step.
+        found = self.along(basis / np.abs(basis).max(axis=1, keepdims=True) * steps)
+        moves = np.divide(found.probes, steps, where=self.free, out=np.zeros_like(basis))
+        expected = np.array([move @ tensor.contract(move, 1) for move in moves])
+        is_borne_out = (np.abs(found.bends - expected) <= _BORNE_OUT * np.abs(expected)).all()
+        return found if is_borne_out else None
 
     def along_krylov(self) -> Soundings:
         """Along the gradient, and what the Hessian makes of it and of a random direction."""

@@ -214,6 +214,8 @@ class Judge:
             return None
         if self._setting.oracle_order >= 2:
             hessian = self._oracle.derivative(point.x, 2)[0]
+        elif self._setting.hess_calls == 0:
+            hessian = self._oracle.hessian(point).dense()
         else:
             hessian = self._oracle.differences(point, 2)
         if not np.isfinite(hessian).all():

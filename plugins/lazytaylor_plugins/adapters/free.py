@@ -8,7 +8,8 @@ _SPARE_STEPS = 10  # so that a block in two variables outlasts a few rejections
 
 
 def free_block(setting: Setting) -> Block:
-    length = 2 * setting.order * setting.n + _SPARE_STEPS
+    probes = setting.n if setting.hess_calls is None else setting.hess_calls
+    length = 2 * setting.order * probes + _SPARE_STEPS
     return Block(sigma=1.0, fd_step=0.0, length=length, free=True)
 
 

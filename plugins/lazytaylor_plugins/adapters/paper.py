@@ -17,7 +17,8 @@ def bounded(lipschitz: float) -> float:
 class PaperAdapter(StepSizeAdapter):
     """The paper's σ, h and decrease test; L doubles after a halt and halves after a success.
 
-    `lipschitz` is L₀ and `block_length` is m, by default (p − 1)n + 1.
+    `lipschitz` is L₀ and `block_length` is m, by default (p − 1)n + 1, or the number of colours
+    of `hess_sparsity` plus 1.
     """
 
     lipschitz: float = 1.0
@@ -35,7 +36,8 @@ class PaperAdapter(StepSizeAdapter):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self.estimate = self.lipschitz
-        self.m = self.block_length or (setting.order - 1) * setting.n + 1
+        probes = setting.n if setting.hess_calls is None else setting.hess_calls
+        self.m = self.block_length or (setting.order - 1) * probes + 1
 
     def plan(self, point: Point) -> Block:
         p, n, eps = self.setting.order, self.setting.n, self.setting.tol

@@ -20,6 +20,7 @@ from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
 from lazytaylor_plugins.adapters.valley import ValleyAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
+from lazytaylor_plugins.approximators.sparse import SparseFD
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.solvers import SOLVERS, solver_for
 
@@ -33,8 +34,9 @@ class Safeguard(StepSizeAdapter):
 
     A free block stands if it lowers f as much as a successful block of the paper's must, with
     the least gradient norm so far for ε. Otherwise one such block follows, and only there does L
-    change. Its tensor is T = 0 where a dense one would have more than `max_entries`. `lipschitz`
-    is L₀, by default what the start suggests. docs/method.md has the argument.
+    change. Its tensor is sparse if it can be, and otherwise T = 0 where a dense one would have more
+    than `max_entries`. `lipschitz` is L₀, by default what the start suggests. docs/method.md has
+    the argument.
     """
 
     lipschitz: float | None = None
@@ -49,8 +51,11 @@ class Safeguard(StepSizeAdapter):
         super().start(setting)
         axes = setting.order + (setting.oracle_order == 0)  # from values the probes take more room
         dense = setting.n**axes <= self.max_entries or setting.order == 1
-        self._paper = PaperAdapter(block_length=self.block_length or (None if dense else 1))
         self._approximator: TensorApproximator = SymmetrizedFD() if dense else Zero()
+        if setting.hess_calls is not None:
+            self._approximator = SparseFD()
+        length = self.block_length or (None if self._approximator.accurate else 1)
+        self._paper = PaperAdapter(block_length=length)
         self._solver = SOLVERS[solver_for(setting.order)]()
         for part in (self._paper, self._approximator, self._solver):
             part.start(setting)

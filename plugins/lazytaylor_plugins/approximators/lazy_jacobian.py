@@ -11,7 +11,7 @@ from lazytaylor_plugins.approximators.residuals import SMALL, ResidualApproximat
 
 _MOST_STEPS, _SPARE_STEPS = 20, 4
 _POOR = 0.25  # of the predicted decrease
-_FAILURES, _FAILURES_PER_VARIABLE = 2.0, 0.2  # rejected steps; a poor one counts half
+_FAILURES, _FAILURES_PER_PROBE = 2.0, 0.2  # rejected steps; a poor one counts half
 _LITTLE = 1e-3  # of what the fresh Jacobian's first step gained
 _MISS, _LEAST_MISS = 0.05, 1e-5  # the share by which the bends may miss a far step, and any
 _NEWEST = 0.1  # of that, for the last step
@@ -74,7 +74,7 @@ class LazyJacobian(ResidualApproximator):
 
     def _is_spent(self, tensor: ResidualTensor, step: Step) -> bool:
         """A stale Jacobian soon leads to its own minimum, unless the residuals vanish there."""
-        allowed = _FAILURES + _FAILURES_PER_VARIABLE * self.setting.n
+        allowed = _FAILURES + _FAILURES_PER_PROBE * (self.setting.jac_calls or self.setting.n)
         if self._failures >= allowed or not step.proposal.predicted > 0:
             return True
         origin = np.zeros(tensor.n)

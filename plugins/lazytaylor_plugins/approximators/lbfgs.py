@@ -8,7 +8,12 @@ import numpy as np
 from lazytaylor import Array, Block, Evaluator, Point, Setting, Step, Tensor
 from lazytaylor_plugins.approximators.compact import CompactTensor
 from lazytaylor_plugins.approximators.pairs import Pairs
-from lazytaylor_plugins.approximators.secants import SecantMatrix, damped, first_identity
+from lazytaylor_plugins.approximators.secants import (
+    SecantMatrix,
+    damped,
+    first_identity,
+    hermite_pair,
+)
 
 _MOST_PAIRS = 200  # more would still save calls, but their own algebra grows with the cube
 _VECTORS = 16  # that a step needs beside the pairs
@@ -60,7 +65,7 @@ class LBFGS(SecantMatrix):
             self._tensor = tensor = CompactTensor(self._pairs, self._identity)
         if not self._learns_from(step, accepted):
             return tensor
-        s, y = self._pair(step, accepted)
+        s, y = hermite_pair(step, accepted, self.hermite)
         if is_convex := s.dot(y) > _FLAT * math.sqrt(s.dot(s) * y.dot(y)):
             pair = self._conjugated(s, y)
         elif self.absolute:

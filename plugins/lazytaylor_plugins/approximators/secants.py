@@ -48,17 +48,18 @@ class SecantMatrix(TensorApproximator):
     def _learns_from(self, step: Step, accepted: bool) -> bool:
         return is_informative(step) and (accepted or self.use_rejected)
 
-    def _pair(self, step: Step, accepted: bool) -> tuple[Array, Array]:
-        """s and y. The two values turn y's mean curvature into that where the next step starts."""
-        s = step.trial.x - step.origin.x
-        y = step.trial.derivatives[1] - step.origin.derivatives[1]
-        curvature = float(s.dot(y))
-        slopes = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
-        skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
-        if self.hermite and curvature > 0 and abs(skew) > step.blur:
-            factor = 1 + (skew if accepted else -skew) / curvature
-            y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
-        return s, y
+
+def hermite_pair(step: Step, accepted: bool, hermite: bool = True) -> tuple[Array, Array]:
+    """s and y. The two values turn y's mean curvature into that where the next step starts."""
+    s = step.trial.x - step.origin.x
+    y = step.trial.derivatives[1] - step.origin.derivatives[1]
+    curvature = float(s.dot(y))
+    slopes = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
+    skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
+    if hermite and curvature > 0 and abs(skew) > step.blur:
+        factor = 1 + (skew if accepted else -skew) / curvature
+        y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
+    return s, y
 
 
 def first_identity(point: Point, scale: Array | None) -> float:

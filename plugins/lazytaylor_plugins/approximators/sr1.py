@@ -20,7 +20,12 @@ from lazytaylor import (
     Tensor,
 )
 from lazytaylor_plugins.approximators.scaling import rebalanced
-from lazytaylor_plugins.approximators.secants import SecantMatrix, block_bfgs, first_identity
+from lazytaylor_plugins.approximators.secants import (
+    SecantMatrix,
+    block_bfgs,
+    first_identity,
+    hermite_pair,
+)
 
 # Directions that no pair has seen tend to be flatter than those that steps have taken.
 _UNSEEN_CURVATURE = 0.5
@@ -86,7 +91,7 @@ class SR1(SecantMatrix):
         trial = step.trial
         if not self._learns_from(step, accepted):
             return step.model.tensor
-        self._remember(*self._pair(step, accepted), accepted)
+        self._remember(*hermite_pair(step, accepted, self.hermite), accepted)
         if accepted and self.scale_variables:
             self._adopt(oracle.units(trial))
         if accepted and self._spare:

@@ -40,6 +40,17 @@ class Delegate(Oracle):
         return self._oracle.has_approx_hess
 
     @property
+    def may_be_sparse(self) -> bool:
+        return self._oracle.may_be_sparse
+
+    @property
+    def has_hessp(self) -> bool:
+        return self._oracle.has_hessp
+
+    def hessian_times(self, x: Array, vector: Array) -> ArrayLike:
+        return self._oracle.hessian_times(x, vector)
+
+    @property
     def batched(self) -> bool:
         return self._oracle.batched
 
@@ -81,10 +92,11 @@ class UserOracle(Oracle):
 class Python(UserOracle, Delegate):
     """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
-    `jac=true` means that `fun` returns both, and `approx_hess` is as in `minimize`. `x0` is a list,
-    a dict, or such a reference too. For a sum of squares give `residuals` in place of `fun`; `jac`
-    is then their Jacobian, and `loss` and `f_scale` are those of `least_squares`. `plot` is a
-    function like `fun` that returns ``{name: (times, measured, fitted)}``, for the report.
+    `jac=true` means that `fun` returns both, and `hessp` and `approx_hess` are as in `minimize`.
+    `x0` is a list, a dict, or such a reference too. For a sum of squares give `residuals` in place
+    of `fun`; `jac` is then their Jacobian, and `loss` and `f_scale` are those of `least_squares`.
+    `plot` is a function like `fun` that returns ``{name: (times, measured, fitted)}``, for the
+    report.
     """
 
     jac: str | bool | Callable[..., Any] | None = None
@@ -95,6 +107,7 @@ class Python(UserOracle, Delegate):
     f_scale: float = 1.0
     approx_hess: str | bool | Callable[..., Any] | None = None
     plot: str | Callable[..., Any] | None = None
+    hessp: str | Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         self._plot = resolve(self.plot)
@@ -102,10 +115,11 @@ class Python(UserOracle, Delegate):
             if self.loss != "linear":
                 raise UsageError("oracle.loss goes with oracle.residuals, not with oracle.fun")
             super().__post_init__()
-            given = {key: resolve(getattr(self, key)) for key in ("jac", "hess", "approx_hess")}
+            keys = "jac", "hess", "hessp", "approx_hess"
+            given = {key: resolve(getattr(self, key)) for key in keys}
             self._oracle = FunctionOracle(self._fun, self.args, vectorized=self.vectorized, **given)
             return
-        if self.fun is not None or self.hess is not None or self.approx_hess:
+        if self.fun is not None or self.hess is not None or self.hessp or self.approx_hess:
             raise UsageError("oracle.residuals takes the place of oracle.fun and of any Hessian")
         self._load("residuals", self.residuals)
         robust: dict[str, Any] = {"loss": self.loss, "f_scale": self.f_scale}

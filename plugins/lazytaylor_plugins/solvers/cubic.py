@@ -29,7 +29,7 @@ class Cubic(SubproblemSolver):
 class Krylov(Cubic):
     """Conjugate gradients on the cubic model, with the tensor's own preconditioner.
 
-    It may stop once the model's gradient has shrunk by `tolerance`. With a tensor that has an
+    It may stop once the step is right to about `tolerance`. With a tensor that has an
     eigendecomposition it is `cubic`.
     """
 

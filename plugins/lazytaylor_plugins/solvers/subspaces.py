@@ -18,13 +18,13 @@ def minimize_in_subspaces(model: Model, tolerance: float) -> Proposal:
     """Conjugate gradients, with each iterate as the global minimizer in the space of the last one,
     the way to it, and the preconditioned gradient. So T need not be positive.
 
-    It ends when the paper's conditions hold, or the model's gradient has shrunk by `tolerance`.
+    It ends when the paper's conditions hold, or the step is right to about `tolerance`.
     """
     tensor, slope = model.tensor, model.slope
     enough = tolerance * _length(slope)
     basis = images = np.empty((0, slope.size))  # orthonormal rows, and T times each
     step, gradient, shift, gain = np.zeros(slope.size), slope, None, 0.0
-    for _ in range(2 * slope.size + _SPARE_ITERATIONS):
+    for count in range(1, 2 * slope.size + _SPARE_ITERATIONS):
         new = _orthonormal(tensor.precondition(gradient, shift), basis, images)
         new = new or _orthonormal((gradient, tensor.contract(gradient, 1)), basis, images)
         if new is None:
@@ -38,7 +38,7 @@ def minimize_in_subspaces(model: Model, tolerance: float) -> Proposal:
         size, gain, before = _length(gradient), predicted - shift * square / 3, gain
         if (is_flat := size <= shift * math.sqrt(square) / 2) or size <= enough:
             return Proposal(step, predicted, bool(is_flat and gain > 0))
-        if not gain > (1 + _ROUNDING) * before:
+        if not gain - before > max(_ROUNDING, tolerance**2 / count) * gain:  # Nash and Sofer (1990)
             break
         if len(basis) > 1:  # the last iterate was along the first row, and now this one will be
             turn = np.linalg.qr(np.array([weights, np.eye(len(basis))[0]]).T)[0].T

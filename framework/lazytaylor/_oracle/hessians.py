@@ -1,0 +1,68 @@
+"""A Hessian that is never dense: the oracle's sparse one, its products, or one from a pattern."""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from lazytaylor._core.oracle import Evaluator
+from lazytaylor._core.records import Point
+from lazytaylor._core.sparse import ProductTensor, Sparse, SparseTensor, rescaled
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import Array, Tensor, is_finite
+from lazytaylor._oracle.colouring import Substitution, grouped
+from lazytaylor._oracle.counter import Counter
+from lazytaylor._oracle.workers import Request
+
+_ALIKE, _SPACINGS = 300.0, 4.0  # a ratio of steps; the floats in the least one
+RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)  # outside f's domain: turn, then come closer
+
+
+class Hessians:
+    def __init__(self, counter: Counter, oracle: Evaluator, pattern: Substitution | None) -> None:
+        self._counter, self._oracle, self._pattern = counter, oracle, pattern
+        self._last: tuple[Point, float, Sparse] | None = None
+
+    def at(self, point: Point, fd_step: float, scale: Array | None) -> Tensor:
+        if self._pattern is None and self._counter.workers.oracle.has_hessp:
+            return ProductTensor(point.x.size, partial(self._product, point), scale)
+        if self._last is None or self._last[:2] != (point, fd_step):
+            pattern = self._pattern
+            made = self._differences(point, fd_step, pattern) if pattern else self._own(point)
+            self._last = point, fd_step, made
+        matrix = self._last[2]
+        return SparseTensor(matrix if scale is None else rescaled(matrix, scale), scale)
+
+    def _own(self, point: Point) -> Sparse:
+        given = sparse.csr_array(self._counter.fetch([Request(point.x, (2,), "probe")])[0][2])
+        matrix = sparse.csr_array((given + given.T) / 2)
+        matrix.data[~np.isfinite(matrix.data)] = 0.0  # there the regularizer has to stand in
+        return matrix
+
+    def _product(self, point: Point, vector: Array) -> Array:
+        product = self._counter.product(point.x, point.derivatives[1], vector)
+        return np.where(np.isfinite(product), product, 0.0)
+
+    def _differences(self, point: Point, fd_step: float, pattern: Substitution) -> Sparse:
+        x, oracle, box = point.x, self._oracle, self._counter.box
+        # A probe moves up to n variables, and up to n errors add up in a substitution.
+        steps = np.abs(oracle.fd_steps(x, fd_step / x.size**2))
+        # On a fine mesh their errors would swamp the curvature of smooth directions, but cancel
+        # between neighbours that take equal steps of opposite sign.
+        if steps.max() <= _ALIKE * steps.min():
+            steps = np.full(x.size, max(np.median(steps), _SPACINGS * np.spacing(abs(x).max())))
+        steps = np.where(pattern.colours % 2, -steps, steps)
+        for factor in (*RETRY_FACTORS, None):
+            steps = (x + steps) - x
+            steps = steps if box is None else box.inward(x, steps)
+            here, *there = oracle.derivative(np.vstack([x, x + grouped(pattern.colours, steps)]), 1)
+            failed = np.array([not is_finite(gradient) for gradient in there])
+            if not failed.any():
+                return pattern.matrix(np.array(there) - here, steps)
+            if factor is not None:
+                steps = np.where(failed[pattern.colours], factor * steps, steps)
+        raise Stop(
+            Status.NOT_FINITE,
+            "f or its gradient is not finite on either side of this point, so no difference can "
+            "be taken. Give bounds within which f is defined.",
+        )

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.optimize import rosen, rosen_der
+from support import Events
+
+import lazytaylor as lt
+from lazytaylor_plugins.approximators import pairs as pairs_module
+from lazytaylor_plugins.approximators.compact import CompactTensor
+from lazytaylor_plugins.approximators.pairs import Pairs
+
+N, KEPT, IDENTITY = 15, 6, 0.7
+
+
+@pytest.fixture
+def history(monkeypatch):
+    """Tensors after each of many pairs, on several pages, beside dense BFGS matrices."""
+    monkeypatch.setattr(pairs_module, "_PAGE_BYTES", 0)
+    random = np.random.default_rng(0)
+    pairs, seen, made = Pairs.none(KEPT, np.ones(N)), [], []
+    for count in range(17):
+        s = random.standard_normal(N)
+        y = s * random.uniform(1, 9, N)
+        seen.append(np.array([s, y]) / np.sqrt(s @ y))
+        pairs = pairs.with_pair(seen[-1])
+        if count == 9:
+            pairs = pairs.rescaled(random.uniform(0.5, 2, N))
+        matrix = IDENTITY * np.eye(N)
+        for s, y in seen[-KEPT:]:
+            s, y = s / pairs.scale, y * pairs.scale
+            matrix += np.outer(y, y) - np.outer(matrix @ s, matrix @ s) / (s @ matrix @ s)
+        tensor, free = CompactTensor(pairs, IDENTITY), random.random(N) < 0.9
+        made.append((tensor, matrix, free, tensor.on_face(free)))
+    return made
+
+
+def test_the_compact_form_is_bfgs_and_no_later_pair_changes_it(history):
+    vector = np.cos(np.arange(N))
+    for tensor, matrix, _, _ in history:
+        assert np.allclose(tensor.dense(), matrix)
+        assert np.allclose(tensor.contract(vector, 1), matrix @ vector)
+        values, vectors, rest = tensor.spectrum
+        assert np.allclose(vectors * (values - rest) @ vectors.T + rest * np.eye(N), matrix)
+
+
+@pytest.mark.parametrize("shift", [None, 0.3])
+def test_its_inverse_is_exact_also_on_a_face(history, shift):
+    vector = np.cos(np.arange(N))
+    for whole, matrix, some, face in history:
+        for tensor, free in ((whole, np.ones(N, bool)), (face, some)):
+            direction, image = tensor.precondition(vector, shift)
+            block = matrix[np.ix_(free, free)]
+            assert not direction[~free].any()
+            assert np.allclose(block @ direction[free], image[free])
+            assert np.allclose(image[free] + (shift or 0) * direction[free], vector[free])
+
+
+def quadratic(n):
+    turn = np.linalg.qr(np.random.default_rng(n).standard_normal((n, n)))[0]
+    matrix = turn * np.geomspace(1, 1e4, n) @ turn.T
+    return lambda x: (x @ matrix @ x / 2, matrix @ x)
+
+
+@pytest.mark.parametrize("n", [11, 12, 13, 14, 40])
+def test_a_quadratic_takes_about_n_calls_on_both_sides_of_the_switch(n):
+    result = lt.minimize(quadratic(n), np.ones(n), jac=True, tol=1e-5)
+    assert result.success and result.ncalls <= 1.5 * n + 5
+
+
+def test_it_needs_fewer_calls_than_l_bfgs_b_with_a_hundred_pairs():
+    options = {"jac": rosen_der, "tol": 1e-5}
+    x0, peer = np.resize([-1.2, 1.0], 60), lt.component("method", "l-bfgs-b", pairs=100)
+    ours, theirs = (lt.minimize(rosen, x0, method=m, **options) for m in ("fast", peer))
+    assert ours.success and theirs.success and ours.ncalls < theirs.ncalls
+
+
+def test_within_bounds_it_ends_where_l_bfgs_b_does():
+    fun, x0, bounds = quadratic(80), np.ones(80), [(0.1 * np.sin(i), 2) for i in range(80)]
+    ours = lt.minimize(fun, x0, jac=True, bounds=bounds)
+    theirs = optimize.minimize(fun, x0, jac=True, bounds=bounds, options={"ftol": 0, "gtol": 0})
+    assert ours.success and ours.fun == pytest.approx(theirs.fun, rel=1e-9)
+    assert 10 < np.count_nonzero(ours.active_mask) < 70
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "hermite",
+        "rescale_identity",
+        "absolute",
+        "use_rejected",
+        "scale_variables",
+        "diagonal",
+        "block",
+    ],
+)
+def test_each_option_of_sr1_still_means_something_at_this_size(flag):
+    x0 = 0.04 * np.cos(np.arange(20.0))  # where it bends down
+
+    def wells(x):
+        return rosen(x) / 100 + ((x * x - 1) ** 2).sum(), rosen_der(x) / 100 + 4 * x * (x * x - 1)
+
+    on, off = (
+        lt.minimize(wells, x0, jac=True, tol=1e-5, approximator={flag: value})
+        for value in (True, False)
+    )
+    assert on.success and off.success and on.x.tobytes() != off.x.tobytes()
+
+
+@pytest.mark.parametrize("solver", ["cubic", "newton"])
+def test_other_solvers_take_its_tensor(solver):
+    events = Events()
+    options = {"jac": True, "tol": 1e-5, "solver": solver, "listeners": [events]}
+    assert lt.minimize(quadratic(20), np.ones(20), **options).success
+    assert isinstance(events.steps[-1].model.tensor, CompactTensor)
