@@ -4,21 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lazytaylor import Model, Proposal, Setting, Spectrum, SubproblemSolver
+from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
 from lazytaylor_plugins.solvers.secular import minimize_regularized
+
+_LONGEST = 2.0  # times Newton's step
+_NO_SLOPE = 1e-8  # of the gradient: with less along it, only a bend leads down from a saddle
 
 
 @dataclass
 class Chebyshev(SubproblemSolver):
     """A regularized Newton step, and one correction for the higher terms (Chebyshev's method).
 
-    The correction is at most `max_correction` times the step, so a poor tensor cannot lead far
-    astray. The step seldom meets the paper's conditions, and says so.
+    Across the step the correction is at most `max_correction` of it, so a poor tensor cannot lead
+    far astray. Along it, it is Halley's, with `halley`. With `absolute`, the Hessian's negative
+    eigenvalues are turned over. The step seldom meets the paper's conditions, and says so.
     """
 
     certifies = False
 
     max_correction: float = 0.35
+    halley: bool = True
+    absolute: bool = True
 
     def refusal(self, setting: Setting) -> str | None:
         if not 0 <= self.max_correction < 1:
@@ -28,13 +34,27 @@ class Chebyshev(SubproblemSolver):
     def solve(self, model: Model) -> Proposal:
         gradient, hessian = model.derivatives[:2]
         values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+        if self.absolute:  # or σ alone would set the step's length, and be needed for all others
+            has_slope = np.abs(gradient @ vectors) > _NO_SLOPE * np.linalg.norm(gradient)
+            values = np.where(has_slope, np.abs(values), values)
         spectrum = Spectrum(values, vectors)
         newton, shift = minimize_regularized(gradient, spectrum, model.sigma, model.order)
 
-        # What is left of the model's gradient there is due to the terms above the second.
-        correction = -vectors @ (model.gradient(newton) @ vectors / (values + shift))
-        size, allowed = np.linalg.norm(correction), self.max_correction * np.linalg.norm(newton)
-        step = newton + correction * min(1, allowed / size) if 0 < size < np.inf else newton
+        pull = model.smooth_gradient(newton) - gradient - hessian @ newton  # of the higher terms
+        correction = -vectors @ (pull @ vectors / (values + shift))
         # The correction follows a curved valley, where the cubic term alone promises too much.
         predicted = float(shift * (newton @ newton) - gradient @ newton) / 2
+        step = self._corrected(newton, correction, gradient)
         return model.propose(step)._replace(predicted=predicted)
+
+    def _corrected(self, newton: Array, correction: Array, gradient: Array) -> Array:
+        along, stretch = np.divide(gradient @ correction, gradient @ newton), 1.0
+        if not (self.max_correction and np.isfinite(along)):
+            return newton
+        if self.halley:  # where the curvature fades, as that of x⁴ does, Newton stops short
+            correction = correction - along * newton
+            stretch = 1 + along / max(1 - (2 if along > 0 else 1) * along, along / _LONGEST)
+            stretch = min(max(stretch, 1 - self.max_correction), _LONGEST)
+        size = np.linalg.norm(correction)
+        allowed = self.max_correction * stretch * np.linalg.norm(newton)
+        return np.asarray(stretch * newton + correction * (allowed / size if size > allowed else 1))
