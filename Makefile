@@ -23,8 +23,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(VENV)/.dev
-	$(BIN)/python -m lazytaylor_experiments.benchmark $(ARGS)
+# NIST and PETAB name the folders of the two parts whose data are not shipped.
+benchmark: $(VENV)/.dev $(if $(PETAB),$(VENV)-petab/.installed)
+	$(BIN)/python -m lazytaylor_experiments.benchmark $(ARGS) $(if $(NIST),--nist '$(NIST)') \
+		$(if $(PETAB),--petab '$(PETAB)' --petab-python $(VENV)-petab/bin/python)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

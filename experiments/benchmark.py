@@ -1,105 +1,69 @@
-"""The whole CUTEst benchmark: `python -m lazytaylor_experiments.benchmark [PART ...]`.
+"""Every table of docs/benchmarks.md: `python -m lazytaylor_experiments.benchmark [PART ...]`.
 
-It only issues the `lazytaylor` commands below. The store and the reports go to results/.
+They go to results/benchmarks.md. After an interrupt, the same command goes on where it was.
 """
 
+import argparse
 import subprocess
 import sys
 from pathlib import Path
 
 from lazytaylor import UsageError
 
-_SR1_PARTS = (
-    "hermite",
-    "rescale_identity",
-    "absolute",
-    "use_rejected",
-    "scale_variables",
-)
-_FROM_GRADIENTS = "experiment=cutest method=fast"
-_FROM_HESSIANS = "experiment=cutest_hessians method=fast"
+from ._jobs import Store, fingerprint
+from ._parts import PARTS
 
-_BOUNDED = ("bounded_tuned", "bounded_held_out")
-_SQUARES = ("squares_tuned", "squares_held_out")
-_FROM_JACOBIANS = "experiment=cutest_jacobians problems=squares_tuned method=fast_squares"
-_FROM_RESIDUALS = "experiment=cutest_residuals problems=squares_tuned method=fast_squares"
-_IN_HALVES = ("bounds", "jacobians", "residuals")  # each half gets a report of its own too
-_REPORT_FLAGS = {"jacobians": "--tau 1e-10"}
-
-# Each part is an MLflow experiment, and the sweeps that add to it.
-_PARTS = {
-    "gradients": ("gradients", ["experiment=cutest"]),
-    "hessians": (
-        "hessians",
-        ["experiment=cutest_hessians", f"{_FROM_HESSIANS} +approximator.pairs=0"],
-    ),
-    "values": (
-        "values",
-        ["experiment=cutest_values", "experiment=cutest_values problems=small method=cobyqa"],
-    ),
-    "rounds": ("gradients", ["experiment=cutest_rounds"]),
-    "bounds": ("bounds", [f"experiment=cutest_bounds problems={half}" for half in _BOUNDED]),
-    "jacobians": (
-        "jacobians",
-        [f"experiment=cutest_jacobians problems={half}" for half in _SQUARES],
-    ),
-    "residuals": (
-        "residuals",
-        [f"experiment=cutest_residuals problems={half}" for half in _SQUARES],
-    ),
-    "ablation": (
-        "gradients",
-        [f"{_FROM_GRADIENTS} +approximator.{part}=false" for part in _SR1_PARTS]
-        + [f"{_FROM_GRADIENTS} adapter.interpolate=false", f"{_FROM_GRADIENTS} adapter=ratio"],
-    ),
-    "ablation_hessians": (
-        "hessians",
-        [
-            f"{_FROM_HESSIANS} +approximator.hermite=false",
-            f"{_FROM_HESSIANS} +approximator.pairs=1",
-            f"{_FROM_HESSIANS} solver=newton",
-            f"{_FROM_HESSIANS} adapter.interpolate=false",
-        ],
-    ),
-    "ablation_bounds": (
-        "bounds",
-        ["experiment=cutest_bounds problems=bounded_tuned method=fast +approximator.block=false"],
-    ),
-    "ablation_jacobians": (
-        "jacobians",
-        [
-            f"{_FROM_JACOBIANS} +approximator.{off}"
-            for off in ("pairs=0", "sparse=false", "hermite=false")
-        ]
-        + [f"{_FROM_JACOBIANS} adapter=safeguarded_radius"],
-    ),
-    "ablation_residuals": (
-        "residuals",
-        [f"{_FROM_RESIDUALS} +approximator.{part}=false" for part in ("bends", "sparse")],
-    ),
-}
+_RESULTS = Path("results")
 
 
-def _lazytaylor(arguments: str, quiet: bool) -> None:
-    print(f"lazytaylor {arguments}", flush=True)
-    command = [sys.executable, "-m", "lazytaylor", *arguments.split()]
-    subprocess.run(command, cwd="results", stdout=subprocess.DEVNULL if quiet else None, check=True)
+def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
+    """The parts that print their own figures. None for one that lacks its data."""
+    python, package = sys.executable, "lazytaylor_experiments"
+    petab = [options.petab_python, "-m", f"{package}.petab", options.petab]
+    return {
+        "nist": options.nist and [python, "-m", f"{package}.nist", options.nist],
+        "petab": options.petab and [*petab, "--starts", "100", "--seed", "1"],
+        "speed": [python, "-m", f"{package}.speed"],
+    }
+
+
+def _make(name: str, command: list[str] | None, store: Store) -> str:
+    if command:
+        printed = subprocess.run(command, stdout=subprocess.PIPE, encoding="utf-8", check=True)
+        return f"### {name}\n\n```text\n{printed.stdout.strip()}\n```\n"
+    store.complete(job for table in PARTS[name] for job in table.jobs())
+    return "\n".join(table.markdown(store) for table in PARTS[name])
 
 
 def main() -> None:
-    names = sys.argv[1:] or list(_PARTS)
-    for name in set(names) - _PARTS.keys():
-        sys.exit(str(UsageError.unknown("part", name, _PARTS)))
-    Path("results").mkdir(exist_ok=True)
-    for name in names:
-        experiment, sweeps = _PARTS[name]
-        flags = _REPORT_FLAGS.get(experiment, "")
-        for sweep in sweeps:
-            _lazytaylor(f"-m {sweep} tracking.experiment={experiment} hydra/launcher=joblib", True)
-            if name in _IN_HALVES:
-                _lazytaylor(f"report {flags} --out {sweep.rpartition('=')[2]}-{name}.html", False)
-        _lazytaylor(f"report {flags} --experiment {experiment} --out {experiment}.html", False)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join([*PARTS, "speed"]))
+    parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
+    parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")
+    parser.add_argument("--petab-python", default=sys.executable, help="with the petab extra")
+    options = parser.parse_args()
+    commands = _commands(options)
+    known = [*PARTS, *commands]
+    for name in set(options.parts) - set(known):
+        sys.exit(str(UsageError.unknown("part", name, known)))
+
+    folder = _RESULTS / fingerprint()
+    folder.mkdir(parents=True, exist_ok=True)
+    store = Store(folder / "runs.jsonl")
+    for name in options.parts or known:
+        if not (path := folder / f"{name}.md").exists():
+            if name not in PARTS and not commands[name]:
+                print(f"The part {name} is left out: it needs --{name} FOLDER.\n")
+                continue
+            path.write_text(_make(name, commands.get(name), store), encoding="utf-8")
+        print(path.read_text(encoding="utf-8"), flush=True)
+        made = filter(Path.exists, (folder / f"{part}.md" for part in known))
+        whole = "\n".join(part.read_text(encoding="utf-8") for part in made)
+        (_RESULTS / "benchmarks.md").write_text(whole, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("Interrupted. The same command goes on from here.")

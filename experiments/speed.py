@@ -4,7 +4,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable
 from contextlib import suppress
 from statistics import geometric_mean, median
@@ -17,7 +16,8 @@ from threadpoolctl import threadpool_limits
 import lazytaylor
 from lazytaylor import Array
 
-_CALLS = 60
+_CALLS, _FEW_CALLS = 200, 60  # the latter at n = 10, where a run is soon over
+_PAIRS = 200  # as many as fast keeps at these sizes
 _WAIT = 0.03
 
 
@@ -55,22 +55,87 @@ def _timed(solve: Callable[..., Any], *args: Any, **options: Any) -> float:
 
 
 def _own_time(solve: Callable[..., Any], n: int, **options: Any) -> float:
-    objective = _Rosenbrock(_CALLS)
+    objective = _Rosenbrock(_CALLS if n > 10 else _FEW_CALLS)
     total = _timed(solve, objective, _start(n), jac=True, **options)
     return (total - objective.seconds) / objective.calls
 
 
 def own_time() -> None:
-    """Own time per call of fast, over 60 calls, with one BLAS thread (median of the repeats)."""
-    cases = ((10, "BFGS", 31), (500, "BFGS", 5), (2000, "BFGS", 1), (100_000, "L-BFGS-B", 5))
-    with threadpool_limits(1):
-        for n, peer, repeats in cases:
-            pairs = [
-                (_own_time(lazytaylor.minimize, n), _own_time(optimize.minimize, n, method=peer))
-                for _ in range(repeats)
-            ]
+    """Own time per call of fast, with one BLAS thread (median of the repeats)."""
+    for n, repeats in ((10, 31), (100, 5), (1000, 3), (10_000, 3), (100_000, 1)):
+        for bounds in (None, optimize.Bounds(-2.0, np.resize([0.9, 2, 2, 2, 2, 2, 2], n)))[
+            : 1 + (n > 10)
+        ]:
+            peer: dict[str, Any] = {"method": "L-BFGS-B" if n > 10 else "BFGS", "bounds": bounds}
+            peer |= {"options": {"maxcor": _PAIRS, "ftol": 0, "gtol": 0}} if n > 10 else {}
+            with threadpool_limits(1):
+                pairs = [
+                    (
+                        _own_time(lazytaylor.minimize, n, bounds=bounds),
+                        _own_time(optimize.minimize, n, **peer),
+                    )
+                    for _ in range(repeats)
+                ]
             ours, theirs = (1e3 * median(times) for times in zip(*pairs, strict=True))
-            print(f"n={n}: fast {ours:.3g} ms, {peer} {theirs:.3g} ms, ratio {ours / theirs:.3g}")
+            case = f"n={n}{', bounds' * bool(bounds)}: fast {ours:.3g} ms"
+            print(f"{case}, {peer['method']} {theirs:.3g} ms, ratio {ours / theirs:.3g}")
+
+
+def sparse_growth() -> None:
+    """Time and peak memory of the process with hess_sparsity, beside one factorization (Linux)."""
+    script = """
+import sys, time, lazytaylor
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from lazytaylor_experiments import _families
+make, size = sys.argv[1], int(sys.argv[2])
+fun, x0, pattern = _families.surface(size) if make == "surface" else _families.line(make, size)
+lazytaylor.minimize("rosenbrock")
+matrix = sparse.csc_array(10 * sparse.eye_array(x0.size) - 1.0 * (pattern + pattern.T != 0))
+before, began = peak(), time.perf_counter()
+splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+factor, room, began = time.perf_counter() - began, peak() - before, time.perf_counter()
+result = lazytaylor.minimize(fun, x0, jac=True, hess_sparsity=pattern)
+spent = time.perf_counter() - began
+print(
+    f"{make}, n={x0.size}: {result.status.name} in {result.ncalls} calls and {spent:.2g} s,",
+    f"{spent / result.ncalls / factor:.2g} factorizations a call;",
+    f"{peak() - before:.0f} MB more, and {room:.0f} MB for a factorization",
+)
+"""
+    for case in (("bratu", 10_000), ("bratu", 100_000), ("surface", 100), ("surface", 316)):
+        _in_a_process(script, *case)
+
+
+def million() -> None:
+    """Peak memory of the process at n = 1,000,000, to the default stop (Linux)."""
+    script = """
+import sys, lazytaylor, numpy as np, scipy.optimize
+random, n = np.random.default_rng(0), 1_000_000
+weights, centre = 100 ** random.random(n), random.standard_normal(n)
+
+def fun(x):
+    away, rises = x - centre, np.diff(x)
+    gradient = away * (weights + away**2) - np.diff(rises, prepend=0, append=0)
+    return away**2 @ (weights / 2 + away**2 / 4) + rises @ rises / 2, gradient
+
+bounds = scipy.optimize.Bounds(-1, 1) if sys.argv[1] == "with" else None
+result = lazytaylor.minimize(fun, np.zeros(n), jac=True, bounds=bounds)
+print(f"{sys.argv[1]} bounds: {result.status.name} in {result.ncalls} calls, {peak():.0f} MB")
+"""
+    for case in ("without", "with"):
+        _in_a_process(script, case)
+
+
+def _in_a_process(script: str, *arguments: object) -> None:
+    """The script may call `peak()`. (getrusage would include the parent.)"""
+    peak = """
+def peak():
+    with open("/proc/self/status") as status:
+        return int(status.read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+"""
+    command = [sys.executable, "-c", peak + script, *map(str, arguments)]
+    print(subprocess.check_output(command, text=True), end="", flush=True)
 
 
 def lazy_step() -> None:
@@ -100,26 +165,17 @@ def parallel() -> None:
 
 
 def memory() -> None:
-    """Peak memory: of the arrays at n = 100,000, and of the process at p = 3, n = 200 (Linux)."""
-    peaks = []
-    for solve, options in ((lazytaylor.minimize, {}), (optimize.minimize, {"method": "L-BFGS-B"})):
-        tracemalloc.start()
-        _own_time(solve, 100_000, **options)
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
-    print(f"fast {peaks[0]:.0f} MB, L-BFGS-B {peaks[1]:.0f} MB, ratio {peaks[0] / peaks[1]:.2f}")
+    """Peak memory of the process at p = 3, n = 200 (Linux)."""
     script = """
-import pathlib, sys, lazytaylor
+import sys, lazytaylor
 oracle = lazytaylor.component("oracle", "rosenbrock", n=200)
 options = {"adapter": {"block_length": 5}, "max_iter": 20}
 lazytaylor.minimize(oracle, order=3, method=sys.argv[1], approximator=sys.argv[2], **options)
-status = pathlib.Path("/proc/self/status").read_text()  # getrusage would include the parent
-print(int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
+print(f"p=3, n=200, {sys.argv[1]} with {sys.argv[2]}: {peak():.0f} MB")
 """
     tensors = ("forward_fd", "symmetrized_fd", "quasi_tensor")
     for choice in (*(("paper", name) for name in tensors), ("fast", "hermite")):
-        peak = float(subprocess.check_output([sys.executable, "-c", script, *choice]))
-        print(f"p=3, n=200, {' with '.join(choice)}: {peak:.0f} MB")
+        _in_a_process(script, *choice)
 
 
 def tracking() -> None:
@@ -142,7 +198,8 @@ def tracking() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (own_time, lazy_step, parallel, memory, tracking)}
+    every = own_time, sparse_growth, million, lazy_step, parallel, memory, tracking
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         if name not in parts:
             sys.exit(str(lazytaylor.UsageError.unknown("part", name, parts)))

@@ -24,6 +24,7 @@ from lazytaylor_plugins.approximators.sparse import SparseFD, SparseSecants
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
+from lazytaylor_plugins.baselines.nlopt import NEWUOA
 from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
 from lazytaylor_plugins.baselines.squares import DFOLS, LeastSquares
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
@@ -52,6 +53,7 @@ def lazytaylor_methods() -> Mapping[str, type]:
         "slsqp": SLSQP,
         "trust-exact": TrustExact,
         "cobyqa": COBYQA,
+        "newuoa": NEWUOA,
         "fides": Fides,
         "least_squares": LeastSquares,
         "dfo-ls": DFOLS,

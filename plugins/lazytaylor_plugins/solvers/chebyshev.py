@@ -48,7 +48,7 @@ class Chebyshev(SubproblemSolver):
         return model.propose(step)._replace(predicted=predicted)
 
     def _corrected(self, newton: Array, correction: Array, gradient: Array) -> Array:
-        along, stretch = np.divide(gradient @ correction, gradient @ newton), 1.0
+        along, stretch = float(np.divide(gradient @ correction, gradient @ newton)), 1.0
         if not (self.max_correction and np.isfinite(along)):
             return newton
         if self.halley:  # where the curvature fades, as that of x⁴ does, Newton stops short
