@@ -116,7 +116,14 @@ def test_with_bounds_fixed_variables_and_logarithms(kind):
 def test_the_hessian_is_that_of_the_runs_variables(kind):
     rod, events = Rod(8), Events()
     rod.x0 += 0.5
-    rod.solve(kind, fixed=[3], log_scale=[0, 4], listeners=[events], max_iter=1)
+    rod.solve(
+        kind,
+        approximator="sparse_secants",
+        fixed=[3],
+        log_scale=[0, 4],
+        listeners=[events],
+        max_iter=1,
+    )
     x, logs = rod.x0, np.isin(np.arange(8), [0, 4])
     rates, free = np.where(logs, x, 1), np.arange(8) != 3
     whole = rates[:, None] * rod.hess(x).toarray() * rates + np.diag(logs * rates * rod.fun(x)[1])
@@ -194,9 +201,9 @@ def test_a_sparse_hessian_is_journalled_and_replayed(tmp_path):
 @pytest.mark.parametrize("options", [{"order": 3}, {"method": "trust-exact"}, {"method": "paper"}])
 def test_a_method_that_needs_it_dense_gets_it_so(options):
     options = options | {"jac": rosen_der, "max_calls": 30}
-    dense = lt.minimize(rosen, [-1.2, 1, 1], hess=rosen_hess, **options)
+    dense = lt.minimize(rosen, np.zeros(14), hess=rosen_hess, **options)
     other = lt.minimize(
-        rosen, [-1.2, 1, 1], hess=lambda x: sparse.coo_matrix(rosen_hess(x)), **options
+        rosen, np.zeros(14), hess=lambda x: sparse.coo_matrix(rosen_hess(x)), **options
     )
     assert np.array_equal(dense.x, other.x)
 
@@ -204,7 +211,7 @@ def test_a_method_that_needs_it_dense_gets_it_so(options):
 def test_listeners_hear_of_a_run_whose_first_hessian_fails():
     events = Events()
     with pytest.raises(ZeroDivisionError):
-        Rod(5).solve(hess=lambda x: 1 / 0, listeners=[events])
+        Rod(20).solve(hess=lambda x: 1 / 0, listeners=[events])
     assert events.result.status == lt.Status.FAILED
 
 

@@ -43,8 +43,8 @@ def minimize(
     jac : callable or bool, optional
         The gradient. True means that `fun` returns (value, gradient).
     hess : callable, optional
-        The Hessian. A sparse matrix stays sparse, unless you choose an order or a component that
-        needs it dense.
+        The Hessian. A sparse matrix of more than 12 variables stays sparse, unless you choose an
+        order or a component that needs it dense.
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times a flat vector. ``nhev`` counts these products.
     hess_sparsity : array_like, sparse matrix or str, optional

@@ -38,6 +38,7 @@ from lazytaylor._run.judge import Judge, Tolerances
 from lazytaylor._run.recorder import Callback, Recorder
 from lazytaylor._run.uncertainty import Uncertainty
 
+_FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
 
 
@@ -67,7 +68,10 @@ class Run:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
         self._variables, self._assembly = problem.variables(options.start), assembly
         self._choices, self._groups = dict(assembly.config), _column_groups(fit, self._variables)
-        self._assemble(may_be_sparse=problem.oracle.may_be_sparse)
+        is_worth_it = (
+            self._variables.start.size > _FEW_VARIABLES or options.approximator is not None
+        )
+        self._assemble(may_be_sparse=problem.oracle.may_be_sparse and is_worth_it)
         self.failure: Exception | None = None
 
     def _assemble(self, may_be_sparse: bool) -> None:
@@ -104,7 +108,8 @@ class Run:
 
     def _see_first_hessian(self, counter: Counter) -> BaseException | None:
         """Only that tells whether they are sparse. What goes wrong is left for the run to tell."""
-        if not (self._problem.oracle.may_be_sparse and self._setting.hess_calls == 0):
+        is_open = self._problem.oracle.may_be_sparse and self._options.approximator is None
+        if not (is_open and self._setting.hess_calls == 0):
             return None
         try:
             first = counter.fetch([Request(self._setting.x0, (0, 1, 2), "step")])[0]
