@@ -169,6 +169,30 @@ def test_a_saddle_is_no_success_even_if_the_pattern_hides_it(width):
 
 
 @pytest.mark.parametrize(
+    ("kind", "n"), [("hess_sparsity", 5000), ("hess", 5000), ("hessp", 50), ("hessp", 200)]
+)
+def test_a_saddle_that_only_a_smooth_direction_leaves_is_no_success(kind, n):
+    class Wells(Rod):
+        """∫ u′²/2 + 3·(u² − 1)², where u = 0 is just unstable."""
+
+        def fun(self, x):
+            slopes = np.diff(x, prepend=0, append=0) / self.h
+            value = self.h * (slopes @ slopes / 2 + 3 * ((x * x - 1) ** 2).sum())
+            return value, 12 * self.h * x * (x * x - 1) - np.diff(slopes)
+
+        def hess(self, x):
+            return super().hess(0 * x) + sparse.diags_array(self.h * (36 * x * x - 15))
+
+    result = Wells(n).solve(kind)
+    assert result.success and result.fun < 2.95
+
+
+def test_one_triangle_of_a_sparse_hessian_will_do():
+    rod = Rod(50)
+    assert np.array_equal(rod.solve(hess=lambda x: sparse.triu(rod.hess(x))).x, rod.solve("hess").x)
+
+
+@pytest.mark.parametrize(
     ("options", "words"),
     [
         ({"hess_sparsity": np.eye(3)}, r"must have shape \(5, 5\), but has \(3, 3\)"),

@@ -82,7 +82,8 @@ def minimize(
         ``"fast"`` takes ``ftol=1e-12``, and other methods ``tol=1e-5``.
     ftol : float, optional
         Stop when the decrease that is left is at most this share of |f| and of the decrease so
-        far, or is lost in the noise. It has no units, and is not met at a saddle or on a plateau.
+        far, or is lost in the noise. It has no units, and is not met on a plateau, nor at a saddle
+        but for a faint one among more than 40 variables (docs/stopping.md).
     x_scale : float or array_like, optional
         For each variable, a change that matters about as much as any other's. By default it is
         measured, if the first gradient suggests that 1 will not do.

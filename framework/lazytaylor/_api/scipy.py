@@ -51,7 +51,9 @@ def scipy_method(
             "lazytaylor does not support constraints other than bounds: use method='SLSQP', "
             "'trust-constr' or 'COBYQA', or remove them by a change of variables"
         )
-    hessp = hessp if jac else None  # SciPy's own methods then have no use for it either
+    if hessp is not None and (not jac or options.get("vectorized")):
+        warnings.warn("hessp goes unused: it needs a plain jac", RuntimeWarning, stacklevel=3)
+        hessp = None
     if isinstance(hess, HessianUpdateStrategy):
         hess = None  # it asks for a secant matrix, which is what no Hessian gets
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:

@@ -76,8 +76,10 @@ class FunctionOracle(Oracle):
             raise UsageError("approx_hess=True means that fun returns all three; add jac=True")
         if hessp is not None and self.order < 2:  # as in SciPy, hess takes its place
             self._hessp = function("hessp", hessp)
-            if not self.order or self.has_approx_hess or vectorized:
-                raise UsageError("hessp goes with jac, and not with approx_hess or vectorized")
+            if not self.order:
+                raise UsageError("hessp is given without jac; give both")
+            if self.has_approx_hess or vectorized:
+                raise UsageError("hessp does not go with approx_hess or vectorized")
         self._args = tuple(args)
         self._vectorized = vectorized
 

@@ -35,6 +35,8 @@ class Hessians:
 
     def _own(self, point: Point) -> Sparse:
         given = sparse.csr_array(self._counter.fetch([Request(point.x, (2,), "probe")])[0][2])
+        if not (sparse.tril(given, -1).nnz and sparse.triu(given, 1).nnz):  # one triangle
+            given = 2 * given - sparse.diags_array(given.diagonal())
         matrix = sparse.csr_array((given + given.T) / 2)
         matrix.data[~np.isfinite(matrix.data)] = 0.0  # there the regularizer has to stand in
         return matrix

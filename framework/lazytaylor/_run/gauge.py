@@ -129,7 +129,7 @@ class Gauge:
         moves = np.divide(found.probes, steps, where=self.free, out=np.zeros_like(basis))
         expected = np.array([move @ tensor.contract(move, 1) for move in moves])
         is_borne_out = (np.abs(found.bends - expected) <= _BORNE_OUT * np.abs(expected)).all()
-        return found if is_borne_out else None
+        return found if is_borne_out or (found.bends < 0).any() else None
 
     def along_krylov(self) -> Soundings:
         """Along the gradient, and what the Hessian makes of it and of a random direction."""
