@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from statistics import geometric_mean, median
 from typing import Any
 
@@ -54,31 +55,30 @@ def _timed(solve: Callable[..., Any], *args: Any, **options: Any) -> float:
     return time.perf_counter() - began
 
 
-def _own_time(solve: Callable[..., Any], n: int, **options: Any) -> float:
-    objective = _Rosenbrock(_CALLS if n > 10 else _FEW_CALLS)
-    total = _timed(solve, objective, _start(n), jac=True, **options)
-    return (total - objective.seconds) / objective.calls
+def _own_times(n: int, bounds: optimize.Bounds | None) -> tuple[float, float]:
+    """Of fast and of its peer, over as many calls, and so as many pairs."""
+    options = {"maxcor": _PAIRS, "ftol": 0, "gtol": 0} if n > 10 else {}
+    peer = partial(optimize.minimize, method="L-BFGS-B" if n > 10 else "BFGS", options=options)
+    budget, times = _CALLS if n > 10 else _FEW_CALLS, []
+    for solve in (peer, lazytaylor.minimize):
+        objective = _Rosenbrock(budget)
+        x0 = _start(n) if bounds is None else np.minimum(_start(n), bounds.ub)
+        total = _timed(solve, objective, x0, jac=True, bounds=bounds)
+        budget = objective.calls
+        times.append((total - objective.seconds) / budget)
+    return times[1], times[0]
 
 
 def own_time() -> None:
-    """Own time per call of fast, with one BLAS thread (median of the repeats)."""
+    """Own time per call, beside BFGS at n = 10 and else L-BFGS-B, with one BLAS thread (median)."""
     for n, repeats in ((10, 31), (100, 5), (1000, 3), (10_000, 3), (100_000, 1)):
-        for bounds in (None, optimize.Bounds(-2.0, np.resize([0.9, 2, 2, 2, 2, 2, 2], n)))[
-            : 1 + (n > 10)
-        ]:
-            peer: dict[str, Any] = {"method": "L-BFGS-B" if n > 10 else "BFGS", "bounds": bounds}
-            peer |= {"options": {"maxcor": _PAIRS, "ftol": 0, "gtol": 0}} if n > 10 else {}
+        box = optimize.Bounds(-2.0, np.resize([0.9, 2, 2, 2, 2, 2, 2], n))
+        for bounds in (None, box) if n > 10 else (None,):
             with threadpool_limits(1):
-                pairs = [
-                    (
-                        _own_time(lazytaylor.minimize, n, bounds=bounds),
-                        _own_time(optimize.minimize, n, **peer),
-                    )
-                    for _ in range(repeats)
-                ]
+                pairs = [_own_times(n, bounds) for _ in range(repeats)]
             ours, theirs = (1e3 * median(times) for times in zip(*pairs, strict=True))
-            case = f"n={n}{', bounds' * bool(bounds)}: fast {ours:.3g} ms"
-            print(f"{case}, {peer['method']} {theirs:.3g} ms, ratio {ours / theirs:.3g}")
+            case = f"n={n}{', bounds' * bool(bounds)}"
+            print(f"{case}: fast {ours:.3g} ms, peer {theirs:.3g} ms, ratio {ours / theirs:.3g}")
 
 
 def sparse_growth() -> None:
