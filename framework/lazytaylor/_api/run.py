@@ -67,7 +67,7 @@ class Run:
     ) -> None:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
         self._variables, self._assembly = problem.variables(options.start), assembly
-        self._choices, self._groups = dict(assembly.config), _column_groups(fit, self._variables)
+        self._groups = _column_groups(fit, self._variables)
         is_worth_it = (
             self._variables.start.size > _FEW_VARIABLES or options.approximator is not None
         )
@@ -76,7 +76,10 @@ class Run:
 
     def _assemble(self, may_be_sparse: bool) -> None:
         problem, options, variables = self._problem, self._options, self._variables
-        oracle, assembly = problem.oracle, replace(self._assembly, config=dict(self._choices))
+        oracle, assembly = (
+            problem.oracle,
+            replace(self._assembly, config=dict(self._assembly.config)),
+        )
         method = assembly.choose("method", options.method)
         given: Mapping[str, Any] = vars(options)
         if isinstance(method, Preset) and oracle.sum_of_squares and not problem.pattern:

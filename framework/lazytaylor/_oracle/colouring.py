@@ -62,7 +62,8 @@ class ColumnGroups:
     """A Jacobian's pattern, and a colour for each column."""
 
     def __init__(self, pattern: Sparse) -> None:
-        self.pattern, self.colours = sparse.csc_array(pattern), column_colours(pattern)
+        self.pattern = sparse.csc_array(pattern)
+        self.colours = column_colours(self.pattern)
         self.count = int(self.colours.max(initial=0)) + 1
 
     def rows(self, column: int) -> Indices:
@@ -91,17 +92,16 @@ class Substitution:
         places = np.full((n, self.count), -1, np.intp)
         places[lower.row, colours[lower.col]] = np.arange(lower.nnz)
         mirrors = np.where(lower.row > lower.col, places[lower.col, colours[lower.row]], -1)
-        self._mirrored = np.flatnonzero(mirrors >= 0)
-        self._equations = mirrors[self._mirrored]
+        mirrored, shape = np.flatnonzero(mirrors >= 0), (lower.nnz, lower.nnz)
+        # With the entries times both their steps as unknowns, every coefficient is 1.
+        above = sparse.csr_array((np.ones(mirrored.size), (mirrors[mirrored], mirrored)), shape)
+        self._system = above + sparse.eye_array(lower.nnz)
 
     def matrix(self, changes: Array, steps: Array) -> Sparse:
         """From its products (rows) with the probes that `grouped` makes of these steps."""
-        rows, columns, size = self._rows, self._columns, len(self._rows)
-        # With the entries times both their steps as unknowns, every coefficient is 1.
-        ones = np.ones(len(self._mirrored))
-        system = sparse.csr_array((ones, (self._equations, self._mirrored)), (size, size))
+        rows, columns = self._rows, self._columns
         right = changes[self.colours[columns], rows] * steps[rows]
-        found = spsolve_triangular(system + sparse.eye_array(size), right, lower=False)
+        found = spsolve_triangular(self._system, right, lower=False)
         found = found / steps[rows] / steps[columns] / (1 + (rows == columns))
         half = sparse.csr_array((found, (rows, columns)), (steps.size, steps.size))
         return sparse.csr_array(half + half.T)

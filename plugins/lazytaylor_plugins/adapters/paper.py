@@ -8,6 +8,11 @@ from lazytaylor import Block, Outcome, Point, Setting, Step, StepSizeAdapter, Ve
 _LIPSCHITZ_RANGE = (1e-150, 1e150)  # so that σ and its powers stay floats
 
 
+def probes(setting: Setting) -> int:
+    """The calls for one tensor by differences: the paper's n."""
+    return setting.n if setting.hess_calls is None else setting.hess_calls
+
+
 def bounded(lipschitz: float) -> float:
     least, most = _LIPSCHITZ_RANGE
     return min(max(lipschitz, least), most)
@@ -36,8 +41,7 @@ class PaperAdapter(StepSizeAdapter):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self.estimate = self.lipschitz
-        probes = setting.n if setting.hess_calls is None else setting.hess_calls
-        self.m = self.block_length or (setting.order - 1) * probes + 1
+        self.m = self.block_length or (setting.order - 1) * probes(setting) + 1
 
     def plan(self, point: Point) -> Block:
         p, n, eps = self.setting.order, self.setting.n, self.setting.tol

@@ -21,8 +21,8 @@ _VECTORS = 16  # that a step needs beside the pairs
 # tend to be flatter than that.
 _UNSEEN_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
-_FLAT = 1e-12  # the cosine of s and y, below which f has not bent upward
 _EXACT = 1e-3  # the same, where f counts as one along many steps
+_FLAT = 1e-12  # the cosine of s and y, below which f has not bent upward
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
 _RESCALE_EVERY, _RESCALE_SHARE = 5, 8  # steps, or this part of the pairs: O(n · pairs) a step
 _WORTHWHILE = 0.1  # the least change of a logarithm of the scale
