@@ -1,10 +1,12 @@
 """What one command knows that its jobs need, wherever a launcher sends them."""
 
 import os
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 from lazytaylor._plugins.registry import register
+from lazytaylor._tracking.passwords import without_password
 
 
 @dataclass
@@ -12,14 +14,16 @@ class Invocation:
     folder: Path
     plugins: list[str]
     environment_uri: str | None
+    command: str  # as it could be typed again, but for passwords
     sweep_id: str | None = None
     compares: bool = False  # it is a sweep over more than the problem
     exit_code: int = 0
 
     @classmethod
-    def begin(cls, plugins: list[str]) -> "Invocation":
+    def begin(cls, arguments: list[str], plugins: list[str]) -> "Invocation":
         pinned = [str(Path(p).expanduser().resolve()) if p.endswith(".py") else p for p in plugins]
-        invocation = cls(Path.cwd(), pinned, os.environ.get("MLFLOW_TRACKING_URI"))
+        command = shlex.join(["lazytaylor", *map(without_password, arguments)])
+        invocation = cls(Path.cwd(), pinned, os.environ.get("MLFLOW_TRACKING_URI"), command)
         invocation.load_plugins()
         return invocation
 

@@ -24,6 +24,7 @@ from lazytaylor._core.methods import PAPER_TOL, Baseline
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
 from lazytaylor._tracking import store
+from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker
 
 ERROR_FILE = "error.txt"
@@ -86,7 +87,7 @@ def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]
 def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tracker:
     hydra, tracking, params = HydraConfig.get(), config["tracking"], flatten(config)
     uri = tracking_uri(invocation, tracking["uri"])
-    params["tracking.uri"] = store.without_password(uri)
+    params["tracking.uri"] = without_password(uri)
     tags = {store.STUDY: str(config["study"])} if config["study"] else {}
     if invocation.sweep_id:
         tags |= {store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}

@@ -40,7 +40,7 @@ def _dispatch(arguments: list[str]) -> int:
     parser.add_argument("--plugin", action="append", default=[])
     parser.add_argument("--version", action="version", version=version("lazytaylor"))
     ours, rest = parser.parse_known_args(arguments)
-    invocation = Invocation.begin(ours.plugin)
+    invocation = Invocation.begin(arguments, ours.plugin)
 
     # Each subcommand imports its own libraries, so that the quick ones stay quick.
     command = rest[0] if rest else ""

@@ -15,6 +15,7 @@ from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._run.summary import status_name, summary
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FIT_FILE, plain, save
+from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker
 
 
@@ -89,4 +90,4 @@ def viewer(uri: str, subcommand: str = "ui") -> str:
     """The command that opens this store."""
     if uri == store.resolve_uri(None):
         return f"lazytaylor {subcommand}"
-    return f"lazytaylor {subcommand} --uri {shlex.quote(store.without_password(uri))}"
+    return f"lazytaylor {subcommand} --uri {shlex.quote(without_password(uri))}"

@@ -17,6 +17,7 @@ from lazytaylor._command.outcome import viewer
 from lazytaylor._report.labels import PROBLEM_KEYS
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
+from lazytaylor._tracking.tracker import versions
 
 
 class SpreadStarts(BaseException):
@@ -61,7 +62,12 @@ class _Sweep:
             run = store.connect(self._uri).create_run(
                 store.experiment_id(self._uri, str(config.tracking.experiment)),
                 run_name=f"sweep {' '.join(overrides)}"[:240],
-                tags={store.FORMAT: str(FORMAT_VERSION), store.ROLE: "sweep"},
+                tags={
+                    store.FORMAT: str(FORMAT_VERSION),
+                    store.ROLE: "sweep",
+                    store.COMMAND: self._invocation.command,
+                    store.VERSIONS: ", ".join(map(" ".join, versions().items())),
+                },
             )
         except Exception as error:  # whatever the store's driver raises
             complain(store.describe_failure(self._uri, error), "warning")
@@ -86,7 +92,7 @@ class _Sweep:
         if sweep_id is None:
             return 0
         client = store.connect(self._uri)
-        experiments = [experiment.experiment_id for experiment in client.search_experiments()]
+        experiments = list(store.experiments(self._uri).values())
         search = f"tags.`{store.SWEEP}` = '{sweep_id}' and attributes.status != 'FINISHED'"
         unfinished = store.search(self._uri, experiments, search)
         for run in unfinished:

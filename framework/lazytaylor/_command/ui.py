@@ -5,6 +5,7 @@ import os
 import sys
 
 from lazytaylor._tracking import store
+from lazytaylor._tracking.passwords import without_password
 
 
 def ui(arguments: list[str]) -> int:
@@ -16,7 +17,7 @@ def ui(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     uri = store.existing_uri(options.uri)
     if uri.startswith(("http://", "https://")):
-        print(f"The store is a server with a dashboard of its own: {store.without_password(uri)}")
+        print(f"The store is a server with a dashboard of its own: {without_password(uri)}")
         return 0
     print(f"The dashboard will be at http://127.0.0.1:{options.port} (Ctrl-C ends it)", flush=True)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,8 +19,20 @@ from lazytaylor._core.study import Run
 from lazytaylor._core.tensors import Array
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
+from lazytaylor._tracking.passwords import without_password
 
 _STEP_METRICS = ("f", "grad_norm", "rounds", "tensor_error")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What made a sweep. Older ones did not record their command or versions."""
+
+    id: str
+    name: str
+    started: datetime  # in UTC
+    command: str | None
+    versions: str | None
 
 
 @dataclass
@@ -30,6 +43,7 @@ class Selection:
     studies: list[str]
     sweep_id: str | None  # if all runs are of one sweep
     artifact: Callable[[str, str], str | None] = lambda run_id, name: None  # a file's text
+    sweep: Sweep | None = None  # that of `sweep_id`
 
 
 def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str | None) -> Selection:
@@ -43,7 +57,7 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
             raise UsageError(f'cannot read --filter "{search}"; it is like "{example}"') from None
         raise UsageError(store.describe_failure(uri, error)) from None
     if not found:
-        raise UsageError(f"no lazytaylor runs found for {title} in {store.without_password(uri)}")
+        raise UsageError(f"no lazytaylor runs found for {title} in {without_password(uri)}")
     if any(int(run.data.tags[store.FORMAT]) > FORMAT_VERSION for run in found):
         raise UsageError("some of these runs were written by a newer release; upgrade lazytaylor")
 
@@ -57,21 +71,35 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
     )
     studies = {run.data.tags.get(store.STUDY, "") for run in found} - {""}
     by_id = {run.info.run_id: run for run in found}
+    sweep_id = sweeps[0] if len(sweeps) == 1 else None
     return Selection(
         title,
         [_read(uri, run) for run in found],
         {run.info.run_id: _chosen(run) for run in found},
         sorted(studies),
-        sweeps[0] if len(sweeps) == 1 else None,
+        sweep_id,
         lambda run_id, name: _artifact(uri, by_id[run_id], name),
+        _sweep(uri, sweep_id) if sweep_id else None,
     )
+
+
+def _sweep(uri: str, sweep_id: str) -> Sweep | None:
+    from mlflow.exceptions import MlflowException
+
+    try:
+        run = store.connect(uri).get_run(sweep_id)
+    except MlflowException:  # its jobs have outlived it
+        return None
+    started, tags = datetime.fromtimestamp(run.info.start_time / 1000, UTC), run.data.tags
+    name = str(run.info.run_name)
+    return Sweep(sweep_id, name, started, tags.get(store.COMMAND), tags.get(store.VERSIONS))
 
 
 def _find(
     uri: str, sweep: str | None, experiment: str | None, search: str | None
 ) -> tuple[str, list[Any]]:
     client = store.connect(uri)
-    known = {found.name: found.experiment_id for found in client.search_experiments()}
+    known = store.experiments(uri)
     if experiment is not None and experiment not in known:
         raise UsageError.unknown("experiment", experiment, known)
     ids = list(known.values()) if experiment is None else [known[experiment]]

@@ -4,12 +4,14 @@ import functools
 import logging
 import os
 import time
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, unquote
 
 from lazytaylor._core.status import UsageError
+from lazytaylor._tracking.passwords import scrub, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -37,6 +39,8 @@ STUDY = "lazytaylor.study"
 STATUS = "lazytaylor.status"
 PARAMS = "lazytaylor.params"
 MESSAGE = "lazytaylor.message"
+COMMAND = "lazytaylor.command"  # of a sweep, as is the next
+VERSIONS = "lazytaylor.versions"
 
 
 def resolve_uri(uri: str | None) -> str:
@@ -65,15 +69,8 @@ def database_path(uri: str) -> Path | None:
     return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0]))
 
 
-def without_password(uri: str) -> str:
-    password = urlsplit(uri).password
-    return uri.replace(f":{password}@", ":***@") if password else uri
-
-
 def describe_failure(uri: str, error: Exception) -> str:
-    cause = " ".join(str(error).split())
-    if password := urlsplit(uri).password:
-        cause = cause.replace(f":{password}@", ":***@")
+    cause = " ".join(scrub(str(error), uri).split())
     return f"cannot use the MLflow store at {without_password(uri)}: {cause:.200}"
 
 
@@ -115,12 +112,19 @@ def experiment_id(uri: str, name: str) -> str:
     raise AssertionError("the last attempt returns or raises")
 
 
+def experiments(uri: str) -> dict[str, str]:
+    """The id of every experiment, by name."""
+    return {found.name: found.experiment_id for found in _pages(connect(uri).search_experiments)}
+
+
 def search(uri: str, experiments: list[str], condition: str) -> list["Run"]:
-    """Every matching run, over all pages."""
-    runs: list[Run] = []
-    token = None
-    while True:
-        page = connect(uri).search_runs(experiments, condition, page_token=token)
-        runs += page
-        if not (token := page.token):
-            return runs
+    """Every matching run."""
+    return list(_pages(functools.partial(connect(uri).search_runs, experiments, condition)))
+
+
+def _pages(fetch: Callable[..., Any]) -> Iterator[Any]:
+    page = fetch()
+    yield from page
+    while page.token:
+        page = fetch(page_token=page.token)
+        yield from page

@@ -40,11 +40,13 @@ _MLFLOW_STATUS = {Status.INTERRUPTED: "KILLED", Status.FAILED: "FAILED"}
 
 
 @functools.cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "mlflow")}
+    return {"lazytaylor": version("lazytaylor"), "Python": platform.python_version(), **libraries}
+
+
 def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("lazytaylor", "numpy", "scipy", "mlflow")}
-    return {
-        f"version.{k}": v for k, v in (packages | {"python": platform.python_version()}).items()
-    }
+    return {f"version.{name.lower()}": number for name, number in versions().items()}
 
 
 class Tracker:
