@@ -30,6 +30,10 @@ class _Carried(BaseException):
     """Takes the user's exception through a method that might swallow or rewrap it."""
 
 
+class _Lost(Exception):
+    """The method asks for nothing new, or for a point that is not finite."""
+
+
 def _require_plain_squares(setting: Setting, residuals: Array) -> None:
     assert setting.loss
     curvatures = [setting.loss(np.full(residuals.size, size))[2] for size in (0.0, 1e50)]
@@ -46,7 +50,6 @@ def run_baseline(
     recorder: Recorder,
 ) -> NoReturn:
     repeats = 0
-    gave_up = "The method ended by itself, short of the tolerance. Try another, or raise tol."
 
     def evaluate(x: Array) -> Sequence[Array]:
         nonlocal repeats
@@ -55,7 +58,7 @@ def run_baseline(
         point.box = point.box and _SoftBox(*point.box)
         repeats = 0 if counter.calls > calls else repeats + 1
         if repeats > _REPEATS or not np.isfinite(point.x).all():
-            raise Stop(Status.STALLED, gave_up)
+            raise _Lost
         if counter.calls > calls:
             judge.check_iterations()
             before = recorder.best or start
@@ -80,6 +83,7 @@ def run_baseline(
         _require_plain_squares(baseline.setting, oracle.jacobians.residuals(start))
     judge.examine(start)
     carried = None
+    ending = "The method ended by itself, short of the tolerance. Try another, or raise tol."
     try:
         baseline.minimize(shielded, start.x.copy())
     except _Carried as wrapper:
@@ -87,9 +91,8 @@ def run_baseline(
     except (ArithmeticError, RuntimeError, ValueError) as error:
         if counter.calls == 1:
             raise  # a mistake in the baseline, not a breakdown on the way
-        raise Stop(Status.STALLED, f"The method broke down: {error!r}. Try another.") from None
-    if carried is not None:
+        ending = f"The method broke down: {error!r}. Try another."
+    if carried is not None and not isinstance(carried, _Lost):
         raise carried
-    best = recorder.best or start
-    judge.last_word(best)
-    raise Stop(Status.STALLED, gave_up)
+    judge.last_word(recorder.best or start)  # however it ended, it may have done so at a solution
+    raise Stop(Status.STALLED, ending)

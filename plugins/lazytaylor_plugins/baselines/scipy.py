@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from lazytaylor import Array, Baseline, Setting
@@ -69,6 +70,17 @@ class TrustExact(_ScipyMethod):
 
     def refusal(self, setting: Setting) -> str | None:
         return None if setting.oracle_order >= 2 else "it needs an oracle with Hessians"
+
+    def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:
+        def walled(x: Array) -> Sequence[Array]:
+            """It shrinks its radius at an f of +inf, but not at NaN; and it raises at a Hessian
+            that is not finite, even where it is about to reject the step."""
+            answer = evaluate(x)
+            if all(np.isfinite(part).all() for part in answer):
+                return answer
+            return np.array(np.inf), np.zeros(x.size), np.zeros((x.size, x.size))
+
+        super().minimize(walled, x0)
 
 
 @dataclass
