@@ -16,6 +16,8 @@ from lazytaylor._core.tensors import Array
 
 _KINDS: dict[Any, Any] = {bool: (bool, np.bool_), int: numbers.Integral, float: numbers.Real}
 _MAKERS = {"Tensor": "a Tensor, such as DenseTensor(array)", "Proposal": "model.propose(step)"}
+_UNDERFLOWING = 1e-150  # a σ below this may well be 0 after one more product
+_LEAST_SIGMA = 1e-300  # a solver can still divide it by p!
 _Answer = typing.TypeVar("_Answer")
 
 
@@ -77,6 +79,14 @@ def expect(kind: Any, answer: _Answer) -> _Answer:
         how = _MAKERS.get(kind.__name__, f"lazytaylor.{kind.__name__}(...)")
         raise TypeError(f"a component returned a {type(answer).__name__}; it must return {how}")
     return answer
+
+
+def checked_sigma(sigma: float | None, last: float, adapter: object) -> float:
+    """An adapter's σ. One that has shrunk from `last` until it underflowed is no mistake."""
+    if sigma is not None and (sigma > 0 or (sigma == 0 and last < _UNDERFLOWING)):
+        return max(sigma, _LEAST_SIGMA)
+    name = type(adapter).__name__
+    raise UsageError(f"the adapter {name} gave σ = {sigma}; its `sigma` must be above 0")
 
 
 def checked_start(x0: ArrayLike | None) -> Array:

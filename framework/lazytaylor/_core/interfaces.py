@@ -179,6 +179,7 @@ class TensorApproximator(Component):
         """Return the tensor for the next step. The default is lazy: the same one.
 
         It is called after every step of its blocks, also a rejected one, short of a solution.
+        An `accurate` approximator must not spoil the tensor here.
         """
         return step.model.tensor
 
@@ -205,6 +206,8 @@ class SubproblemSolver(Component):
         """Return a finite step that leads downhill, usually as ``model.propose(step)``.
 
         The proposal may be certified only if it meets the paper's two inexactness conditions.
+        In a block that is not free the engine checks that, and counts a false claim in
+        ``nuncertified``. Do not write to the model, its tensor or the tensor's `spectrum`.
         """
 
 

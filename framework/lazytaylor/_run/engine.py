@@ -7,7 +7,7 @@ a solution or a dead end, and the oracle when a budget is spent.
 from dataclasses import dataclass, field
 from typing import NoReturn
 
-from lazytaylor._core.checks import expect
+from lazytaylor._core.checks import checked_sigma, expect
 from lazytaylor._core.interfaces import (
     Block,
     Outcome,
@@ -36,6 +36,7 @@ class Engine:
     solver: SubproblemSolver
     adapter: StepSizeAdapter
     walls: Walls = field(default_factory=Walls)
+    sigma: float = 1.0  # the latest
 
     def run(self, z: Point) -> NoReturn:
         """Algorithm 2."""
@@ -92,9 +93,12 @@ class Engine:
         box = self.walls.fence(box) if block.free else box
         planned = approximator.make_model(lower, tensor, block.sigma, box)
         while True:
-            model = approximator.make_model(lower, tensor, self.adapter.sigma(planned), box)
+            self.sigma = checked_sigma(self.adapter.sigma(planned), self.sigma, self.adapter)
+            model = approximator.make_model(lower, tensor, self.sigma, box)
             if box is None:
                 proposal = expect(Proposal, solver.solve(model))
+                if proposal.certified and not block.free:  # the paper's bound rests on the claim
+                    proposal = proposal._replace(certified=model.propose(proposal.step).certified)
             else:
                 proposal = solve_in_box(solver, model, box, solver.certifies and not block.free)
             if self.adapter.admits(model, proposal):

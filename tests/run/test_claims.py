@@ -1,0 +1,70 @@
+"""The engine does not take a component's word where a result rests on it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen, rosen_der
+from support import X0, Events
+
+import lazytaylor as lt
+
+
+@dataclass
+class Halfway(lt.SubproblemSolver):
+    """Every other step is half of the model's minimizer."""
+
+    boasts: bool
+
+    def start(self, setting):
+        self.short = False
+
+    def solve(self, model):
+        self.short = not self.short
+        step = lt.component("solver", "cubic").solve(model).step
+        proposal = model.propose(step / 2 if self.short else step)
+        return proposal._replace(certified=True) if self.boasts else proposal
+
+
+@pytest.mark.parametrize("bounds", [None, [(-2, 2)] * 2])
+def test_a_false_certificate_counts_as_none(bounds):
+    events = Events()
+    options = {"jac": rosen_der, "method": "paper", "max_iter": 40, "bounds": bounds}
+    honest = lt.minimize(rosen, X0, solver=Halfway(False), **options)
+    boastful = lt.minimize(rosen, X0, solver=Halfway(True), listeners=[events], **options)
+    false = sum(not step.model.propose(step.proposal.step).certified for step in events.steps)
+    assert boastful.nuncertified == honest.nuncertified == false
+    assert false > 0 or bounds  # within bounds the framework finishes the step
+    np.testing.assert_array_equal(boastful.x, honest.x)
+
+
+class Scripted(lt.StepSizeAdapter):
+    def __init__(self, *sigmas):
+        self.sigmas = list(sigmas)
+
+    def plan(self, point):
+        return lt.Block(1.0, 0.0, 1, free=True)
+
+    def sigma(self, model):
+        return self.sigmas.pop(0) if len(self.sigmas) > 1 else self.sigmas[0]
+
+    def judge(self, step):
+        return lt.Verdict(step.decrease > 0)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("sigma", [-1.0, 0.0, math.nan, None])
+def test_a_bad_sigma_is_laid_at_the_adapters_door(sigma, order):
+    events = Events()
+    with pytest.raises(lt.UsageError, match=f"adapter Scripted gave σ = {sigma}"):
+        lt.minimize("cosine", order=order, adapter=Scripted(9.0, sigma), listeners=[events])
+    assert events.result.status == lt.Status.FAILED and len(events.steps) == 1
+
+
+def test_a_sigma_that_underflows_is_no_mistake():
+    adapter = Scripted(1e-100, 1e-200, 5e-324, 0.0)
+    result = lt.minimize(
+        lambda x: x[0] ** 4, [1.0], jac=lambda x: 4 * x**3, method="paper", adapter=adapter
+    )
+    assert result.success and result.nit > 4
