@@ -19,6 +19,7 @@ from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator, Oracle, ResidualOracle
 from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.sparse import damped_solver
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
 from lazytaylor._oracle.functions import FunctionOracle
@@ -59,6 +60,7 @@ __all__ = [
     "Verdict",
     "component",
     "curve_fit",
+    "damped_solver",
     "hookimpl",
     "least_squares",
     "load",

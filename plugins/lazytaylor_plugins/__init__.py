@@ -21,6 +21,7 @@ from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
 from lazytaylor_plugins.approximators.residuals import ResidualSecants
 from lazytaylor_plugins.approximators.sparse import SparseFD, SparseSecants
+from lazytaylor_plugins.approximators.sparse_jacobian import SparseJacobian
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
@@ -92,6 +93,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "zero": Zero,
         "residual_secants": ResidualSecants,
         "lazy_jacobian": LazyJacobian,
+        "sparse_jacobian": SparseJacobian,
         "fisher": Fisher,
     }
 

@@ -59,18 +59,21 @@ class FastSquares(Preset):
     """For a sum of squares: secant tensors of each residual, with the same safeguard."""
 
     adapter = "safeguarded_valley"
+    takes_sparse = True
     default_tol = None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         return min(oracle_order + 1, 2)
 
     def approximator(self, setting: Setting) -> str:
+        if setting.has_sparse_jacobian:
+            return "sparse_jacobian"
         probes = setting.jac_calls or setting.n
         is_costly = setting.order == 1 and not setting.oracle_order and setting.workers <= probes
         return "lazy_jacobian" if is_costly else "residual_secants"
 
     def solver(self, setting: Setting) -> str:
-        return "tensor_newton"
+        return "levenberg" if setting.has_sparse_jacobian else "tensor_newton"
 
 
 class FastFisher(Preset):

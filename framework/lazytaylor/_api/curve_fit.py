@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeWarning
 from lazytaylor._api.least_squares import as_bounds, least_squares
 from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import amount, function
+from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, real_array
@@ -103,7 +104,9 @@ def curve_fit(
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result
         raise error
-    if not np.isfinite(result.cov).all():
+    if result.cov is None:
+        result.cov = np.broadcast_to(np.nan, 2 * result.x.shape)
+    if not np.isfinite(result.stderr).all():
         reason = result.message if len(result.undetermined) else "There are too few data or calls."
         message = f"Covariance of the parameters could not be estimated in full. {reason}"
         warnings.warn(message, OptimizeWarning, stacklevel=2)
@@ -133,7 +136,7 @@ class _Curve:
         return self._whitened(np.ravel(model - self.ydata))
 
     def jacobian(self, parameters: Array) -> Array:
-        found = real_array(self.jac(self.xdata, *parameters), JACOBIAN)
+        found = densified(real_array(self.jac(self.xdata, *parameters), JACOBIAN))
         return self._whitened(found.T if self.by_columns else found)
 
     def _whitened(self, rows: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult
 
 from lazytaylor._api.launch import launch
@@ -17,6 +18,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Loss
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS
+from lazytaylor._oracle.answers import unknown_jacobian
 from lazytaylor._oracle.functions import asks_for_differences
 from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
 from lazytaylor._plugins.assembly import Assembly
@@ -83,7 +85,7 @@ def least_squares(
     diff_step : float or array_like, optional
         The least step of a difference, relative to x. By default it is fitted to the noise.
     tr_solver, tr_options
-        Ignored. The Jacobian is held dense.
+        Ignored. A sparse Jacobian of more than 100 variables stays sparse, and is factorized.
     jac_sparsity : array_like or sparse matrix, optional
         Where the Jacobian may have entries. Variables that share no residual then share a probe.
     max_nfev : int, optional
@@ -101,7 +103,8 @@ def least_squares(
         ``nfev``, ``njev``, ``success`` and ``message``; with `minimize`'s ``status`` (0 is
         success), ``ncalls`` and ``history``; and with ``cov`` and ``stderr``. Each row of
         ``undetermined`` is a direction in which the data leave x free; a parameter that has a
-        share in one has an infinite error.
+        share in one has an infinite error. With a sparse Jacobian of more than 1000 variables,
+        ``cov`` is None and ``stderr`` NaN.
 
     Examples
     --------
@@ -180,11 +183,12 @@ def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
     residuals = np.full(1, np.nan) if residuals is None else residuals  # a start without a value
     gradient, sides = run.jac, run.get("active_mask", np.zeros(run.x.size, int))
     if jacobian is None:
-        jacobian = np.full((residuals.size, run.x.size), np.nan)
+        shape = residuals.size, run.x.size
+        jacobian = unknown_jacobian(*shape) if run.cov is None else np.full(shape, np.nan)
     else:  # as in SciPy, JᵀJ is the loss's Gauss–Newton matrix
         _, slopes, curvatures = loss(residuals)
         gradient = slopes @ jacobian
-        jacobian = np.sqrt(np.maximum(curvatures, EPS))[:, None] * jacobian
+        jacobian = sparse.diags_array(np.sqrt(np.maximum(curvatures, EPS))) @ jacobian
     pulls = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
     result.update(cost=run.fun, fun=residuals.copy(), jac=jacobian, grad=gradient)
     result.update(optimality=float(np.abs(pulls).max()), active_mask=sides)

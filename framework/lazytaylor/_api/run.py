@@ -23,7 +23,7 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import norm, rescale
-from lazytaylor._oracle.answers import ask, describe
+from lazytaylor._oracle.answers import JACOBIAN, ask, describe
 from lazytaylor._oracle.colouring import ColumnGroups, checked_pattern
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.evaluator import CountedEvaluator
@@ -39,6 +39,7 @@ from lazytaylor._run.recorder import Callback, Recorder
 from lazytaylor._run.uncertainty import Uncertainty
 
 _FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
+_FEW_IN_A_FIT = 100  # their Jacobian too, which lets the residuals bend; a step then takes 0.4 s
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
 
 
@@ -68,11 +69,16 @@ class Run:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
         self._variables, self._assembly = problem.variables(options.start), assembly
         self._groups = _column_groups(fit, self._variables)
-        is_worth_it = (
-            self._variables.start.size > _FEW_VARIABLES or options.approximator is not None
-        )
-        self._assemble(may_be_sparse=problem.oracle.may_be_sparse and is_worth_it)
+        self._assemble(may_be_sparse=self._is_worth_keeping_sparse())
         self.failure: Exception | None = None
+
+    def _is_worth_keeping_sparse(self) -> bool:
+        oracle, options = self._problem.oracle, self._options
+        few = _FEW_IN_A_FIT if oracle.sum_of_squares else _FEW_VARIABLES
+        if self._variables.start.size <= few and options.approximator is None:
+            return False
+        has_jacobian = oracle.sum_of_squares and oracle.order and options.oracle_order != 0
+        return bool(oracle.may_be_sparse or has_jacobian or self._groups)
 
     def _assemble(self, may_be_sparse: bool) -> None:
         problem, options, variables = self._problem, self._options, self._variables
@@ -91,6 +97,10 @@ class Run:
         has_own = (may_be_sparse or oracle.has_hessp) and options.oracle_order not in (0, 1)
         if problem.pattern and isinstance(method, Preset):
             setting = with_hessian(setting, problem.pattern.count, options.order)
+        elif setting.loss:
+            is_for_fits = given["approximator"] or not getattr(method, "for_squares", None)
+            if may_be_sparse and is_for_fits and assembly.takes_sparse(method, given):
+                setting = replace(setting, order=options.order or 1, has_sparse_jacobian=True)
         elif has_own and assembly.takes_sparse(method, given):
             setting = with_hessian(setting, 0, options.order)
         elif has_own and oracle.has_hessp:
@@ -109,14 +119,19 @@ class Run:
         if problem.pattern:
             self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
 
-    def _see_first_hessian(self, counter: Counter) -> BaseException | None:
-        """Only that tells whether they are sparse. What goes wrong is left for the run to tell."""
-        is_open = self._problem.oracle.may_be_sparse and self._options.approximator is None
-        if not (is_open and self._setting.hess_calls == 0):
+    def _see_first_matrix(self, counter: Counter) -> BaseException | None:
+        """Only the first Hessian or Jacobian tells whether they are sparse. What goes wrong is
+        left for the run to tell."""
+        setting = self._setting
+        if setting.has_sparse_jacobian:
+            key, is_open = JACOBIAN, setting.oracle_order > 0 and not self._groups
+        else:
+            key, is_open = 2, self._problem.oracle.may_be_sparse and setting.hess_calls == 0
+        if not is_open or self._options.approximator is not None:
             return None
         try:
-            first = counter.fetch([Request(self._setting.x0, (0, 1, 2), "step")])[0]
-            if not is_sparse(first[2]):
+            first = counter.fetch([Request(setting.x0, (0, 1, key), "step")])[0]
+            if not is_sparse(first[key]):
                 self._assemble(may_be_sparse=False)
         except BaseException as error:
             return error
@@ -127,7 +142,7 @@ class Run:
         journal, most_steps = journal and journal.of(options.start), fit and fit.max_nfev
         counter = Counter(self._workers, self._budget, journal, self._variables, most_steps)
         self._workers.start_clock()
-        mishap, setting = self._see_first_hessian(counter), self._setting
+        mishap, setting = self._see_first_matrix(counter), self._setting
         evaluator = CountedEvaluator(counter, setting, self._problem.pattern)
         evaluator.jacobians.groups = self._groups
         recorder = self._recorder(counter, evaluator, hooks)

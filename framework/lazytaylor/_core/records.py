@@ -43,6 +43,8 @@ class Setting:
         oracle's own. None if it is not to be had. Otherwise p is 2, and q at most 1.
     jac_calls : int or None
         The number of colours of `jac_sparsity`, which a Jacobian then costs in place of n.
+    has_sparse_jacobian : bool
+        Whether Jacobians are sparse arrays of SciPy's. p is then 1.
     """
 
     x0: Array
@@ -57,6 +59,7 @@ class Setting:
     has_approx_hess: bool = False
     hess_calls: int | None = None
     jac_calls: int | None = None
+    has_sparse_jacobian: bool = False
 
     @property
     def n(self) -> int:

@@ -14,6 +14,7 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array, which has no type stubs
 
 _OUTDATED = 10.0  # a factorization that is off by this factor along a direction is made anew
 _FIRST_SHIFT, _SHIFT_GROWTH = 1e-8, 30.0  # of the largest row, for a matrix that is not positive
+_PIVOT = 0.01  # of its column: a diagonal entry that will do, and fills in least
 
 
 def is_sparse(array: object) -> bool:
@@ -33,6 +34,25 @@ def rescaled(matrix: Sparse, scale: Array) -> Sparse:
     """diag(scale) · matrix · diag(scale)."""
     factors = sparse.diags_array(scale)
     return sparse.csr_array(factors @ matrix @ factors)
+
+
+def times_columns(matrix: Array | Sparse, factors: Array) -> Array | Sparse:
+    return matrix @ sparse.diags_array(factors) if is_sparse(matrix) else matrix * factors
+
+
+def damped_solver(matrix: Sparse, damping: float) -> Callable[[Array], Array]:
+    """The function b ↦ argmin ‖matrix·s − b‖² + damping·‖s‖², from one sparse factorization.
+
+    It is that of the augmented system, since the normal equations would square the condition
+    number, and be dense if a single row is. `damping` must be positive.
+    """
+    (m, n), root = matrix.shape, math.sqrt(damping)
+    blocks = [[root * sparse.eye_array(m), matrix], [matrix.T, -root * sparse.eye_array(n)]]
+    try:
+        factors = splu(sparse.block_array(blocks, format="csc"), diag_pivot_thresh=_PIVOT)
+    except RuntimeError:  # not finite, or singular to the last digit
+        return lambda right: np.full(n, np.nan)
+    return lambda right: np.asarray(factors.solve(np.concatenate([right, np.zeros(n)]))[m:])
 
 
 class SparseTensor(Tensor):

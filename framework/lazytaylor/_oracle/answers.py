@@ -34,10 +34,10 @@ def describe(order: int) -> str:
 
 
 def real_array(output: Any, order: int) -> Array:
-    """A float64 copy of one output. Only a Hessian stays sparse."""
+    """A float64 copy of one output. Only a Hessian or a Jacobian stays sparse."""
     if isinstance(output, float) or (type(output) is np.ndarray and output.dtype == float):
         return np.array(output)
-    if order == 2 and is_sparse(output) and output.ndim == 2:
+    if order in (2, JACOBIAN) and is_sparse(output) and output.ndim == 2:
         matrix = sparse.csr_array(output, copy=True)
         matrix.data = real_array(matrix.data, order)
         matrix.sum_duplicates()
@@ -66,6 +66,11 @@ def unknown(x: Array, order: int) -> Any:
     if order == 2 and x.ndim == 1:  # a dense one might not fit
         return sparse.diags_array(np.full(x.size, np.nan))
     return np.full(x.shape + x.shape[-1:] * (order - 1) if order else (), np.nan)
+
+
+def unknown_jacobian(m: int, n: int) -> Any:
+    """The same for a Jacobian."""
+    return sparse.csr_array(([np.nan], ([0], [0])), (m, n))
 
 
 def checked(output: Mapping[Any, Any], orders: Sequence[int], n: int) -> Answer:
@@ -112,7 +117,7 @@ def checked_residuals(
                 )
             answer |= {1: slopes @ jacobian, JACOBIAN: jacobian}
     for array in answer.values():
-        array.setflags(write=False)
+        entries(array).setflags(write=False)
     return answer
 
 

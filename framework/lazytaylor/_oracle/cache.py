@@ -34,7 +34,7 @@ class Cache:
         """Returns all that is now known at the point."""
         known = self._answers[key] = self._answers.get(key, {}) | answer
         self._forgotten.discard(key)
-        if JACOBIAN in answer and answer[JACOBIAN].nbytes > _BYTES / _STEPS_KEPT:
+        if JACOBIAN in answer and entries(answer[JACOBIAN]).nbytes > _BYTES / _STEPS_KEPT:
             self._keep_only_jacobian(key)
         if size := sum(entries(array).nbytes for order, array in known.items() if order):
             self._bytes += size - self._sizes.pop(key, 0)
@@ -46,7 +46,7 @@ class Cache:
         last, self._with_jacobian = self._with_jacobian, key
         if last != key and JACOBIAN in self._answers.get(last, ()):
             kept = {i: array for i, array in self._answers[last].items() if i != JACOBIAN}
-            size = sum(array.nbytes for i, array in kept.items() if i)
+            size = sum(entries(array).nbytes for i, array in kept.items() if i)
             self._bytes += size - self._sizes[last]
             self._answers[last], self._sizes[last] = kept, size
 

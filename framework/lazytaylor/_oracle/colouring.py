@@ -66,10 +66,6 @@ class ColumnGroups:
         self.colours = column_colours(self.pattern)
         self.count = int(self.colours.max(initial=0)) + 1
 
-    def rows(self, column: int) -> Indices:
-        first, last = self.pattern.indptr[column : column + 2]
-        return np.asarray(self.pattern.indices[first:last])
-
 
 class Substitution:
     """A symmetric matrix from few products, after Powell and Toint (1979).

@@ -10,7 +10,7 @@ import numpy as np
 from lazytaylor._core.sparse import densified, entries
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, Mask, is_finite
-from lazytaylor._oracle.answers import RESIDUALS, Answer, digest
+from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, Answer, digest, unknown_jacobian
 from lazytaylor._oracle.cache import Cache
 from lazytaylor._oracle.journal import Journal
 from lazytaylor._oracle.mirror import extrapolated
@@ -175,8 +175,11 @@ class Counter:
             return answer
         if math.isfinite(answer[0]):
             raise UsageError(f"fun returned {m} residuals at first, and now returns {size}")
-        shapes = {key: (m, *array.shape[1:]) for key, array in answer.items() if key < 0}
-        return answer | {key: np.full(shape, np.nan) for key, shape in shapes.items()}
+        blank = {
+            RESIDUALS: np.full(m, np.nan),
+            JACOBIAN: unknown_jacobian(m, self.variables.x0.size),
+        }
+        return {key: blank.get(key, array) for key, array in answer.items()}
 
     def _count(self, key: bytes, request: Request, answer: Answer) -> None:
         if not self._cache.is_paid(key):

@@ -40,6 +40,9 @@ class CountedEvaluator(Evaluator):
         self.box, self.variables = setting.box, counter.variables
         self.survey = Survey(counter, self.scale, setting.oracle_order > 0)
         self.jacobians = Jacobians(counter, self.scale, self.survey, setting.oracle_order > 0)
+        self.jacobians.are_sparse = setting.has_sparse_jacobian
+        # Where a sparse Jacobian is made by differences, a probe for each variable is out of reach.
+        self._loss = setting.loss if setting.has_sparse_jacobian else None
         self.roughness = Roughness(counter, self.scale, self.jacobians)
         self._units = Units(counter, self.scale, setting)
         self._hessians, self.hess_calls = Hessians(counter, self, pattern), setting.hess_calls
@@ -88,6 +91,8 @@ class CountedEvaluator(Evaluator):
 
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
         self._counter.remember(point.x, dict(enumerate(point.derivatives[: self._has + 1])))
+        if order == 1 and self._loss:
+            return self.jacobians.gradient(point, self._loss)[0]
         if order == 1 and (self.central or self.survey.has_axes(point)):
             gradient = self.central_gradient(point)
             if np.isfinite(gradient).all():
@@ -135,7 +140,8 @@ class CountedEvaluator(Evaluator):
         derivatives = [densified(answer[order]) for order in self._orders_at_steps]
         point = Point(x, derivatives, all(map(is_finite, derivatives)), box=self.box)
         point.residuals, point.approx_hess = answer.get(RESIDUALS), answer.get(APPROX_HESS)
-        point.jacobian = answer.get(JACOBIAN) if self._has else None
+        if self._has and JACOBIAN in answer:
+            point.jacobian = self.jacobians.as_held(answer[JACOBIAN])
         return point
 
     def complete(self, point: Point, up_to: int | None = None) -> None:
@@ -168,7 +174,7 @@ class CountedEvaluator(Evaluator):
         return True
 
     def _is_forward(self, point: Point) -> bool:
-        return not (self._has or self.central) and len(point.derivatives) > 1
+        return not (self._has or self.central or self._loss) and len(point.derivatives) > 1
 
     def is_too_coarse(self, point: Point, step: Array) -> bool:
         """Whether the gradient is from forward differences that cannot place this step."""
@@ -197,6 +203,9 @@ class CountedEvaluator(Evaluator):
         return soundings.one_side(self._counter, point, probes)
 
     def central_gradient(self, point: Point) -> Array:
+        if self._loss:
+            self.jacobians.refine(point)
+            return self.jacobians.gradient(point, self._loss)[0]
         found = self.survey.axes(point, rough=not self.central)
         return found.slopes / np.diag(found.probes)
 
@@ -205,6 +214,8 @@ class CountedEvaluator(Evaluator):
 
         The even part is checked too: a kink or a pole between the probes cancels in the odd one.
         """
+        if self._loss:
+            return np.zeros(self._n), self.jacobians.gradient(point, self._loss)[1]
         near = self.survey.axes(point)
         far, steps = self.both_sides(point, 2 * near.probes), np.diag(near.probes)
         odd, even = 2 * (far.slopes - 2 * near.slopes), far.bends - 4 * near.bends

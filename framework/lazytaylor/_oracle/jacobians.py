@@ -2,11 +2,14 @@
 
 import math
 import warnings
+from itertools import zip_longest
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import OptimizeWarning
 
-from lazytaylor._core.records import Point
+from lazytaylor._core.records import Loss, Point
+from lazytaylor._core.sparse import Sparse, densified, is_sparse, times_columns
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
@@ -27,10 +30,13 @@ _LONGEST = 0.1  # of `Scale.far`
 _SHOWS = 10.0  # times the error: a column that has changed r by less is taken for 0
 _ROUGH = 1e-3  # the error of a first Jacobian, beyond which the noise is measured
 _UNEXPLAINED = 1e-4  # the same, beyond which a pattern is taken to miss entries
+_LARGEST_DENSE = 25_000_000  # entries of a Jacobian that can do without its pattern
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 
 
-def column_norms(matrix: Array) -> Array:
+def column_norms(matrix: Array | Sparse) -> Array:
+    if is_sparse(matrix):
+        return np.asarray(np.sqrt((matrix * matrix).sum(axis=0)))
     return np.asarray(np.sqrt(np.einsum("ij,ij->j", matrix, matrix)))
 
 
@@ -47,6 +53,8 @@ class Jacobians:
         The user's least steps, relative to x.
     groups : ColumnGroups or None
         The user's `jac_sparsity`, until a probe belies it.
+    are_sparse : bool
+        Whether they are handed out so.
     borne_out : Point or None
         Where a probe has last agreed with the Jacobian.
     made : int
@@ -59,12 +67,14 @@ class Jacobians:
         self.errors = np.full(scale.x0.size, EPS)
         self.least_shares: Array | float = 0.0
         self.groups: ColumnGroups | None = None
+        self.are_sparse = False
         self.borne_out: Point | None = None
         self.made = 0
         self._counter = counter
         self._scale = scale
         self._survey = survey
         self._slopes: Array | None = None  # the last Jacobian's column norms
+        self._widest = scale.x0.size  # the most entries in one of its rows
         self._height = 0.0
         self._fitted_to = 0.0
         self._fitted: Array | None = None
@@ -80,8 +90,8 @@ class Jacobians:
         if self.is_given:
             if point.jacobian is None:
                 request = Request(point.x, (JACOBIAN,), "probe")
-                point.jacobian = self._counter.fetch([request])[0][JACOBIAN]
-            self._slopes = column_norms(point.jacobian)
+                point.jacobian = self.as_held(self._counter.fetch([request])[0][JACOBIAN])
+            self._measure(point.jacobian)
             self.errors[:] = self._scale.noise.epsilon(JACOBIAN)
         elif point.jacobian is None or self._is_outdated:
             point.jacobian = self._differences(point)
@@ -89,12 +99,32 @@ class Jacobians:
                 self._slopes = None  # they were all noise
                 point.jacobian = self._differences(point)
             # Every time: an entry may have been 0 so far, and its error would pass for noise.
-            if self.groups and self._is_rough(point, _UNEXPLAINED, _SHOWS):
-                message = "jac_sparsity misses entries of the Jacobian; the run goes on without it"
-                warnings.warn(message, OptimizeWarning, stacklevel=2)
-                self.groups = self._slopes = self._fitted = None
+            if self.groups and self._shows_slopes and self._is_rough(point, _UNEXPLAINED, _SHOWS):
+                self._give_up(self.groups)
                 point.jacobian = self._differences(point)
         return point.jacobian
+
+    def as_held(self, jacobian: Array | Sparse) -> Array:
+        return sparse.csr_array(jacobian) if self.are_sparse else densified(jacobian)
+
+    def _measure(self, jacobian: Array | Sparse) -> Array:
+        if is_sparse(jacobian) and self.are_sparse:
+            self._widest = int(np.diff(sparse.csr_array(jacobian).indptr).max())
+        self._slopes = column_norms(jacobian)
+        return self._slopes
+
+    def _give_up(self, groups: ColumnGroups) -> None:
+        fault = "jac_sparsity misses entries of the Jacobian"
+        if self.are_sparse and math.prod(groups.pattern.shape) > _LARGEST_DENSE:
+            raise Stop(Status.BAD_GRADIENT, f"{fault}, which is too large to do without it.")
+        warnings.warn(f"{fault}; the run goes on without it", OptimizeWarning, stacklevel=3)
+        self.groups = self._slopes = self._fitted = None
+
+    def gradient(self, point: Point, loss: Loss) -> tuple[Array, Array]:
+        """Of f, and its likely error."""
+        jacobian, slopes = self.at(point), loss(self.residuals(point))[1]
+        pulls = np.sqrt(slopes**2 @ (jacobian != 0))
+        return slopes @ jacobian, self._known_errors * column_norms(jacobian) * pulls
 
     def _is_rough(self, point: Point, share: float = _ROUGH, errors: float = 0.0) -> bool:
         """Whether one more probe, behind all the others, belies the differences: by this share,
@@ -117,7 +147,8 @@ class Jacobians:
         """The norm of the residuals' error: their noise, or the rounding of their terms."""
         terms = norm(self.residuals(point))
         if self._slopes is not None:
-            terms += float(np.nan_to_num(self._slopes) @ np.abs(point.x))
+            sizes = np.nan_to_num(self._slopes) * np.abs(point.x)
+            terms += min(float(sizes.sum()), math.sqrt(self._widest) * norm(sizes))
         noise = self._scale.noise
         return max(noise.epsilon(RESIDUALS) * terms, noise.of_residuals)
 
@@ -127,6 +158,10 @@ class Jacobians:
             return False
         self.central, self._fitted, point.jacobian = True, None, None
         return True
+
+    @property
+    def _shows_slopes(self) -> bool:
+        return self._slopes is not None and bool(self._slopes.any())
 
     @property
     def is_in_use(self) -> bool:
@@ -140,8 +175,11 @@ class Jacobians:
 
     def doubt(self, step: Array) -> float:
         """By how much the errors of the last Jacobian may change its product with a step."""
-        errors = np.where(self.errors < 1, self.errors, 0.0)
-        return norm(errors * step * (0.0 if self._slopes is None else self._slopes))
+        return norm(self._known_errors * step * (0.0 if self._slopes is None else self._slopes))
+
+    @property
+    def _known_errors(self) -> Array:
+        return np.where(self.errors < 1, self.errors, 0.0)
 
     def differences_in(self, step: Array) -> float:
         """A step's length in those of the last differences, at least 1; inf if none were taken."""
@@ -164,17 +202,18 @@ class Jacobians:
         return self.groups.colours if self.groups else np.arange(self._steps.size)
 
     def _differences(self, point: Point) -> Array:
-        x, residuals, scale = point.x, self.residuals(point), self._scale
+        x, scale = point.x, self._scale
         steps = self._fitted
         if steps is None or self._is_outdated:
             steps = self._fit(point, self._first_guess(x))
-        steps, jacobian = self._exact(x, steps), np.empty((residuals.size, x.size), order="F")
+        steps, jacobian = self._exact(x, steps), None
         again, slopes = np.ones(x.size, bool), np.zeros(x.size)
         for rounds_left in reversed(range(_ROUNDS)):
-            self._fill(jacobian, point, steps, again)
-            self._slopes = column_norms(jacobian)
-            jacobian[:, self._slopes * np.abs(steps) <= _SHOWS * self.error(point)] = 0.0
-            self._slopes = slopes = column_norms(jacobian)
+            jacobian = self._filled(jacobian, point, steps, again)
+            is_mute = self._measure(jacobian) * np.abs(steps) <= _SHOWS * self.error(point)
+            if is_mute.any():
+                jacobian = times_columns(jacobian, np.where(is_mute, 0.0, 1.0))
+            slopes = self._measure(jacobian)
             wanted = self._fit(point, _MUTE_GROWTH * np.abs(steps))
             if not slopes.any():  # rounded outputs, or units that are far from 1
                 wanted = np.minimum(_BLIND_GROWTH * np.abs(steps), _LONGEST * scale.far(x))
@@ -198,9 +237,10 @@ class Jacobians:
         self.errors = self.error(point) / changes + (changes / heights) ** (1 + self.central)
         self._steps, self._fitted, self.made = steps, wanted, self.made + 1
         self._fitted_to = scale.noise.of_residuals
-        return jacobian
+        return self.as_held(jacobian)
 
-    def _fill(self, jacobian: Array, point: Point, steps: Array, which: Mask) -> None:
+    def _filled(self, jacobian: Array | Sparse, point: Point, steps: Array, which: Mask) -> Sparse:
+        """With new quotients in these columns. It is sparse if there is a pattern."""
         groups, residuals = self.groups, self.residuals(point)
         if groups and groups.pattern.shape[0] != residuals.size:
             raise UsageError(
@@ -210,14 +250,25 @@ class Jacobians:
         used, places = np.unique(self._colours[which], return_inverse=True)
         probes = grouped(self._colours, steps * which)[used]
         sides = np.vstack([probes, -probes]) if self.central else probes
-        found = self._counter.probe(point.x + sides, (RESIDUALS,))[0]
-        jacobian[:, which] = 0.0
-        for probe, j in zip(places, np.flatnonzero(which), strict=True):
-            rows = groups.rows(int(j)) if groups else slice(None)
-            change = found[probe, rows] - residuals[rows]
-            if self.central and np.isfinite(behind := found[probe + len(used), rows]).all():
-                change = (found[probe, rows] - behind) / 2
-            jacobian[rows, j] = change / steps[j]
+        changes, behind = np.split(
+            self._counter.probe(point.x + sides, (RESIDUALS,))[0], [used.size]
+        )
+        for ahead, back in zip_longest(changes, behind):
+            is_central = back is not None and np.isfinite(back).all()
+            ahead[:] = (ahead - back) / 2 if is_central else ahead - residuals
+        if not groups:
+            changes /= steps[which, None]
+            if jacobian is None:
+                return changes.T
+            jacobian[:, which] = changes.T
+            return jacobian
+        rows, among = groups.pattern[:, which].nonzero()
+        columns = np.flatnonzero(which)[among]
+        quotients = changes[places[among], rows] / steps[columns]
+        new = sparse.csc_array((quotients, (rows, columns)), groups.pattern.shape)
+        if jacobian is None:
+            return new
+        return new + jacobian[:, ~which] @ sparse.eye_array(steps.size, format="csr")[~which]
 
     def _first_guess(self, x: Array) -> Array:
         scale = self._scale

@@ -29,6 +29,7 @@ from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, RESIDUALS, Answer,
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
 _EXTRAS = {"residuals": RESIDUALS, "jacobian": JACOBIAN, "approx_hess": APPROX_HESS}
+_SPARSE = {"sparse_hess": 2, "sparse_jacobian": JACOBIAN}
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
@@ -76,9 +77,10 @@ def _answer_of(record: dict[str, Any], n: int) -> Answer:
     texts = {int(order): text for order, text in record["derivatives"].items()}
     answer = {order: _decode(text, (n,) * order) for order, text in texts.items()}
     shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n), APPROX_HESS: (n, n)}
-    if "sparse_hess" in record:
-        data, *layout = (_decode(text, (-1,)) for text in record["sparse_hess"])
-        answer[2] = sparse.csr_array((data, *(part.astype(int) for part in layout)), (n, n))
+    for name in _SPARSE.keys() & record.keys():
+        data, columns, ends = (_decode(text, (-1,)) for text in record[name])
+        parts = data, columns.astype(int), ends.astype(int)
+        answer[_SPARSE[name]] = sparse.csr_array(parts, (ends.size - 1, n))
     extras = {key: record[name] for name, key in _EXTRAS.items() if name in record}
     return answer | {key: _decode(text, shapes[key]) for key, text in extras.items()}
 
@@ -159,9 +161,10 @@ class Journal:
         texts: dict[int, Any] = {key: _encode(a) for key, a in answer.items() if not is_sparse(a)}
         derivatives = {str(order): text for order, text in texts.items() if order >= 0}
         extras = {name: texts[key] for name, key in _EXTRAS.items() if key in texts}
-        if 2 in answer.keys() - texts:
-            parts = (getattr(answer[2], name) for name in ("data", "indices", "indptr"))
-            extras["sparse_hess"] = list(map(_encode, parts))
+        for name, key in _SPARSE.items():
+            if key in answer.keys() - texts:
+                parts = (getattr(answer[key], part) for part in ("data", "indices", "indptr"))
+                extras[name] = list(map(_encode, parts))
         tag = {} if self._start is None else {"start": self._start}
         with self._turn():
             self._append({"x": _encode(x), "derivatives": derivatives} | extras | tag)

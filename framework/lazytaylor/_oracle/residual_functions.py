@@ -11,7 +11,7 @@ from lazytaylor._core.checks import function, length
 from lazytaylor._core.oracle import ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.answers import RESIDUALS, real_array
+from lazytaylor._oracle.answers import RESIDUALS, real_array, unknown_jacobian
 from lazytaylor._oracle.functions import asks_for_differences, unstacked
 from lazytaylor._oracle.losses import Rho, checked_loss, robust_loss
 
@@ -70,7 +70,7 @@ class ResidualFunctionOracle(ResidualOracle):
             return found
         if not (np.isfinite(found[0]).all() or self._vectorized):
             # Outside the domain the Jacobian is of no use, and might well raise.
-            return found | {1: np.full((found[0].size, x.size), np.nan)}
+            return found | {1: unknown_jacobian(found[0].size or 1, x.size)}
         if self._jac is None:
             raise UsageError("with jac=True, fun must return a pair (residuals, Jacobian)")
         return found | {1: self._jac(x.copy(), *self._args)}

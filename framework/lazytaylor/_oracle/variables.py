@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from lazytaylor._core.box import Box
-from lazytaylor._core.sparse import is_sparse, rescaled
+from lazytaylor._core.sparse import is_sparse, rescaled, times_columns
 from lazytaylor._core.tensors import Array, Mask, rescale
 from lazytaylor._oracle.answers import APPROX_HESS, JACOBIAN, Answer
 
@@ -106,10 +106,12 @@ class Variables:
         return np.asarray(found + self._logs * gradient * vector)
 
     def _narrow(self, array: Array, key: int) -> Array:
-        return array[self.free][:, self.free] if is_sparse(array) else array[self._entries(key)]
+        if not is_sparse(array):
+            return array[self._entries(key)]
+        return (array if key == JACOBIAN else array[self.free])[:, self.free]
 
     def widened(self, answer: Answer, x: Array) -> Answer:
-        """With NaN for what is not known."""
+        """With NaN for what is not known; in a sparse Jacobian, with nothing."""
         if self.are_the_users:
             return answer
         if self.has_logs:
@@ -117,6 +119,9 @@ class Variables:
             answer = _stretched(answer | bend, 1 / self.rates(x))
         wide = {}
         for key, array in answer.items():
+            if is_sparse(array):
+                wide[key] = array @ sparse.eye_array(self.x0.size, format="csr")[self.free]
+                continue
             kept = array.shape[: 1 if key < 0 else 0]
             wide[key] = np.full(kept + (self.x0.size,) * (array.ndim - len(kept)), np.nan)
             wide[key][self._entries(key)] = array
@@ -129,7 +134,7 @@ class Variables:
 
 @np.errstate(all="ignore")
 def _stretched(answer: Answer, rates: Array) -> Answer:
-    once = {key: answer[key] * rates for key in (1, JACOBIAN) if key in answer}
+    once = {key: times_columns(answer[key], rates) for key in (1, JACOBIAN) if key in answer}
     matrices = {key: answer[key] for key in (2, APPROX_HESS) if key in answer}
     twice = {k: (rescaled if is_sparse(m) else rescale)(m, rates) for k, m in matrices.items()}
     return answer | once | twice

@@ -52,7 +52,7 @@ class Assembly:
         return other, {**given, "adapter": None}
 
     def takes_sparse(self, method: Preset | Baseline, given: Mapping[str, Any]) -> bool:
-        """Whether the oracle's Hessian can be left sparse, or as products."""
+        """Whether the oracle's Hessian, or its Jacobian, can be left sparse."""
         if isinstance(method, Baseline):
             return False
         if given["approximator"] is None:
@@ -85,12 +85,14 @@ class Assembly:
             self._require_fit(kind, part, setting)
         n, p, q = setting.n, setting.order, setting.oracle_order
         needed = parts["approximator"].memory(setting)
-        if q < max(p - 1, 1):  # the stencils of differences, and what they make
-            needed += 4 * 8 * n ** max(p - q, p - 1, 2)
+        if q < max(p - 1, 1) and not setting.has_sparse_jacobian:
+            needed += 4 * 8 * n ** max(p - q, p - 1, 2)  # the stencils of differences
         require_memory(
             f"approximator={self.config['approximator']} at order={p} with n={n}",
             needed,
-            "use method=fast with order=2 and a gradient, which holds only a few vectors",
+            "give jac_sparsity, or a jac that returns a sparse matrix"
+            if setting.loss
+            else "use method=fast with order=2 and a gradient, which holds only a few vectors",
         )
         for part in parts.values():
             part.setting = setting  # so an override of `start` need not call its base

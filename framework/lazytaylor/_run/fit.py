@@ -5,6 +5,7 @@ anyway, and one probe bears it out. Where it says too little, the inspection of 
 """
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from lazytaylor._run import verdicts
 from lazytaylor._run.bowl import Bowl
 from lazytaylor._run.gauge import held_slopes
 from lazytaylor._run.inspection import Inspection
-from lazytaylor._run.linearization import Linearization
+from lazytaylor._run.linearization import Linearization, SparseLinearization
 from lazytaylor._run.witness import Witness
 
 _SECOND_CHANCES = 2  # for the engine's own model, when Gauss and Newton's step has failed
@@ -30,6 +31,7 @@ class Fit(Inspection):
         self._jacobians = oracle.jacobians
         self._loss = loss
         self._failures = 0
+        self._refit: Callable[[Array], Array]  # of the last bowl
 
     def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
         """The engine's own steps are cheaper than an inspection's, so it never comes early."""
@@ -58,7 +60,7 @@ class Fit(Inspection):
                     if self._sharpen(start):
                         continue
                     break
-            testimony = Witness(oracle, self._loss, start, bowl).testimony()
+            testimony = Witness(oracle, self._loss, start, bowl, self._refit).testimony()
             if testimony == "borne out":
                 self._jacobians.borne_out = start
                 raise self._verdict(start, bowl, is_plain=True)
@@ -67,6 +69,8 @@ class Fit(Inspection):
                     raise Stop(Status.BAD_GRADIENT, verdicts.WRONG_JACOBIAN)
                 break
         self._failures = 0
+        if self._jacobians.are_sparse and not self._order:  # that would probe each variable
+            raise Stop(Status.STALLED, verdicts.UNCONFIRMED_FIT)
         return super().find_lower(start, is_early)
 
     def _bowl(self, point: Point) -> Bowl | None:
@@ -78,10 +82,16 @@ class Fit(Inspection):
         if not self._order:
             point.estimate = gradient
         held = held_slopes(oracle.scale, point, gradient, self.goal.margin(point))
-        linear = Linearization.of(jacobian, curvatures, jacobians.errors, held == 0)
-        if not linear.determined.all() and jacobians.refine(point):
-            return self._bowl(point)
+        terms = jacobian, curvatures, jacobians.errors, held == 0
+        linear = (
+            SparseLinearization(*terms, slopes)
+            if jacobians.are_sparse
+            else Linearization.of(*terms)
+        )
         axes, flat, nowhere = linear.unit_steps, linear.lost_steps, np.zeros(point.x.size)
+        if len(flat) and jacobians.refine(point):
+            return self._bowl(point)
+        self._refit = linear.refit
         if len(flat) and not len(axes):
             return None
         findings = flat, False, True, nowhere, nowhere, held

@@ -1,14 +1,18 @@
 """What a fresh Jacobian says of a point: how well the data determine each direction."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
+from lazytaylor._core.sparse import Sparse, damped_solver, densified, times_columns
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._oracle.jacobians import column_norms
 
 _SURE = 10.0  # times its error: a singular value that is not 0
 _MOST_DOUBT = 0.01
+_SIEVINGS, _LEFT = 3, 1e-3  # each leaves of a direction the share that damping has in it
 _ROWS = 10_000  # at a time, so that no second Jacobian is held
 
 
@@ -28,15 +32,17 @@ class Linearization:
     axes: Array
     errors: Array
     norms: Array
+    jacobian: Array
+    weights: Array
 
     @classmethod
     def of(cls, jacobian: Array, curvatures: Array, errors: Array, free: Mask) -> "Linearization":
         """`curvatures` are the loss's. The variables that are not `free` are left out."""
         weights, k = np.sqrt(np.maximum(curvatures, EPS)), int(free.sum())
         triangle = np.zeros((k, k))
-        for first in range(0, len(jacobian), _ROWS):
+        for first in range(0, jacobian.shape[0], _ROWS):
             rows = slice(first, first + _ROWS)
-            block = weights[rows, None] * jacobian[rows][:, free]
+            block = weights[rows, None] * densified(jacobian[rows])[:, free]
             triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
         norms = np.ones(len(free))
         norms[free] = np.where((found := column_norms(triangle)) > 0, found, 1.0)
@@ -44,7 +50,13 @@ class Linearization:
         axes = np.zeros((k, len(free)))
         axes[:, free] = turn
         errors = np.where(errors < 1, errors, 1.0)
-        return cls(values, axes, np.array([norm(axis * errors) for axis in axes]) + k * EPS, norms)
+        errors = np.array([norm(axis * errors) for axis in axes]) + k * EPS
+        return cls(values, axes, errors, norms, jacobian, weights)
+
+    def refit(self, change: Array) -> Array:
+        """The determined step that comes nearest to this change of the residuals."""
+        steps = self.unit_steps
+        return np.asarray(steps @ (self.weights**2 * change @ self.jacobian) @ steps)
 
     @property
     def determined(self) -> Mask:
@@ -72,3 +84,40 @@ class Linearization:
     def involved(self) -> Mask:
         """The variables that have a share in a direction that is not determined."""
         return column_norms(self.axes[~self.determined]) > self.doubt
+
+
+class SparseLinearization:
+    """The same for a Jacobian that is too large for its singular vectors.
+
+    Its `unit_steps` span Gauss and Newton's step, and one with a share in every singular vector.
+    Its `lost_steps` are one that is not determined, if there are any. `slopes` are the loss's.
+    """
+
+    def __init__(
+        self, jacobian: Sparse, curvatures: Array, errors: Array, free: Mask, slopes: Array
+    ) -> None:
+        self._weights = np.sqrt(np.maximum(curvatures, EPS))
+        weighted = sparse.diags_array(self._weights) @ jacobian
+        norms = column_norms(weighted)
+        self._units = free / np.where(norms > 0, norms, 1.0)
+        scaled = times_columns(weighted, self._units)
+        # With less damping, the columns' errors alone would promise a gain.
+        damping = float(np.median(np.append(errors[errors < 1], EPS)))
+        self._solve = damped_solver(scaled, damping)
+        random = np.random.default_rng(0)
+
+        noise = random.standard_normal(slopes.size)
+        steps = np.array([self._solve(slopes / self._weights), self._solve(noise)])
+        steps = np.nan_to_num(steps / np.linalg.norm(steps @ scaled.T, axis=1, keepdims=True))
+        _, values, turn = np.linalg.svd(scaled @ steps.T, full_matrices=False)
+        kept = values > math.sqrt(EPS)
+        self.unit_steps: Array = turn[kept] / values[kept, None] @ steps * self._units
+
+        lost = free * random.standard_normal(free.size)
+        for _ in range(_SIEVINGS):
+            lost -= self._solve(scaled @ lost)
+        is_lost = norm(lost) > _LEFT
+        self.lost_steps: Array = (lost * (np.abs(lost) > _LEFT**2) * self._units)[None][:is_lost]
+
+    def refit(self, change: Array) -> Array:
+        return self._solve(self._weights * change) * self._units

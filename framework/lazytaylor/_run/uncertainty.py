@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from lazytaylor._core.records import Loss, Point
+from lazytaylor._core.sparse import entries
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN
@@ -15,6 +16,7 @@ from lazytaylor._oracle.variables import label
 from lazytaylor._run.linearization import Linearization
 
 _MOST_NAMES = 6
+_LARGEST_COVARIANCE = 1000  # variables of a sparse fit; it is dense, and takes O(m·n²)
 
 
 class Uncertainty:
@@ -43,25 +45,31 @@ class Uncertainty:
 
     @np.errstate(all="ignore")
     def fields(self, point: Point) -> dict[str, Any]:
-        variables = self._oracle.variables
-        n, free = variables.x0.size, variables.free
-        cov, lost = np.full((n, n), np.nan), np.empty((0, n))
-        fields: dict[str, Any] = {"residuals": point.residuals, "jacobian": None}
-        jacobian = point.jacobian
-        if point.residuals is not None and jacobian is not None and np.isfinite(jacobian).all():
-            value, _, curvatures = self._loss(point.residuals)
-            errors = self._oracle.jacobians.errors
-            linear = Linearization.of(jacobian, curvatures, errors, np.ones(free.size, bool))
-            cov[:] = 0.0
-            rates = variables.rates(point.x)
-            own = self._covariance(linear, value, point.residuals.size)
-            cov[np.ix_(free, free)] = rates[:, None] * own * rates
-            ways = [variables.whole_step(way * rates) for way in _simplest(linear)]
-            lost = np.array([way / np.abs(way).max() for way in ways]).reshape(-1, n)
+        variables, jacobians = self._oracle.variables, self._oracle.jacobians
+        n, residuals = variables.x0.size, point.residuals
+        has_cov = n <= _LARGEST_COVARIANCE or not jacobians.are_sparse
+        cov, lost = np.full((n, n), np.nan) if has_cov else None, np.empty((0, n))
+        fields: dict[str, Any] = {"residuals": residuals, "jacobian": None}
+        jacobian = None if point.jacobian is None else jacobians.as_held(point.jacobian)
+        if residuals is not None and jacobian is not None and np.isfinite(entries(jacobian)).all():
             fields["jacobian"] = variables.widened({JACOBIAN: jacobian}, point.x)[JACOBIAN]
-        if not self._oracle.jacobians.is_given:
-            fields["njacobians"] = self._oracle.jacobians.made
-        return fields | {"cov": cov, "stderr": np.sqrt(np.diag(cov)), "undetermined": lost}
+            if has_cov:
+                cov, lost = self._errors(point.x, residuals, jacobian)
+        if not jacobians.is_given:
+            fields["njacobians"] = jacobians.made
+        stderr = np.full(n, np.nan) if cov is None else np.sqrt(np.diag(cov))
+        return fields | {"cov": cov, "stderr": stderr, "undetermined": lost}
+
+    def _errors(self, x: Array, residuals: Array, jacobian: Array) -> tuple[Array, Array]:
+        """The covariance, and the directions that are not determined."""
+        variables, (value, _, curvatures) = self._oracle.variables, self._loss(residuals)
+        n, free, rates = variables.x0.size, variables.free, variables.rates(x)
+        errors = self._oracle.jacobians.errors
+        linear = Linearization.of(jacobian, curvatures, errors, np.ones(free.size, bool))
+        cov, own = np.zeros((n, n)), self._covariance(linear, value, residuals.size)
+        cov[np.ix_(free, free)] = rates[:, None] * own * rates
+        ways = [variables.whole_step(way * rates) for way in _simplest(linear)]
+        return cov, np.array([way / np.abs(way).max() for way in ways]).reshape(-1, n)
 
     def _covariance(self, linear: Linearization, value: float, m: int) -> Array:
         steps, involved = linear.unit_steps, linear.involved

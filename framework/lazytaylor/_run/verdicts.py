@@ -25,6 +25,10 @@ WRONG_JACOBIAN = (
     "The Jacobian disagrees with the residuals here, so neither the minimum nor its errors can be "
     "trusted. Check jac's signs, factors and terms, or tighten the simulation's tolerances."
 )
+UNCONFIRMED_FIT = (
+    "No step makes progress, but the Jacobian does not show this to be a minimum: it may be a "
+    "saddle, a plateau or a kink. Give jac, or start elsewhere."
+)
 CRAWLING = (
     "But the steps have kept coming to a halt where f could still fall, as they do along a kink "
     "(of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."

@@ -1,12 +1,13 @@
 """A few probes of the residuals, which bear out Gauss and Newton's bowl or speak against it."""
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 
 from lazytaylor._core.records import Loss, Point
-from lazytaylor._core.tensors import EPS, Array, Mask, norm
+from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.jacobians import column_norms
 from lazytaylor._oracle.scale import uneven_weights
@@ -28,8 +29,15 @@ Testimony = Literal["borne out", "bends less", "inexact", "wrong"]
 class Witness:
     """Its first probe has a share in every axis of the bowl."""
 
-    def __init__(self, oracle: CountedEvaluator, loss: Loss, point: Point, bowl: Bowl) -> None:
-        self._oracle, self._point, self._bowl = oracle, point, bowl
+    def __init__(
+        self,
+        oracle: CountedEvaluator,
+        loss: Loss,
+        point: Point,
+        bowl: Bowl,
+        refit: Callable[[Array], Array],
+    ) -> None:
+        self._oracle, self._point, self._bowl, self._refit = oracle, point, bowl, refit
         jacobians = oracle.jacobians
         self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
         _, self._slopes, self._curvatures = loss(self._residuals)
@@ -116,6 +124,5 @@ class Witness:
 
     def _left_after_refit(self, x: Array) -> float:
         """How much of the residuals' change at x the determined directions cannot undo."""
-        axes, change = self._bowl.axes, self._oracle.residuals(x)[0] - self._residuals
-        pull = (np.maximum(self._curvatures, EPS) * change) @ self._jacobian
-        return norm(change - self._jacobian @ (axes @ pull @ axes))
+        change = self._oracle.residuals(x)[0] - self._residuals
+        return norm(change - self._jacobian @ self._refit(change))

@@ -81,8 +81,11 @@ class RadiusAdapter(StepSizeAdapter):
     def _suggestion(self, model: Model, radius: float) -> float:
         """The σ that holds the step of the model's parabola to the radius."""
         p, slope = model.order, model.projected_slope
-        hessian = model.smooth_hessian(np.zeros(slope.size))
         shifts = np.linalg.norm(slope) / radius * _SHIFTS
+        if model.tensor.is_implicit:  # the search begins with a step that nothing holds back
+            hessian = np.array(np.nan)
+        else:
+            hessian = model.smooth_hessian(np.zeros(slope.size))
         if np.isfinite(hessian).all():
             values, vectors = np.linalg.eigh(hessian)
             lengths = np.linalg.norm(slope @ vectors / (np.abs(values) + shifts[:, None]), axis=1)

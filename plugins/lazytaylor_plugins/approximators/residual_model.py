@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from lazytaylor import Array, Model, Proposal, Spectrum, Tensor
 
@@ -88,6 +89,7 @@ class ResidualTensor(Tensor):
 
     def __post_init__(self) -> None:
         self.n = self.stretch.size
+        self.is_implicit = sparse.issparse(self.jacobian)
         self.value, self.slopes, _ = self.loss(self.residuals)
 
     def contract(self, vector: Array, times: int) -> Array:
@@ -130,17 +132,14 @@ class ResidualTensor(Tensor):
 
     def bowl(self, step: Array) -> Spectrum:
         """The Hessian, if it is clearly positive. Otherwise Gauss and Newton's, from singular
-        values, with each residual weighted by the parabola that lies above its loss."""
+        values."""
         free = self.stretch != 0
         hessian = self.hessian(step)[np.ix_(free, free)]
         if not np.isfinite(hessian).all():
             return Spectrum(np.full(self.n, np.nan), np.eye(self.n))
         values, turn = np.linalg.eigh(hessian)
         if values[0] <= _SQUARED_AWAY * values[-1]:
-            residuals = self.residuals + self.change(step)
-            _, slopes, curvatures = self.loss(residuals)
-            weights = np.sqrt(np.abs(np.where(residuals == 0, curvatures, slopes / residuals)))
-            triangle = np.zeros_like(hessian)
+            weights, triangle = self.weights(step), np.zeros_like(hessian)
             for rows in self._chunks():
                 block = (
                     weights[rows, None] * (self._jacobian_at(step, rows) * self.stretch)[:, free]
@@ -152,6 +151,12 @@ class ResidualTensor(Tensor):
         vectors[free] = turn
         return Spectrum(values, vectors, float(values.max()))
 
+    def weights(self, step: Array) -> Array:
+        """Of each residual, by the parabola that lies above its loss."""
+        residuals = self.residuals + self.change(step)
+        _, slopes, curvatures = self.loss(residuals)
+        return np.asarray(np.sqrt(np.abs(np.where(residuals == 0, curvatures, slopes / residuals))))
+
     def moved(self, step: Array, free: NDArray[np.bool_]) -> Self:
         """The same at the end of a step, for a further one in the free variables."""
         residuals, jacobian = self.residuals + self.change(step), self._jacobian_at(step)
@@ -159,7 +164,7 @@ class ResidualTensor(Tensor):
 
     def _jacobian_at(self, step: Array, rows: slice = slice(None)) -> Array:
         if not (self.bends and step.any()):
-            return self.jacobian[rows]
+            return self.jacobian if self.is_implicit else self.jacobian[rows]
         return self.jacobian[rows] + self.bends.rows(rows).once(self.stretch * step)
 
     def _chunks(self) -> list[slice]:

@@ -53,12 +53,15 @@ class ResidualApproximator(TensorApproximator):
     def _fresh_jacobian(self, point: Point, oracle: Evaluator) -> Array:
         jacobian = oracle.jacobian(point)
         assert point.residuals is not None
-        slopes = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
+        slopes = self._column_norms(jacobian)
         self._slopes = np.where(
             slopes > 0, np.clip(self._slopes, slopes, _STEEPER * slopes), self._slopes
         )
         self._height = self._height or float(np.linalg.norm(point.residuals))
         return jacobian
+
+    def _column_norms(self, jacobian: Array) -> Array:
+        return np.asarray(np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian)))
 
     def _scale(self, point: Point) -> Array:
         """What changes the residuals by their first norm, at the steepest slope so far (after

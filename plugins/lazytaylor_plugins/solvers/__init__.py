@@ -4,6 +4,7 @@ from lazytaylor import SubproblemSolver
 from lazytaylor_plugins.solvers.chebyshev import Chebyshev
 from lazytaylor_plugins.solvers.closed_form import ClosedForm
 from lazytaylor_plugins.solvers.cubic import Cubic, Krylov
+from lazytaylor_plugins.solvers.levenberg import Levenberg
 from lazytaylor_plugins.solvers.newton import Newton
 from lazytaylor_plugins.solvers.scipy import Scipy
 from lazytaylor_plugins.solvers.tensor_newton import TensorNewton
@@ -16,6 +17,7 @@ SOLVERS: dict[str, type[SubproblemSolver]] = {
     "chebyshev": Chebyshev,
     "scipy": Scipy,
     "tensor_newton": TensorNewton,
+    "levenberg": Levenberg,
 }
 
 

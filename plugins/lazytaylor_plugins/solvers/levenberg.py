@@ -1,0 +1,39 @@
+"""The minimizer of Gauss and Newton's model of a sparse Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lazytaylor import Model, Proposal, Setting, SubproblemSolver, damped_solver
+from lazytaylor_plugins.approximators.residual_model import ResidualTensor
+
+_REWEIGHTINGS, _SETTLED = 12, 1e-3  # the second is a gain, as a share of the model's fall
+
+
+@dataclass
+class Levenberg(SubproblemSolver):
+    """Levenberg and Marquardt's step, with σ as its damping: one sparse factorization.
+
+    With a robust loss it is taken again, with the weights that the residuals have at its end.
+    """
+
+    certifies = False
+
+    def refusal(self, setting: Setting) -> str | None:
+        return None if setting.has_sparse_jacobian else "it needs approximator=sparse_jacobian"
+
+    def solve(self, model: Model) -> Proposal:
+        tensor = model.tensor
+        assert isinstance(tensor, ResidualTensor)
+        scaled = tensor.jacobian @ sparse.diags_array(tensor.stretch)
+        step, value, weights = np.zeros(tensor.n), 0.0, np.empty(0)
+        for _ in range(_REWEIGHTINGS):
+            if np.array_equal(weights, weights := tensor.weights(step)):
+                break
+            solve = damped_solver(sparse.diags_array(weights) @ scaled, model.sigma)
+            step = -solve(weights * tensor.residuals)
+            gain, value = value - (lower := model.value(step)), lower
+            if not gain > _SETTLED * -value:
+                break
+        return model.propose(step)
