@@ -1,5 +1,7 @@
 """What the command shows, and how it hears signals."""
 
+import functools
+import logging
 import math
 import shutil
 import signal
@@ -8,12 +10,13 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import TextIOWrapper
 from typing import Any
 
 from lazytaylor._core.status import RunWarning
 from lazytaylor._plugins.hooks import hookimpl
+from lazytaylor._tracking.passwords import scrub, without_password
 
 CONVERGED, NOT_CONVERGED, ERROR = 0, 1, 2
 
@@ -44,6 +47,22 @@ def sigterm_as_interrupt() -> Iterator[None]:
 
 def complain(message: str, kind: str = "error") -> None:
     print(f"lazytaylor: {kind}: {' '.join(message.split())}", file=sys.stderr, flush=True)
+
+
+@functools.cache
+def hide_password_of(uri: str) -> None:
+    """From every log: Hydra repeats each job's overrides, and MLflow its driver's errors."""
+    if without_password(uri) == uri:
+        return
+    make = logging.getLogRecordFactory()
+
+    def make_scrubbed(*arguments: Any, **keywords: Any) -> logging.LogRecord:
+        record = make(*arguments, **keywords)
+        with suppress(TypeError, ValueError):  # a faulty message is for logging to report
+            record.msg, record.args = scrub(record.getMessage(), uri), None
+        return record
+
+    logging.setLogRecordFactory(make_scrubbed)
 
 
 def setup_console() -> None:

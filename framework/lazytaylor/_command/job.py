@@ -1,9 +1,10 @@
 """One job of the command: from a config to a tracked run."""
 
 import contextlib
+import functools
 import math
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
 from hydra.types import RunMode
 from hydra.utils import instantiate
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from threadpoolctl import threadpool_limits
 
 from lazytaylor._api.minimize import minimize
@@ -23,7 +24,7 @@ from lazytaylor._core.checks import count
 from lazytaylor._core.methods import PAPER_TOL, Baseline
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
-from lazytaylor._tracking import store
+from lazytaylor._tracking import aside, store
 from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker
 
@@ -48,7 +49,11 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
             config["tol"] = PAPER_TOL  # each method's own default would be another test
         invocation.load_plugins()
         outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
-        outcome.tracker = _tracker(invocation, config, outcome.folder)
+        is_alone = not (in_sweep or outcome.has_starts)  # else the store is open already
+        make: Callable[..., Tracker] = Tracker
+        if is_alone and aside.is_worth_it():
+            make = functools.partial(aside.LateTracker, aside.WriterAside())
+        outcome.tracker = _tracker(make, invocation, config, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
@@ -56,8 +61,8 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
             unused = NOT_FOR_BASELINES
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
-            outcome.tracker = _tracker(invocation, config, outcome.folder)
-        progress = [] if in_sweep or outcome.has_starts else [console.Progress()]
+            outcome.tracker = _tracker(make, invocation, config, outcome.folder)
+        progress = [console.Progress()] if is_alone else []
         listeners = [outcome.tracker, outcome, *progress]
         with (
             console.sigterm_as_interrupt(),
@@ -84,15 +89,18 @@ def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]
     return contextlib.chdir(invocation.folder if invocation.folder.is_dir() else ".")
 
 
-def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tracker:
+def _tracker(
+    make: Callable[..., Tracker], invocation: Invocation, config: dict[str, Any], folder: Path
+) -> Tracker:
     hydra, tracking, params = HydraConfig.get(), config["tracking"], flatten(config)
     uri = tracking_uri(invocation, tracking["uri"])
+    console.hide_password_of(uri)
     params["tracking.uri"] = without_password(uri)
     tags = {store.STUDY: str(config["study"])} if config["study"] else {}
     if invocation.sweep_id:
         tags |= {store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}
         tags[store.JOB] = str(hydra.job.num if hydra.mode == RunMode.MULTIRUN else 0)
-    return Tracker(
+    return make(
         uri,
         str(tracking["experiment"]),
         run_name=tracking["run_name"] or _run_name(params),
@@ -103,6 +111,12 @@ def _tracker(invocation: Invocation, config: dict[str, Any], folder: Path) -> Tr
     )
 
 
+def overrides_of(hydra: Any) -> list[str]:
+    """As they were typed: what they interpolate may not be known yet."""
+    typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
+    return [without_password(override) for override in typed]
+
+
 def _run_name(params: Mapping[str, Any]) -> str:
     """The method, the problem, and the other overrides."""
     problem = (
@@ -110,7 +124,7 @@ def _run_name(params: Mapping[str, Any]) -> str:
     )
     problem = problem or params.get("oracle")
     named = ("method", "oracle", "oracle.name", "oracle.fun", "oracle.residuals", *FILE_GROUPS)
-    overrides = [o for o in HydraConfig.get().overrides.task if o.split("=")[0] not in named]
+    overrides = [o for o in overrides_of(HydraConfig.get()) if o.split("=")[0] not in named]
     rest = " ".join(o for o in overrides if "tracking" not in o.split("=")[0])
     return f"{params.get('method')} on {problem} {rest}".strip()[:240]
 

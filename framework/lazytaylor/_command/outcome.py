@@ -13,10 +13,12 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._run.summary import status_name, summary
-from lazytaylor._tracking import store
+from lazytaylor._tracking import dashboard, store
+from lazytaylor._tracking.aside import LateTracker
 from lazytaylor._tracking.files import FIT_FILE, plain, save
 from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker
+from lazytaylor._tracking.writer import Place
 
 
 class Outcome:
@@ -30,7 +32,8 @@ class Outcome:
         self.result: OptimizeResult | None = None
         self.tracker: Tracker | None = None
         self._job = job
-        self._run_ids: dict[int | None, str | None] = {}
+        self._places: dict[int | None, Place | None] = {}
+        self._has_curves = False
 
     @hookimpl(wrapper=True)
     def lazytaylor_finish(self, result: OptimizeResult):  # type: ignore[no-untyped-def]
@@ -38,7 +41,7 @@ class Outcome:
         self.result = result
         save(result, self.folder / f"start_{result.start}" if self.has_starts else self.folder)
         answers = yield
-        self._run_ids[result.get("start")] = self.tracker.run_id if self.tracker else None
+        self._places[result.get("start")] = self.tracker._place if self.tracker else None
         if self.has_starts:
             job = "" if self._job is None else f"#{self._job} "
             print(f"{job}start {result.start} {_line(result)}", flush=True)
@@ -51,20 +54,39 @@ class Outcome:
             save(result, self.folder)
         try:
             self._keep_curves(result, oracle)
-        except Exception as error:  # of the user's code or of the store; the result stands
+        except Exception as error:  # of the user's code; the result stands
             complain(f"the fitted curves are not kept: {type(error).__name__}: {error}", "warning")
 
     def show(self) -> None:
-        result = self.result
-        if result is None or self.tracker is None or (self.has_starts and "starts" not in result):
+        """The result comes first; then the store is waited for."""
+        result, tracker = self.result, self.tracker
+        if result is None or tracker is None or (self.has_starts and "starts" not in result):
             return
-        if self._job is not None and result.status is not Status.INTERRUPTED:
-            print(f"#{self._job} {_line(result)}", flush=True)
-        elif not math.isnan(result.fun):
-            print(summary(result))
-            print(f"{'files':<11}{self.folder}")
-            if run_id := self._run_ids.get(result.get("start")):
-                print(f"{'run':<11}{run_id}; see it with: {viewer(self.tracker.uri)}", flush=True)
+        is_brief = self._job is not None and result.status is not Status.INTERRUPTED
+        is_full = not is_brief and not math.isnan(result.fun)
+        try:
+            if is_brief:
+                print(f"#{self._job} {_line(result)}", flush=True)
+            elif is_full:
+                print(f"{summary(result)}\n{'files':<11}{self.folder}", flush=True)
+        finally:  # also if nobody reads the output
+            place = self._deliver(tracker, result)
+        if is_full and place:
+            print(f"{'run':<11}{place.run}; see it with: {viewer(tracker.uri)}")
+            link = dashboard.run_link(dashboard.address(tracker.uri), *place)
+            print(f"{'curves':<11}{link}", flush=True)
+
+    def _deliver(self, tracker: Tracker, result: OptimizeResult) -> Place | None:
+        curves = [self.folder / FIT_FILE] if self._has_curves else []
+        if isinstance(tracker, LateTracker):
+            return tracker.deliver(curves)
+        place = self._places.get(result.get("start"))
+        if place and curves:
+            try:
+                store.connect(tracker.uri).log_artifact(place.run, str(curves[0]))
+            except Exception as error:  # whatever the store's driver raises
+                complain(store.describe_failure(tracker.uri, error), "warning")
+        return place
 
     def _keep_curves(self, result: OptimizeResult, oracle: Oracle) -> None:
         found = oracle.curves(result.get("params", result.x)) if math.isfinite(result.fun) else {}
@@ -73,10 +95,8 @@ class Outcome:
         curves = {str(name): np.array(columns, float) for name, columns in found.items()}
         if any(columns.ndim != 2 or len(columns) != 3 for columns in curves.values()):
             raise ValueError("each must be (times, measured, fitted), all of one length")
-        path = self.folder / FIT_FILE
-        path.write_text(json.dumps(plain(curves)), encoding="utf-8")
-        if self.tracker and (run_id := self._run_ids.get(result.get("start"))):
-            store.connect(self.tracker.uri).log_artifact(run_id, str(path))
+        (self.folder / FIT_FILE).write_text(json.dumps(plain(curves)), encoding="utf-8")
+        self._has_curves = True
 
 
 def _line(result: OptimizeResult) -> str:

@@ -2,18 +2,20 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
-from lazytaylor._command.console import ERROR, complain
+from lazytaylor._command.console import ERROR, complain, hide_password_of
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import ERROR_FILE, is_in_turn, tracking_uri
+from lazytaylor._command.job import ERROR_FILE, is_in_turn, overrides_of, tracking_uri
 from lazytaylor._command.outcome import viewer
+from lazytaylor._command.tally import summarize
 from lazytaylor._report.labels import PROBLEM_KEYS
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
@@ -27,17 +29,34 @@ class SpreadStarts(BaseException):
         self.count = count
 
 
+def _early(config: DictConfig, key: str, default: Any = None) -> Any:
+    """A value before any job, when ``${hydra:...}`` does not work yet; `default` if only a job
+    can know it."""
+    with suppress(OmegaConfBaseException):
+        return OmegaConf.select(config, key)
+    with suppress(OmegaConfBaseException):
+        plain = OmegaConf.create(OmegaConf.to_yaml(config).replace("${hydra:", "${hydra."))
+        OmegaConf.copy_cache(config, plain)  # ${now:...} must stay what it was
+        return OmegaConf.select(plain, key)
+    return default
+
+
+def _own_overrides(config: DictConfig) -> list[str]:
+    return [o for o in overrides_of(config.hydra) if "tracking" not in o.split("=")[0]]
+
+
 def _starts(config: DictConfig) -> int:
     """How many starts one job would run."""
-    count = config.get("starts")
-    is_swept = any(o.lstrip("+").startswith("start=") for o in config.hydra.overrides.task)
-    is_one = is_swept or config.get("start") is not None
+    count = _early(config, "starts")
+    is_swept = any(o.lstrip("+").startswith("start=") for o in overrides_of(config.hydra))
+    is_one = is_swept or _early(config, "start") is not None
     return count if isinstance(count, int) and count > 0 and not is_one else 0
 
 
 def _varies_the_solver(config: DictConfig) -> bool:
-    listed = config.hydra.sweeper.get("params") or {}
-    lines = [*(f"{key}={value}" for key, value in listed.items()), *config.hydra.overrides.task]
+    sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, resolve=False)
+    listed = sweeper.get("params") or {}
+    lines = [*(f"{key}={value}" for key, value in listed.items()), *_own_overrides(config)]
     latest = {o.key_or_group: o for o in OverridesParser.create().parse_overrides(lines)}
     swept = (key.split(".")[0] for key, override in latest.items() if override.is_sweep_override())
     return any(key not in PROBLEM_KEYS for key in swept)
@@ -48,20 +67,23 @@ class _Sweep:
         self._invocation = invocation
         self._folder: Path | None = None
         self._uri, self._has_jobs = "", True
+        self._earlier_errors: set[tuple[Path, int]] = set()  # of a folder that is used again
 
     def open(self, config: DictConfig, folder: str) -> None:
         """This also creates the store, before the jobs can race to."""
         if _starts(config) and not is_in_turn(config.hydra.launcher):
             raise SpreadStarts(_starts(config))
         self._folder, self._has_jobs = Path(folder).resolve(), folder != config.hydra.run.dir
+        self._earlier_errors = self._errors()
         self._invocation.compares = _varies_the_solver(config)
-        self._uri = tracking_uri(self._invocation, config.tracking.uri)
+        self._uri = tracking_uri(self._invocation, _early(config, "tracking.uri"))
+        hide_password_of(self._uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
-        overrides = [o for o in config.hydra.overrides.task if "tracking" not in o.split("=")[0]]
+        experiment = _early(config, "tracking.experiment", "lazytaylor")
         try:
             run = store.connect(self._uri).create_run(
-                store.experiment_id(self._uri, str(config.tracking.experiment)),
-                run_name=f"sweep {' '.join(overrides)}"[:240],
+                store.experiment_id(self._uri, str(experiment)),
+                run_name=f"sweep {' '.join(_own_overrides(config))}"[:240],
                 tags={
                     store.FORMAT: str(FORMAT_VERSION),
                     store.ROLE: "sweep",
@@ -78,7 +100,7 @@ class _Sweep:
         if self._folder is None:
             return
         # The store may be gone, or the workers may have other disks, so both are asked.
-        failed = len(list(self._folder.rglob(ERROR_FILE)))
+        failed = len(self._errors() - self._earlier_errors)
         try:
             failed = max(failed, self._close_runs(status))
         except Exception as error:
@@ -87,21 +109,25 @@ class _Sweep:
             self._invocation.exit_code = ERROR
             complain(f"{failed} of the jobs failed; each left {ERROR_FILE} under {self._folder}")
 
+    def _errors(self) -> set[tuple[Path, int]]:
+        assert self._folder is not None
+        return {(path, path.stat().st_mtime_ns) for path in self._folder.rglob(ERROR_FILE)}
+
     def _close_runs(self, status: str) -> int:
         sweep_id = self._invocation.sweep_id
         if sweep_id is None:
             return 0
         client = store.connect(self._uri)
         experiments = list(store.experiments(self._uri).values())
-        search = f"tags.`{store.SWEEP}` = '{sweep_id}' and attributes.status != 'FINISHED'"
-        unfinished = store.search(self._uri, experiments, search)
-        for run in unfinished:
+        runs = store.search(self._uri, experiments, f"tags.`{store.SWEEP}` = '{sweep_id}'")
+        for run in runs:
             if run.info.status == "RUNNING":  # its worker was killed before it could say so
                 client.set_terminated(run.info.run_id, "KILLED")
         client.set_terminated(sweep_id, status)
+        summarize(client, sweep_id, runs)
         if status == "FINISHED" and (self._has_jobs or self._invocation.exit_code != ERROR):
             print(f"sweep {sweep_id}; compare its runs with: {viewer(self._uri, 'report')}")
-        return sum(run.info.status == "FAILED" for run in unfinished)
+        return sum(run.info.status == "FAILED" for run in runs)
 
 
 class SweepCallback(Callback):

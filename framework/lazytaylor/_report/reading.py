@@ -2,22 +2,23 @@
 
 import csv
 import io
+import json
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 import numpy as np
 
 from lazytaylor._core.methods import PAPER_TOL
-from lazytaylor._core.status import UsageError
+from lazytaylor._core.status import RunWarning, UsageError
 from lazytaylor._core.study import Run
 from lazytaylor._core.tensors import Array
 from lazytaylor._tracking import store
+from lazytaylor._tracking.database import local_path
 from lazytaylor._tracking.files import FORMAT_VERSION
 from lazytaylor._tracking.passwords import without_password
 
@@ -74,8 +75,8 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
     sweep_id = sweeps[0] if len(sweeps) == 1 else None
     return Selection(
         title,
-        [_read(uri, run) for run in found],
-        {run.info.run_id: _chosen(run) for run in found},
+        _read_all(uri, found),
+        {run.info.run_id: chosen_params(run) for run in found},
         sorted(studies),
         sweep_id,
         lambda run_id, name: _artifact(uri, by_id[run_id], name),
@@ -107,7 +108,9 @@ def _find(
     conditions = [f"tags.`{store.ROLE}` = 'run'"]
     if not (sweep or experiment or search):
         latest = client.search_runs(ids, f"tags.`{store.ROLE}` = 'sweep'", max_results=1)
-        sweep = latest[0].info.run_id if latest else None
+        if latest:
+            sweep = latest[0].info.run_id
+            _warn_of_later_runs(client, ids, latest[0])
     if sweep:
         if not sweep.isalnum():
             raise UsageError(f"--sweep takes the id that a sweep prints at its end, not {sweep!r}")
@@ -119,9 +122,26 @@ def _find(
     return ", ".join(titles) or "all runs", store.search(uri, ids, " and ".join(conditions))
 
 
-def _chosen(run: Any) -> dict[str, str]:
+def _warn_of_later_runs(client: Any, experiments: list[str], sweep: Any) -> None:
+    """The user may think of those as the latest."""
+    last = client.search_runs(experiments, f"tags.`{store.ROLE}` = 'run'", max_results=1)
+    is_later = last and last[0].info.start_time > sweep.info.start_time
+    if is_later and store.SWEEP not in last[0].data.tags:
+        message = (
+            f"this is the latest sweep, '{sweep.info.run_name}'; the later run "
+            f"'{last[0].info.run_name}' is in no sweep, and needs --experiment or --filter"
+        )
+        warnings.warn(message, RunWarning, stacklevel=4)
+
+
+def _params(run: Any) -> dict[str, str]:
+    true_names = json.loads(run.data.tags.get(store.RENAMED, "{}"))
+    return {true_names.get(name, name): value for name, value in run.data.params.items()}
+
+
+def chosen_params(run: Any) -> dict[str, str]:
     derived = run.data.tags.get(store.DERIVED, "").split(",")
-    params = run.data.params.items()
+    params = _params(run).items()
     chosen = {key: value for key, value in params if key not in derived and value != "None"}
     if "start" not in chosen:
         chosen.pop("seed", None)  # it has drawn nothing, and older runs have none
@@ -129,17 +149,29 @@ def _chosen(run: Any) -> dict[str, str]:
     return chosen if "ftol" in chosen else {"tol": str(PAPER_TOL)} | chosen
 
 
-def _read(uri: str, run: Any) -> Run:
-    status = run.data.tags.get(store.STATUS, "unfinished")
-    history: dict[str, Array] = {}
-    if "f" in run.data.metrics:
+def _read_all(uri: str, found: list[Any]) -> list[Run]:
+    runs, thinned = [], []
+    for run in found:
         try:
             history = _from_table(_artifact(uri, run, "history.csv") or "")
         except ValueError:
-            history = _from_metrics(uri, run)
+            history = _from_metrics(uri, run) if "f" in run.data.metrics else {}
+            thinned += [run] if history else []
+        runs.append(_read(run, history if "f" in run.data.metrics else {}))
+    if thinned:
+        message = (
+            f"{len(thinned)} of {len(found)} runs are read from their metrics, which are thinned "
+            f"after 100 steps: there is no history.csv in {thinned[0].info.artifact_uri}"
+        )
+        warnings.warn(message, RunWarning, stacklevel=3)
+    return runs
+
+
+def _read(run: Any, history: dict[str, Array]) -> Run:
+    status = run.data.tags.get(store.STATUS, "unfinished")
     orders = [name.split("_")[-1] for name in run.data.metrics if name.startswith("calls_order_")]
     highest = max(map(int, orders), default=None)
-    return Run(run.info.run_id, run.data.params, status, history, highest)
+    return Run(run.info.run_id, _params(run), status, history, highest)
 
 
 def _artifact(uri: str, run: Any, name: str) -> str | None:
@@ -148,7 +180,7 @@ def _artifact(uri: str, run: Any, name: str) -> str | None:
     location = f"{run.info.artifact_uri}/{name}"
     try:
         if location.startswith("file:"):  # directly, which is many times faster
-            return Path(url2pathname(urlsplit(location).path)).read_text(encoding="utf-8")
+            return local_path(location).read_text(encoding="utf-8")
         with TemporaryDirectory() as folder:
             copy = download_artifacts(location, dst_path=folder, tracking_uri=uri)
             return Path(copy).read_text(encoding="utf-8")

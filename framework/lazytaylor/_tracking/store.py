@@ -1,25 +1,26 @@
 """Opening an MLflow store: quietly, without telemetry, and safely beside other jobs."""
 
 import functools
+import gc
 import logging
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from lazytaylor._core.status import UsageError
+from lazytaylor._tracking import dashboard, database
+from lazytaylor._tracking.database import SQLITE
 from lazytaylor._tracking.passwords import scrub, without_password
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
-_SQLITE = "sqlite:///"
 _CREATION_TRIES = 5
-_CLASSIC_DASHBOARD = {"mlflow.experimentKind": "custom_model_development"}  # runs, not traces
 
 # Each holds only if the user has not set it. MLflow's own patience with a dead server is minutes.
 ENVIRONMENT = {
@@ -39,19 +40,19 @@ STUDY = "lazytaylor.study"
 STATUS = "lazytaylor.status"
 PARAMS = "lazytaylor.params"
 MESSAGE = "lazytaylor.message"
+RENAMED = "lazytaylor.renamed"  # for each name that stands in for a parameter's, the true one
 COMMAND = "lazytaylor.command"  # of a sweep, as is the next
 VERSIONS = "lazytaylor.versions"
 
 
 def resolve_uri(uri: str | None) -> str:
     """The store to use, with a relative SQLite path pinned to the current folder."""
-    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}mlflow.db"
+    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
     path = database_path(uri)
     if path is None:
         return uri
     query = uri.partition("?")[2]
-    escaped = "".join(quote(c) if c in "%?#" else c for c in path.resolve().as_posix())
-    return _SQLITE + escaped + (f"?{query}" if query else "")
+    return database.sqlite_uri(path.resolve()) + (f"?{query}" if query else "")
 
 
 def existing_uri(uri: str | None) -> str:
@@ -64,9 +65,9 @@ def existing_uri(uri: str | None) -> str:
 
 
 def database_path(uri: str) -> Path | None:
-    if not uri.startswith(_SQLITE):
+    if not uri.startswith(SQLITE):
         return None
-    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0]))
+    return Path(unquote(uri.removeprefix(SQLITE).partition("?")[0]))
 
 
 def describe_failure(uri: str, error: Exception) -> str:
@@ -81,7 +82,20 @@ def _lock(uri: str) -> AbstractContextManager[Any]:
     return nullcontext() if path is None else FileLock(f"{path}.lock")
 
 
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """For loading large libraries, which spend a quarter of that time in search of garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 @functools.cache
+@uncollected()
 def connect(uri: str) -> "MlflowClient":
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
@@ -89,8 +103,17 @@ def connect(uri: str) -> "MlflowClient":
 
     for name in ("alembic", "mlflow.store"):  # they narrate the making of a new store
         logging.getLogger(name).setLevel(logging.WARNING)
-    with _lock(uri):  # the first client creates the schema, which two must not do at once
+    if not database.is_sql(uri):
         return MlflowClient(uri)
+    path = database_path(uri)
+    with _lock(uri):  # the first client creates the schema, which two must not do at once
+        escaped = database.reach(uri)
+        if path and not path.stat().st_size:
+            database.create(path, MlflowClient)
+        client = MlflowClient(escaped)
+        if path:
+            database.follow_move(path)
+    return client
 
 
 def experiment_id(uri: str, name: str) -> str:
@@ -103,8 +126,8 @@ def experiment_id(uri: str, name: str) -> str:
             return str(experiment.experiment_id)
         try:
             # Beside the database; MLflow would take the current folder, which differs by job.
-            artifacts = (path.parent / "mlruns").as_uri() if path else None
-            return str(client.create_experiment(name, artifacts, _CLASSIC_DASHBOARD))
+            artifacts = (path.parent / database.ARTIFACTS).as_uri() if path else None
+            return str(client.create_experiment(name, artifacts, database.KIND | dashboard.VIEW))
         except MlflowException:
             if attempt == _CREATION_TRIES:
                 raise

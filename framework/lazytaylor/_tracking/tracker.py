@@ -8,7 +8,7 @@ import platform
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION, plain, save
+from lazytaylor._tracking.writer import Beginning, Ending, Metric, Place, Writer, now
 
 _CURVES = (
     "f",
@@ -31,9 +32,6 @@ _CURVES = (
     "fd_step",
     "tensor_error",
 )
-_METRICS_PER_BATCH = 1000  # MLflow's limits
-_PARAMS_PER_BATCH = 100
-_VALUE_LENGTH = 6000
 _FLUSH_SECONDS = 5.0
 _DENSE_ROWS, _THINNING = 100, 1.1  # a metric costs 0.1 ms, which a cheap oracle does not hide
 _MLFLOW_STATUS = {Status.INTERRUPTED: "KILLED", Status.FAILED: "FAILED"}
@@ -43,10 +41,6 @@ _MLFLOW_STATUS = {Status.INTERRUPTED: "KILLED", Status.FAILED: "FAILED"}
 def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "mlflow")}
     return {"lazytaylor": version("lazytaylor"), "Python": platform.python_version(), **libraries}
-
-
-def _versions() -> dict[str, str]:
-    return {f"version.{name.lower()}": number for name, number in versions().items()}
 
 
 class Tracker:
@@ -96,36 +90,37 @@ class Tracker:
         self._tags = dict(tags or {})
         self._every_step = every_step
         self._fallback = fallback
-        self._pending: list[tuple[str, float, int, int]] = []
-        self._reachable = True
+        self._writer = Writer()
+        self._place: Place | None = None
+        self._pending: list[Metric] = []
         self._last_flush = 0.0
         self._last_stamp = 0
 
     @hookimpl
     def lazytaylor_start(self, config: Mapping[str, Any]) -> None:
-        self.run_id, self._pending, self._reachable = None, [], True
+        self._pending = []
         # A preset may have put another component in the place of the one that was configured.
         replaced = tuple(f"{k}." for k in PARTS if self._params.get(k) not in (None, config.get(k)))
         kept = {key: value for key, value in self._params.items() if not key.startswith(replaced)}
-        self._config = {**kept, **config}
         self._rows, self._logged_calls = 0, 0.0
         self._unlogged: Mapping[str, float] | None = None
         if self._params.get("method"):
             derived = [key for key in config if self._params.get(key) is None and key != "start"]
             self._tags[store.DERIVED] = ",".join(derived)
-        self._attempt(self._open)
+        self._begin({**kept, **config})
         self._last_flush = time.monotonic()
 
     @hookimpl
     def lazytaylor_step(self, record: Mapping[str, float]) -> None:
         self._rows += 1
         self._unlogged = record
-        due = self._reachable and time.monotonic() - self._last_flush > _FLUSH_SECONDS
+        due = time.monotonic() - self._last_flush > _FLUSH_SECONDS
         dense = self._every_step or self._rows <= _DENSE_ROWS
         if due or dense or record["oracle_calls"] >= _THINNING * self._logged_calls:
             self._add_curves()
         if due:
-            self._attempt(self._flush)
+            self._writer.add(self._pending)
+            self._pending = []
             self._last_flush = time.monotonic()
 
     @hookimpl
@@ -134,17 +129,42 @@ class Tracker:
         totals = {f"calls_order_{order}": n for order, n in result.calls_by_order.items()}
         totals |= {f"calls_{purpose}": n for purpose, n in result.calls_by_purpose.items()}
         self._add(totals, result.ncalls)
-        if not self._attempt(lambda: self._close(result.status, result.message, result)):
-            self.run_id = None
+        tags = _verdict(result.status, result.message)
+        if "params" in result:  # as a key, MLflow would refuse some names
+            tags[store.PARAMS] = json.dumps(plain(result.params), ensure_ascii=False)
+        with tempfile.TemporaryDirectory() as folder:
+            save(result, Path(folder))
+            files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+        status = _MLFLOW_STATUS.get(result.status, "FINISHED")
+        self._end(Ending(status, tags, self._pending, files), result)
+
+    def _begin(self, config: Mapping[str, Any]) -> None:
+        problem = config.get("oracle.name") or config.get("oracle")
+        name = self._run_name or f"{config.get('method')} on {problem}"
+        if config.get("start") != self._params.get("start"):
+            name += f" start={config['start']}"
+        tags = {store.FORMAT: str(FORMAT_VERSION), store.ROLE: "run"}
+        tags |= {f"version.{library.lower()}": number for library, number in versions().items()}
+        texts = _texts(tags | self._tags), _texts(config)
+        self._writer.begin(Beginning(self.uri, self._experiment, name, *texts))
+        self._note(self._writer.place)
+
+    def _end(self, ending: Ending, result: OptimizeResult) -> None:
+        self._note(self._writer.end(ending))
+        if self.run_id is None:
             folder = Path(self._fallback or f"outputs/untracked-{time.time_ns()}").resolve()
             save(result, folder)
             message = f"the run is not tracked in full; its result is kept in {folder}"
-            warnings.warn(message, RunWarning, stacklevel=2)
+            warnings.warn(message, RunWarning, stacklevel=3)
+
+    def _note(self, place: Place | None) -> None:
+        self._place, self.run_id = place, place.run if place else None
 
     def _log_refusal(self, message: str) -> None:
         """Record a run that failed before it began."""
-        self._config = self._params
-        self._attempt(lambda: self._close(Status.FAILED, message, None))
+        if self._writer.place is None:
+            self._begin(self._params)
+        self._writer.end(Ending("FAILED", _verdict(Status.FAILED, message), self._pending))
 
     def _add_curves(self) -> None:
         if record := self._unlogged:
@@ -155,62 +175,14 @@ class Tracker:
 
     def _add(self, values: Mapping[str, float], calls: float) -> None:
         # At one step MLflow takes the latest stamp as the last value, so no two may be equal.
-        stamp = self._last_stamp = max(int(time.time() * 1000), self._last_stamp + 1)
+        stamp = self._last_stamp = max(now(), self._last_stamp + 1)
         known = ((name, value) for name, value in values.items() if math.isfinite(value))
         self._pending += [(name, float(value), stamp, int(calls)) for name, value in known]
 
-    def _attempt(self, action: Callable[[], None]) -> bool:
-        try:
-            action()
-        except Exception as error:  # whatever the store's driver raises
-            if self._reachable:
-                warnings.warn(store.describe_failure(self.uri, error), RunWarning, stacklevel=2)
-            self._reachable = False
-            return False
-        return True
 
-    def _open(self) -> None:
-        client, config = store.connect(self.uri), self._config
-        from mlflow.entities import Param
+def _verdict(status: Status, message: str) -> dict[str, str]:
+    return {store.STATUS: status.name.lower(), store.MESSAGE: message}
 
-        problem = config.get("oracle.name") or config.get("oracle")
-        name = self._run_name or f"{config.get('method')} on {problem}"
-        if config.get("start") != self._params.get("start"):
-            name += f" start={config['start']}"
-        run = client.create_run(
-            store.experiment_id(self.uri, self._experiment),
-            run_name=name,
-            tags={store.FORMAT: str(FORMAT_VERSION), store.ROLE: "run"} | _versions() | self._tags,
-        )
-        self.run_id = run.info.run_id
-        params = [Param(name, str(value)[:_VALUE_LENGTH]) for name, value in config.items()]
-        for first in range(0, len(params), _PARAMS_PER_BATCH):
-            client.log_batch(run.info.run_id, params=params[first : first + _PARAMS_PER_BATCH])
 
-    def _flush(self) -> None:
-        from mlflow.entities import Metric
-
-        assert self.run_id is not None
-        while self._pending:
-            batch = [Metric(*entry) for entry in self._pending[:_METRICS_PER_BATCH]]
-            store.connect(self.uri).log_batch(self.run_id, metrics=batch)
-            del self._pending[:_METRICS_PER_BATCH]
-
-    def _close(self, status: Status, message: str, result: OptimizeResult | None) -> None:
-        if self.run_id is None:
-            self._open()
-        from mlflow.entities import RunTag
-
-        assert self.run_id is not None
-        client = store.connect(self.uri)
-        self._flush()
-        tags = {store.STATUS: status.name.lower(), store.MESSAGE: message[:_VALUE_LENGTH]}
-        if result is not None and "params" in result:  # as a key, MLflow would refuse some names
-            text = json.dumps(plain(result.params), ensure_ascii=False)
-            tags[store.PARAMS] = text[:_VALUE_LENGTH]
-        client.log_batch(self.run_id, tags=[RunTag(*tag) for tag in tags.items()])
-        if result is not None:
-            with tempfile.TemporaryDirectory() as folder:
-                save(result, Path(folder))
-                client.log_artifacts(self.run_id, folder)
-        client.set_terminated(self.run_id, _MLFLOW_STATUS.get(status, "FINISHED"))
+def _texts(values: Mapping[Any, Any]) -> dict[str, str]:
+    return {str(name): str(value) for name, value in values.items()}

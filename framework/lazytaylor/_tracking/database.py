@@ -1,0 +1,87 @@
+"""What MLflow leaves undone of an SQL store: failing fast, making one whole, following a move."""
+
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+from urllib.request import url2pathname
+
+SQLITE = "sqlite:///"
+ARTIFACTS = "mlruns"  # the folder beside an SQLite file
+KIND = {"mlflow.experimentKind": "custom_model_development"}  # of our experiments: runs, not traces
+
+_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
+_DRIVERS_WITH_TIMEOUT = ("psycopg", "psycopg2", "pymysql", "mysqldb")
+_CONNECT_SECONDS = 10
+
+
+def is_sql(uri: str) -> bool:
+    return uri.partition(":")[0].partition("+")[0] in _DIALECTS
+
+
+def sqlite_uri(path: Path) -> str:
+    return SQLITE + "".join(quote(c) if c in "%?#[]" else c for c in path.as_posix())
+
+
+def reach(uri: str) -> str:
+    """Connect once, as MLflow would go on trying for minutes. Returns the URI as MLflow needs it:
+    it also reads it with `urlsplit`, so the password must be escaped."""
+    import sqlalchemy
+
+    url = sqlalchemy.make_url(uri)
+    can_give_up = url.get_driver_name() in _DRIVERS_WITH_TIMEOUT
+    patience = {"connect_timeout": _CONNECT_SECONDS} if can_give_up else {}
+    patience = {key: value for key, value in patience.items() if key not in url.query}
+    engine = sqlalchemy.create_engine(url, connect_args=patience, poolclass=sqlalchemy.NullPool)
+    engine.connect().close()
+    return uri if uri.startswith(SQLITE) else url.render_as_string(hide_password=False)
+
+
+def create(path: Path, migrate: Callable[[str], object]) -> None:
+    """Fill an empty file in one transaction. Interrupted halfway, MLflow's migrations would leave
+    a store that never opens again."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        draft = Path(folder, path.name)
+        migrate(sqlite_uri(draft))
+        with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(path)) as target:
+            source.backup(target)
+
+
+def follow_move(path: Path) -> None:
+    """Point our experiments, and their runs, at the artifacts beside the file.
+
+    MLflow keeps those places as absolute paths, and has no call that changes them.
+    """
+    here = path.parent / ARTIFACTS
+    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path)) as database, database:
+        ours = database.execute(  # the error is that of a store that can only be read
+            "SELECT experiment_id, artifact_location FROM experiments NATURAL JOIN experiment_tags"
+            " WHERE key = ? AND value = ? AND artifact_location LIKE ? AND artifact_location != ?",
+            (*next(iter(KIND.items())), f"file:%/{ARTIFACTS}", here.as_uri()),
+        )
+        for experiment, location in ours.fetchall():
+            _move(database, experiment, local_path(location), here)
+
+
+def _move(database: sqlite3.Connection, experiment: int, old: Path, here: Path) -> None:
+    runs = database.execute(
+        "SELECT run_uuid, artifact_uri FROM runs WHERE experiment_id = ?", (experiment,)
+    ).fetchall()
+    arrived = {run for run, _ in runs if (here / run).is_dir()}
+    if old.is_dir() and not arrived:  # only the file has moved, or the place was a user's choice
+        return
+    database.execute(
+        "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
+        (here.as_uri(), experiment),
+    )
+    moved = [run for run, place in runs if run in arrived or not local_path(place).is_dir()]
+    database.executemany(
+        "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?",
+        [((here / run / "artifacts").as_uri(), run) for run in moved],
+    )
+
+
+def local_path(location: str) -> Path:
+    return Path(url2pathname(urlsplit(location).path))
