@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
-import numpy as np
+from matplotlib.axes import Axes
 
-from lazytaylor.report import Run, Section, literal
+from lazytaylor.report import Run, Section, line_style, literal
 
 from ._common import (
     block_length,
     calls_against,
     fit_exponent,
     group,
-    log_axes,
+    log_scales,
     order,
-    panels,
     size,
 )
 
@@ -36,28 +37,39 @@ def _bound(run: Run) -> float:
     return float(1 + (blocks + math.log2(largest / first)) * (m + size(run)))
 
 
+def _adapter(run: Run) -> str:
+    return run.params["adapter"]
+
+
+def _bounds(runs: Sequence[Run]) -> list[float]:
+    return [_bound(same[0]) for same in group(runs, _tolerance).values()]
+
+
+def _draw(p: int, runs: Sequence[Run], adapters: list[str], panel: Axes) -> None:
+    for adapter, same in group(runs, _adapter).items():
+        eps, calls = calls_against(same, _tolerance)
+        look = line_style(adapters.index(adapter))
+        panel.plot(eps, calls, label=literal(f"adapter={adapter}"), **look)
+    theory: dict[str, Any] = {"color": "0.4", "marker": ""}
+    panel.plot(eps, _bounds(same), label="explicit bound", linestyle="-", **theory)
+    slope = calls[-1] * (eps / eps[-1]) ** (-(p + 1) / p)
+    panel.plot(eps, slope, label=r"$\varepsilon^{-(p+1)/p}$", linestyle=":", **theory)
+    log_scales(panel, r"tolerance $\varepsilon$", base=10)
+    panel.invert_xaxis()
+
+
 def analyse(runs: Sequence[Run]) -> Section:
-    by_oracle, orders = group(runs, lambda run: run.params["oracle"]), list(group(runs, order))
-    figure, axes = panels(len(by_oracle), len(orders))
-    table = []
-    for row, (oracle, of_oracle) in zip(axes, by_oracle.items(), strict=True):
-        for p, of_order in group(of_oracle, order).items():
-            panel = row[orders.index(p)]
-            for adapter, same in group(of_order, lambda run: run.params["adapter"]).items():
-                eps, calls = calls_against(same, _tolerance)
-                bounds = np.array([_bound(runs[0]) for runs in group(same, _tolerance).values()])
-                panel.plot(eps, calls, "o-", label=literal(f"adapter={adapter}"))
-                entry: dict[str, object] = {"oracle": oracle, "p": p, "adapter": adapter}
-                entry["bound's exponent"] = (p + 1) / p
-                entry |= fit_exponent(same, lambda run: 1 / _tolerance(run))
-                table.append(entry | {"bound / calls at least ε": float(bounds[0] / calls[0])})
-            panel.plot(eps, bounds, "k--", label="explicit bound")
-            slope = calls[-1] * (eps / eps[-1]) ** (-(p + 1) / p)
-            panel.plot(eps, slope, "k:", label="ε^−(p+1)/p")
-            log_axes(panel, f"{oracle}, p = {p}", "tolerance ε", base=10)
-            panel.invert_xaxis()
+    panels, table = {}, []
+    for (oracle, p), alike in group(runs, lambda run: (run.params["oracle"], order(run))).items():
+        panels[f"{oracle}, p = {p}"] = partial(_draw, p, alike, list(group(runs, _adapter)))
+        for adapter, same in group(alike, _adapter).items():
+            entry: dict[str, object] = {"oracle": oracle, "p": p, "adapter": adapter}
+            entry["bound's exponent"] = (p + 1) / p
+            entry |= fit_exponent(same, lambda run: 1 / _tolerance(run))
+            slack = _bounds(same)[0] / calls_against(same, _tolerance)[1][0]
+            table.append(entry | {"bound / calls at least ε": float(slack)})
     text = (
         "Measured calls beside the paper's explicit bound, for L = 1 and f_low = 0, and beside "
         "its slope alone. The exponent is that of 1/ε, fitted to the runs that converged."
     )
-    return Section("accuracy", "Calls against accuracy", text, figure, table)
+    return Section("accuracy", "Calls against accuracy", text, table=table, panels=panels)

@@ -2,45 +2,52 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from lazytaylor.report import Run, Section, literal
+from lazytaylor.report import Run, Section, line_style, literal
 
-from ._common import group, log_axes, order, panels
+from ._common import group, log_scales, order
 
 _FLOOR = 1e-8  # about the least error of a difference; an exact 0 is drawn here
-_DASHES = ("-", "--", "-.", ":")  # forward and symmetrized differences lie on top of each other
+
+
+def _errors(run: Run) -> tuple[Any, Any]:
+    calls = run.history["oracle_calls"]
+    errors = run.history.get("tensor_error", np.full(calls.shape, np.nan))
+    return calls[np.isfinite(errors)], errors[np.isfinite(errors)]
+
+
+def _draw(runs: Sequence[Run], names: list[str], panel: Axes) -> None:
+    for run in runs:
+        (calls, errors), name = _errors(run), run.params["approximator"]
+        index = names.index(name)
+        # Staggered, since forward and symmetrized differences lie on top of each other.
+        marked = list(
+            range(calls.size * index // (4 * len(names)), calls.size, calls.size // 4 + 1)
+        )
+        look: dict[str, Any] = line_style(index) | {"markevery": marked}
+        panel.plot(calls, np.maximum(errors, _FLOOR), label=literal(name), **look)
+    log_scales(panel, "oracle calls", "relative error of $T$")
+    panel.set_xscale("linear")
 
 
 def analyse(runs: Sequence[Run]) -> Section:
-    by_order, oracles = group(runs, order), list(group(runs, lambda run: run.params["oracle"]))
     names = list(dict.fromkeys(run.params["approximator"] for run in runs))
-    figure, axes = panels(len(by_order), len(oracles))
-    table = []
-    for row, (p, of_order) in zip(axes, by_order.items(), strict=True):
-        for oracle, same in group(of_order, lambda run: run.params["oracle"]).items():
-            panel = row[oracles.index(oracle)]
-            for run in same:
-                name, calls = run.params["approximator"], run.history["oracle_calls"]
-                errors = run.history.get("tensor_error", np.full(calls.shape, np.nan))
-                known, index = np.isfinite(errors), names.index(name)
-                panel.plot(
-                    calls[known],
-                    np.maximum(errors[known], _FLOOR),
-                    _DASHES[index % len(_DASHES)],
-                    color=f"C{index}",
-                    linewidth=1,
-                    label=literal(name),
-                )
-                median = float(np.median(errors[known])) if known.any() else math.nan
-                entry = {"oracle": oracle, "p": p, "approximator": name, "status": run.status}
-                table.append(entry | {"calls": run.calls, "median error": median})
-            log_axes(panel, f"{oracle}, p = {p}", "oracle calls", "relative error of T")
-            panel.set_xscale("linear")
+    panels, table = {}, []
+    for (p, oracle), same in group(runs, lambda run: (order(run), run.params["oracle"])).items():
+        panels[f"{oracle}, p = {p}"] = partial(_draw, same, names)
+        for run in same:
+            errors = _errors(run)[1]
+            median = float(np.median(errors)) if errors.size else math.nan
+            entry = {"oracle": oracle, "p": p, "approximator": run.params["approximator"]}
+            table.append(entry | {"status": run.status, "calls": run.calls, "median error": median})
     text = (
         "‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that each step leaves. The "
         "true derivative is not counted as a call. `exact` uses one order more than the others, "
         "and is exact only at a block's start."
     )
-    return Section("approximators", "The tensors' true errors", text, figure, table)
+    return Section("approximators", "The tensors' true errors", text, table=table, panels=panels)

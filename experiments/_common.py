@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from scipy import stats
 
-from lazytaylor.report import Run, literal
+from lazytaylor.report import Run, line_style, literal
 
 
 def group(runs: Iterable[Run], key: Callable[[Run], Any]) -> dict[Any, list[Run]]:
@@ -71,14 +71,23 @@ def panels(rows: int, columns: int) -> tuple[Figure, Any]:
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
+def bound_style(index: int) -> dict[str, Any]:
+    """For what theory says of curve number `index`: faint, and with its marker at the end only."""
+    return line_style(index) | {"linestyle": "-", "linewidth": 0.5, "alpha": 0.7, "markevery": [-1]}
+
+
 def log_axes(
     panel: Axes, title: str, xlabel: str, ylabel: str = "oracle calls", base: int = 2
 ) -> None:
+    log_scales(panel, xlabel, ylabel, base)
+    panel.set_title(literal(title))
+    panel.legend()
+
+
+def log_scales(panel: Axes, xlabel: str, ylabel: str = "oracle calls", base: int = 2) -> None:
     if any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in panel.lines):
         panel.set_xscale("log", base=base)
         panel.set_yscale("log")
         panel.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
         panel.xaxis.set_minor_formatter(NullFormatter())
-        panel.legend(frameon=False, fontsize=8)
-    panel.set(title=literal(title), xlabel=xlabel, ylabel=ylabel)
-    panel.grid(alpha=0.25)
+    panel.set(xlabel=xlabel, ylabel=ylabel)

@@ -10,8 +10,9 @@ import lazytaylor as lt
 from lazytaylor._report import figures
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.labels import label_runs
-from lazytaylor._report.page import write_report
+from lazytaylor._report.page import Request, folder_of, write_report
 from lazytaylor._report.reading import Selection, read_runs
+from lazytaylor._report.sheets import Sheets
 from lazytaylor._tracking import store as _store
 from lazytaylor.report import Run
 
@@ -33,6 +34,14 @@ def selection(*rows, oracle_order="1"):
         history |= dict.fromkeys(("oracle_calls", "rounds", "seconds"), spent)
         runs.append(Run(str(index), params, status, history if calls else {}))
     return Selection("title", runs, {run.id: run.params for run in runs}, [], None)
+
+
+def drawn(section):
+    return next(iter(Sheets({}).draw(section).values()))
+
+
+def rises(line):
+    return line.get_xydata()[1:][np.diff(line.get_ydata()) != 0].tolist()
 
 
 GRID = [
@@ -57,11 +66,11 @@ def test_failures_stay_failures():
 
 def test_the_profiles_have_the_right_steps():
     comparison = Comparison.of(selection(*GRID))
-    peer, ours = figures.performance_profile(comparison).figure.axes[0].lines
-    assert peer.get_xydata()[1:-1].tolist() == [[1, 0.25], [2, 0.5], [8, 0.75]]
+    peer, ours = drawn(figures.performance_profile(comparison)).axes[0].lines
+    assert rises(peer) == [[1, 0.25], [2, 0.5], [8, 0.75]]
     assert ours.get_ydata()[-1] == 0.5
-    _, ours = figures.data_profile(comparison).figure.axes[0].lines
-    assert ours.get_xydata()[1:-1].tolist() == [[1, 0.25], [2.5, 0.5]]
+    _, ours = drawn(figures.data_profile(comparison)).axes[0].lines
+    assert rises(ours) == [[1, 0.25], [2.5, 0.5]]
 
 
 def test_runs_from_values_are_judged_by_f():
@@ -72,7 +81,8 @@ def test_runs_from_values_are_judged_by_f():
 def test_tau_judges_any_runs_by_f():
     by_default = Comparison.of(selection(*GRID, oracle_order="0"))
     strict, loose = (Comparison.of(selection(*GRID), tau) for tau in (1e-7, 0.999))
-    assert strict.summary("ours") == by_default.summary("ours") != loose.summary("ours")
+    np.testing.assert_equal(strict.summary("ours"), by_default.summary("ours"))
+    assert strict.costs().tolist() != loose.costs().tolist()
 
 
 def test_what_follows_from_a_method_is_not_part_of_its_name():
@@ -96,7 +106,8 @@ def test_what_follows_from_a_method_is_not_part_of_its_name():
 
 def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
     rows = [(name, problem, "converged", 5, 0) for name in NAMES for problem in NAMES]
-    folder, _ = write_report(selection(*rows), tmp_path / "page.html", None)
+    write_report(selection(*rows), tmp_path / "page.html", Request())
+    folder = folder_of(tmp_path / "page.html")
     assert [row["solver"] for row in table(folder / "summary.csv")] == ["'=1+1", *NAMES[1:]]
     with sync_playwright() as playwright:
         path = require("chromium", "chromium-browser", "google-chrome")
@@ -107,7 +118,7 @@ def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
         assert page.locator("#summary td:first-child").all_inner_texts() == NAMES
         assert page.title() == "lazytaylor: title"
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == 4 and min(widths) > 500
+        assert len(widths) == 5 and min(widths) > 300
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
@@ -118,7 +129,7 @@ def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
     run("report", "--out", "out/page.html", cwd=folder)
     fast, bfgs = table(folder / "out/page_files/summary.csv")
     assert (fast["solver"], fast["solved"], bfgs["calls ratio"]) == ("fast", "6", "1.0")
-    assert len(list(folder.glob("out/page_files/*.pdf"))) == 4
+    assert len(list(folder.glob("out/page_files/*.pdf"))) == 5
     (sweep,) = tracked(store(folder), "sweep")
     attached = _store.connect(store(folder)).list_artifacts(sweep.info.run_id, "report")
     assert "report/page.html" in [artifact.path for artifact in attached]

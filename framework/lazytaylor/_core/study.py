@@ -1,12 +1,13 @@
 """What a study is given, and what it returns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lazytaylor._core.tensors import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -43,15 +44,22 @@ class Run:
 
 @dataclass(frozen=True)
 class Section:
-    """A part of the page. The figure is also saved as `name`.pdf, and the table as `name`.csv."""
+    """A part of the page. Its figure is also saved as `name`.pdf, and its table as `name`.csv and
+    `name`.tex.
+
+    Attributes
+    ----------
+    panels : mapping
+        For each title, a function that draws on the axes that it is given; it may be called twice.
+        The report sets the size, the title and the legend. Of several panels, each is also saved
+        alone in the folder `name`.
+    figure : Figure or None
+        In place of `panels`, a figure that is saved as it is.
+    """
 
     name: str
     title: str
     text: str
     figure: "Figure | None" = None
     table: Sequence[Mapping[str, object]] = ()
-
-
-def literal(text: str) -> str:
-    """`text` as matplotlib needs it to show it unchanged: it reads $...$ as mathematics."""
-    return text.replace("$", r"\$")
+    panels: Mapping[str, Callable[["Axes"], object]] = field(default_factory=dict)

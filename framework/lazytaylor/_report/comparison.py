@@ -5,10 +5,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Run
-from lazytaylor._report.labels import label_runs
+from lazytaylor._core.tensors import Array
+from lazytaylor._report.intervals import FROM, TO, interval_of_mean
+from lazytaylor._report.labels import function_of, label_runs
 from lazytaylor._report.reading import Selection
 
 VALUE_TOLERANCE = 1e-7  # Moré and Wild's τ, where runs are judged by f
@@ -45,6 +48,10 @@ class Comparison:
         return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), *test)
 
     def __post_init__(self) -> None:
+        functions = {p: function_of(run.params) for (p, _), run in self.grid.items()}
+        self.is_one_function = len(set(functions.values())) == 1
+        # What is drawn as a whole for an interval, since the seeds of a function are alike.
+        self._unit = {p: p if self.is_one_function else str(f) for p, f in functions.items()}
         self.lowest = dict.fromkeys(self.problems, math.inf)
         for (problem, _), run in self.grid.items():
             if run.history:
@@ -58,6 +65,10 @@ class Comparison:
         if run is None or not run.converged or run.history["f"][-1] > run.history["f"][0]:
             return math.inf
         return float(run.history[column][-1])
+
+    def costs(self) -> Array:
+        """The calls, with a row for each solver."""
+        return np.array([[self.cost(p, s) for p in self.problems] for s in self.solvers])
 
     def cost_to_reach(self, problem: str, solver: str, tau: float, column: str) -> float:
         """The cost until f ≤ f_low + τ·(f(x0) − f_low)."""
@@ -79,6 +90,7 @@ class Comparison:
         parallel = any(
             run.history["rounds"][-1] < run.calls for run in self.grid.values() if run.history
         )
+        ratios = {"calls ratio": "oracle_calls"} | ({"rounds ratio": "rounds"} if parallel else {})
         # A ratio between solvers that were told different things must not pass for a fair one.
         unequal = len({run.highest_derivative for run in self.grid.values()} - {None}) > 1
         rows = []
@@ -93,14 +105,33 @@ class Comparison:
                 orders = {run.highest_derivative for run in runs.values()} - {None}
                 row["highest derivative"] = ", ".join(sorted(map(str, orders)))
             row["both solved"] = len(both)
-            row["calls ratio"] = self._ratio(both, solver, reference, "oracle_calls")
-            if parallel:
-                row["rounds ratio"] = self._ratio(both, solver, reference, "rounds")
+            ends = {}
+            for name, column in ratios.items():
+                row[name], *interval = self._ratio(both, solver, reference, column)
+                ends[name + FROM], ends[name + TO] = interval
             row["higher minimum"] = sum(gap > _DISTINCT_MINIMA for gap in gaps)
             row["lower minimum"] = sum(gap < -_DISTINCT_MINIMA for gap in gaps)
             row["not solved"] = ", ".join(f"{n} {why}" for why, n in failures.most_common())
-            rows.append(row)
+            rows.append(row | ends)  # last, so that the older columns keep their places
         return rows
+
+    def ranking(self) -> list[dict[str, object]]:
+        """By the number solved, and then by the mean place. Ratios would not do: they leave out
+        the problems that a solver fails, so that giving up early improves them."""
+        costs = self.costs()
+        solved, places = np.isfinite(costs), rankdata(costs, axis=0).mean(axis=1)
+        wins = (solved & (costs == costs.min(axis=0))).sum(axis=1)
+        scores = list(zip(-solved.sum(axis=1), places, strict=True))
+        return [
+            {
+                "rank": 1 + sum(other < scores[i] for other in scores),
+                "solver": self.solvers[i],
+                "solved": int(solved[i].sum()),
+                "mean place": float(places[i]),
+                "fewest calls": int(wins[i]),
+            }
+            for i in sorted(range(len(scores)), key=scores.__getitem__)
+        ]
 
     def details(self) -> list[dict[str, object]]:
         rows: list[dict[str, object]] = []
@@ -114,9 +145,15 @@ class Comparison:
             rows.append(row | {"run": run.id})
         return rows
 
-    def _ratio(self, problems: list[str], solver: str, reference: str, column: str) -> float:
-        ratios = [self.cost(p, solver, column) / self.cost(p, reference, column) for p in problems]
-        return float(np.exp(np.mean(np.log(ratios)))) if ratios else math.nan
+    def _ratio(self, problems: list[str], solver: str, reference: str, column: str) -> list[float]:
+        """The geometric mean, and the ends of its interval."""
+        if not problems:
+            return [math.nan] * 3
+        logs = np.log(
+            [self.cost(p, solver, column) / self.cost(p, reference, column) for p in problems]
+        )
+        ends = interval_of_mean(logs, [self._unit[p] for p in problems])
+        return [float(np.exp(log)) for log in (logs.mean(), *ends)]
 
     def _gap(self, problem: str, solver: str, reference: str) -> float:
         ours, theirs = (self.grid[problem, s].history["f"][-1] for s in (solver, reference))

@@ -38,6 +38,12 @@ def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]
     )
 
 
+def function_of(run: Params) -> tuple[tuple[str, str], ...]:
+    """What the problems share that differ only in a seed, a start, the bounds or the test."""
+    own = ((key, value) for key, value in run.items() if key.split(".")[0] in ("oracle", "n"))
+    return tuple(sorted(pair for pair in own if pair[0].split(".")[-1] not in (*START_KEYS, "x0")))
+
+
 def _telling(runs: Sequence[Params], candidates: list[str], given: list[str]) -> list[str]:
     """Leave out what follows from earlier keys, as a preset's options follow from its name."""
 

@@ -1,72 +1,103 @@
 """Putting the report together: one page, and each figure and table as a file."""
 
 import base64
-import csv
 import io
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.resources import files
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import jinja2
-import matplotlib
+from matplotlib import rcParams
+from matplotlib.figure import Figure
 
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
 from lazytaylor._plugins.registry import plugin_manager
-from lazytaylor._report import figures, starts
+from lazytaylor._report import figures, starts, tables
 from lazytaylor._report.comparison import Comparison
+from lazytaylor._report.intervals import FEWEST_UNITS
 from lazytaylor._report.reading import Selection
-from lazytaylor._run.summary import inert
-
-Table = Sequence[Mapping[str, object]]
-
-_STYLE = {"font.size": 9, "pdf.fonttype": 42, "axes.spines.top": False, "axes.spines.right": False}
-_DIGITS = {"f": 8} | dict.fromkeys(("value", "least", "greatest", "time", "measured", "fitted"), 6)
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+from lazytaylor._report.sheets import Sheets
+from lazytaylor._report.style import styled
 
 
-def write_report(
-    selection: Selection, page: Path, reference: str | None, tau: float | None = None
-) -> tuple[Path, str]:
-    """Returns the folder of the files, and the summary as plain text."""
+@dataclass(frozen=True)
+class Request:
+    """What the user has asked of a report."""
+
+    reference: str | None = None
+    tau: float | None = None
+    styles: Sequence[str] = ()
+    names: Mapping[str, str] = field(default_factory=dict)  # theirs, by ours
+    command: str = ""
+
+
+def write_report(selection: Selection, page: Path, request: Request) -> tuple[list[Path], str]:
+    """Returns the files in the page's folder, and the summary as plain text. Nothing is written
+    until all is drawn, so that a mistake leaves the last report whole."""
     if page.is_dir():
         raise UsageError(f"--out names the page to write, but {page} is a folder")
-    comparison = Comparison.of(selection, tau)
-    summary = _summary(comparison, comparison.reference(reference))
-    folder = page.with_name(f"{page.stem}_files")
-    folder.mkdir(parents=True, exist_ok=True)
-    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        found = list(starts.sections(selection))
-        is_alone = found and len(comparison.solvers) == 1  # a calibration, with nothing to compare
-        profiles = (figures.performance_profile, figures.data_profile)
-        compared = [] if is_alone else [summary, *(profile(comparison) for profile in profiles)]
-        sections = [
-            *_studies(selection),
-            *found,
-            *compared,
-            figures.convergence(comparison, "oracle_calls", "calls"),
-            figures.convergence(comparison, "seconds", "seconds"),
-            Section("runs", "Runs", "Every run that counts.", table=comparison.details()),
-        ]
-        images = {section.name: _save(section, folder) for section in sections}
+    comparison = Comparison.of(selection, request.tau)
+    with styled(request.styles):
+        sections, printed = _sections(selection, comparison, request)
+        contents, images = _draw(sections, comparison, request.names)
+    named = {part.name: _renamed(part.table, request.names) for part in sections if part.table}
+    for name, table in named.items():
+        contents[PurePosixPath(f"{name}.csv")] = tables.as_csv(table)
+        contents[PurePosixPath(f"{name}.tex")] = tables.as_latex(table).encode()
+
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["cell"] = _cell
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     html = template.render(
-        title=selection.title, comparison=comparison, sections=sections, images=images
+        title=selection.title,
+        comparison=comparison,
+        sections=sections,
+        images=images,
+        tables={name: tables.columns(table) for name, table in named.items()},
+        files=contents,
+        folder=folder_of(page).name,
     )
-    page.write_text(html, encoding="utf-8")
-    tables = [part.table for part in found + compared if not part.name.startswith("fit")]
-    return folder, "\n\n".join(map(_as_text, filter(None, tables)))
+    written = [folder_of(page) / name for name in contents]
+    for path, content in zip(written, contents.values(), strict=True):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    page.write_text(html, encoding="utf-8", errors="backslashreplace")
+    return written, "\n\n".join(tables.as_text(named[name]) for name in printed if name in named)
 
 
-def _studies(selection: Selection) -> list[Section]:
+def folder_of(page: Path) -> Path:
+    return page.with_name(f"{page.stem}_files")
+
+
+def _sections(
+    selection: Selection, comparison: Comparison, request: Request
+) -> tuple[list[Section], list[str]]:
+    """Also the names of those that the terminal shows."""
+    ours = {new: old for old, new in request.names.items() if old in comparison.solvers}
+    given = request.reference
+    reference = comparison.reference(given and ours.get(given, given))
+    found, compared = list(starts.sections(selection)), []
+    is_contest = len(comparison.solvers) > 1
+    if is_contest or not found:  # or else it is a calibration
+        compared = [
+            _summary(comparison, reference, request.names.get(reference, reference)),
+            *([_ranking(comparison)] if is_contest else []),
+            figures.performance_profile(comparison),
+            figures.data_profile(comparison),
+        ]
     hook = plugin_manager().hook.lazytaylor_study
-    return [part for study in selection.studies for part in hook(study=study, runs=selection.runs)]
+    sections = [
+        *(part for study in selection.studies for part in hook(study=study, runs=selection.runs)),
+        *found,
+        *compared,
+        *figures.convergence(comparison),
+        Section("runs", "Runs", "Every run that counts.", table=comparison.details()),
+    ]
+    return sections, [part.name for part in found + compared if not part.name.startswith("fit")]
 
 
-def _summary(comparison: Comparison, reference: str) -> Section:
+def _summary(comparison: Comparison, reference: str, its_name: str) -> Section:
     if comparison.by_value:
         test = (
             "Runs are judged by f, not by their own stopping tests. Solved means "
@@ -75,44 +106,59 @@ def _summary(comparison: Comparison, reference: str) -> Section:
         )
     else:
         test = "Solved means that the run met its stopping test with f ≤ f(x0)."
+    if comparison.is_one_function:
+        units, drawn = "runs", "runs of this one function, and so says nothing of others"
+    else:
+        units, drawn = "functions", "functions, each with all of its seeds and starts"
     text = (
-        f"{test} A ratio is the geometric mean, relative to {reference}, over the problems that "
-        "both solved; the higher and lower minima are counted on the same problems."
+        f"{test} A ratio is the geometric mean, relative to {its_name}, over the problems that "
+        "both solved; the higher and lower minima are counted on the same problems. In brackets "
+        f"is a 95% bootstrap interval, if both solved at least {FEWEST_UNITS} {units}. It "
+        f"resamples the {drawn}."
     )
     return Section("summary", "Solved counts and ratios", text, table=comparison.summary(reference))
 
 
-def _save(section: Section, folder: Path) -> str | None:
-    """Write the section's files, and return its figure for the page."""
-    if section.table:
-        # With a byte-order mark, spreadsheets read accents rightly.
-        with (folder / f"{section.name}.csv").open("w", newline="", encoding="utf-8-sig") as file:
-            writer = csv.writer(file)
-            writer.writerow(map(_no_formula, section.table[0]))
-            writer.writerows(map(_no_formula, row.values()) for row in section.table)
-    if section.figure is None:
-        return None
-    section.figure.savefig(folder / f"{section.name}.pdf")
-    section.figure.set_layout_engine("none")  # it is laid out now, and that is the slow part
-    svg = io.BytesIO()
-    section.figure.savefig(svg, format="svg")
-    return base64.b64encode(svg.getvalue()).decode()
+def _ranking(comparison: Comparison) -> Section:
+    text = (
+        "By the number of problems solved, and then by the mean place. On each problem the "
+        "solvers are placed by their calls, and those that failed or were not run share the last "
+        "places. The last column counts the problems on which none needed fewer calls."
+    )
+    return Section("ranking", "Ranking", text, table=comparison.ranking())
 
 
-def _no_formula(value: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return "" if isinstance(value, float) and math.isnan(value) else value
+def _draw(
+    sections: list[Section], comparison: Comparison, names: Mapping[str, str]
+) -> tuple[dict[PurePosixPath, bytes], dict[str, tuple[str, float]]]:
+    """Each PDF by its file; and for the page, each section's SVG with its width in inches."""
+    sheets, images = Sheets(names), {}
+    pdfs: dict[PurePosixPath, bytes] = {}
+    try:
+        drawn = {section.name: sheets.draw(section) for section in sections}
+        sheets.check_names(comparison.solvers, comparison.problems)
+        for name, by_file in drawn.items():
+            pdfs |= {path: _saved(figure, "pdf") for path, figure in by_file.items()}
+            if whole := next(iter(by_file.values()), None):
+                images[name] = base64.b64encode(_saved(whole, "svg")).decode(), whole.get_figwidth()
+    except RuntimeError as error:
+        if not rcParams["text.usetex"]:
+            raise
+        lines = str(error).splitlines()
+        cause = next((line for line in lines if line.startswith("!")), lines[0])
+        raise UsageError(f"the style sets text.usetex, but LaTeX failed: {cause}") from None
+    return pdfs, images
 
 
-def _cell(value: object, column: str = "") -> str:
-    if isinstance(value, float):
-        return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column.split(' at ')[0], 3)}g}"
-    return str(value)
+def _saved(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format=kind)
+    figure.set_layout_engine("none")  # it is laid out now, and that is the slow part
+    return content.getvalue()
 
 
-def _as_text(table: Table) -> str:
-    lines = [list(table[0]), *([inert(_cell(row[key], key)) for key in row] for row in table)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+def _renamed(table: tables.Table, names: Mapping[str, str]) -> tables.Table:
+    def renamed(value: object) -> object:
+        return names.get(value, value) if isinstance(value, str) else value
+
+    return [{column: renamed(value) for column, value in row.items()} for row in table]

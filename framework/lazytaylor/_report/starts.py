@@ -5,20 +5,26 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lazytaylor._core.study import Run, Section
-from lazytaylor._report.figures import panels, short, style
+from lazytaylor._core.tensors import Array
+from lazytaylor._report.figures import GAP
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
+from lazytaylor._report.sheets import fitted
+from lazytaylor._report.style import line_style
 from lazytaylor._run.minima import Ending, describe_ties, group
 from lazytaylor._tracking.files import FIT_FILE
 
 _MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_TIES = 12, 60, 24, 4
+_MOST_MARKERS = 25  # on one curve
 
 
 class _Start(NamedTuple):
@@ -60,30 +66,34 @@ def _by_problem(selection: Selection) -> dict[str, list[_Start]]:
     return {problem: list(starts.values()) for problem, starts in found.items()}
 
 
-def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
+def _levels(starts: list[_Start], panel: Axes) -> None:
+    valued = [start for start in starts if math.isfinite(start.ending.f)]
+    lowest, highest = min(s.ending.f for s in valued), max(s.ending.f for s in valued)
     solvers = list(dict.fromkeys(start.solver for start in starts))
-    figure, (panel,) = panels(1, solvers, 3.8)
-    lowest = min(start.ending.f for start in starts)
+    unconverged = []
     for index, solver in enumerate(solvers):
-        own = sorted((s.ending.f, s.ending.success) for s in starts if s.solver == solver)
-        gaps, ranks = np.array([f - lowest for f, _ in own]), np.arange(1, len(own) + 1)
-        panel.plot(ranks, gaps, **style(index))
-        for success, marker in ((True, "o"), (False, "x")):
-            shown = np.array([flag == success for _, flag in own])
-            panel.plot(ranks[shown], gaps[shown], marker, color=style(index)["color"], ms=5)
-    gaps = np.array([s.ending.f - lowest for s in starts if math.isfinite(s.ending.f)])
-    linear = 10 ** math.floor(math.log10(1e-3 * abs(lowest) + 1e-9 * gaps.max() or 1.0))
+        own = sorted((s.ending.f - lowest, s.ending.success) for s in valued if s.solver == solver)
+        every = 1 + len(own) * min(len(solvers), 3) // _MOST_MARKERS
+        look: dict[str, Any] = {"markevery": (index % every, every)} | line_style(index)
+        panel.plot(range(1, len(own) + 1), [gap for gap, _ in own], label=fitted(solver), **look)
+        unconverged += [(rank, gap) for rank, (gap, success) in enumerate(own, 1) if not success]
+    if unconverged:
+        ink = rcParams["text.color"]
+        panel.plot(*np.transpose(unconverged), ".", color=ink, mfc=ink, label="not converged")
+    linear = 10 ** math.floor(math.log10(1e-3 * abs(lowest) + 1e-9 * (highest - lowest) or 1.0))
     panel.set_yscale("symlog", linthresh=linear)
-    panel.set_ylim(-linear / 4, 3 * max(gaps.max(), linear))
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.set(xlabel="starts, from the best to the worst", ylabel="f − lowest f found")
+    panel.set_ylim(-linear / 4, 3 * max(highest - lowest, linear))
+    panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    panel.set(xlabel="starts, from the best to the worst", ylabel=GAP)
+
+
+def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
     text = (
-        "Where each start ended; a cross did not converge. A level that several starts reach is a "
-        "minimum. If the lowest has been reached only once, run more starts."
+        "Where each start ended, above the lowest value found. A level that several starts reach "
+        "is a minimum. If the lowest has been reached only once, run more starts."
     )
-    text += f" Without a value, and not drawn: {len(starts) - gaps.size}." * (
-        gaps.size < len(starts)
-    )
+    if lost := sum(not math.isfinite(start.ending.f) for start in starts):
+        text += f" Without a value, and not drawn: {lost}."
     table = [
         {
             "minimum": number,
@@ -94,7 +104,9 @@ def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
         }
         for number, found in enumerate(minima, 1)
     ]
-    return Section("waterfall", "Waterfall", text, figure, table)
+    return Section(
+        "waterfall", "Waterfall", text, table=table, panels={"": partial(_levels, starts)}
+    )
 
 
 def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]) -> Section:
@@ -102,21 +114,22 @@ def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]
     result, positions = starts[best].result, np.array([start.ending.position for start in starts])
     names = result.get("names") or [f"x[{i}]" for i in range(len(result["x"]))]
     shown = np.flatnonzero(np.isfinite(positions[best]))[:_MOST_PARAMETERS]
-    figure = Figure((10, 1.4 + 0.26 * shown.size), layout="constrained")
-    panel, rows = figure.add_subplot(), np.arange(shown.size)
     others = [i for i, s in enumerate(starts) if i not in at_best and math.isfinite(s.ending.f)]
-    for chosen, label, look in (
-        (others, "other starts", {"color": "0.7", "marker": "."}),
-        (at_best, "starts at the best minimum", {"color": "C0", "marker": "o", "alpha": 0.6}),
-        ([best], "the best", {"color": "C3", "marker": "|", "ms": 16, "mew": 2}),
-    ):
-        places = positions[chosen][:, shown]
-        panel.plot(places.ravel(), np.tile(rows, len(chosen)), ls="", label=label, **look)
-    panel.set_yticks(rows, [short(names[i]) for i in shown])
-    panel.set_xticks([0, 0.5, 1], ["lower bound", "middle", "upper bound"])
-    panel.set(xlim=(-0.02, 1.02), ylim=(shown.size - 0.4, -0.6))
-    panel.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+    def draw(panel: Axes) -> None:
+        labels, rows = [fitted(names[i], 0.35) for i in shown], np.arange(shown.size)
+        lines = shown.size * max((label.count("\n") + 1.7 for label in labels), default=1)
+        panel.figure.figure.set_figheight((lines + 4) * rcParams["font.size"] / 72)
+        for chosen, label, look in (
+            (others, "other starts", {"color": "0.55", "marker": "x", "ms": 3}),
+            (at_best, "at the best minimum", {"color": "C0", "marker": "o"}),
+            ([best], "the best", {"color": rcParams["text.color"], "marker": "|", "ms": 11}),
+        ):
+            places = positions[chosen][:, shown]
+            panel.plot(places.ravel(), np.tile(rows, len(chosen)), ls="", label=label, **look)
+        panel.set_yticks(rows, labels)
+        panel.set_xticks([0, 0.5, 1], ["lower\nbound", "middle", "upper\nbound"])
+        panel.set(xlim=(-0.03, 1.03), ylim=(shown.size - 0.4, -0.6))
 
     values = np.array([starts[i].result["x"] for i in at_best], float)
     columns = {"parameter": names, "value": values[at_best.index(best)].tolist()}
@@ -132,7 +145,7 @@ def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]
         + describe_ties(len(tied))
     )
     table = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return Section("parameters", "Parameters", text, figure, table)
+    return Section("parameters", "Parameters", text, table=table, panels={"": draw})
 
 
 def _note(position: float, is_loose: bool) -> str:
@@ -146,31 +159,33 @@ def _fit(selection: Selection, best: _Start) -> Section | None:
         return _curves({name: np.array(rows, float) for name, rows in json.loads(text).items()})
     if best.result.get("residuals") is None:
         return None
-    figure = Figure((10, 3), layout="constrained")
-    panel = figure.add_subplot(xlabel="measurement", ylabel="residual")
-    panel.axhline(0, color="0.7")
-    panel.plot(np.array(best.result["residuals"], float), ".")
+
+    def draw(panel: Axes) -> None:
+        panel.axhline(0, color="0.55")
+        panel.plot(np.array(best.result["residuals"], float), "o")
+        panel.set(xlabel="measurement", ylabel="residual")
+
     text = "The residuals of the best start. Give oracle.plot to see the fit against the data."
-    return Section("fit", "Best fit", text, figure)
+    return Section("fit", "Best fit", text, panels={"": draw})
+
+
+def _series(columns: Array, panel: Axes) -> None:
+    times, measured, model = columns[:, np.argsort(columns[0])]
+    if not np.isfinite(times).all():  # a steady state has no time
+        times = np.arange(times.size)
+        panel.set_xlabel("measurement")
+    panel.plot(times, model, marker="_", label="fitted")
+    panel.plot(times, measured, "o", color=rcParams["text.color"], label="measured")
 
 
 def _curves(curves: dict[str, Any]) -> Section:
-    shown = list(curves.items())[:_MOST_SERIES]
-    figure, axes = panels(len(shown), ["fitted"], 2.4 if len(shown) > 2 else 3.6)
-    for panel, (name, columns) in zip(axes, shown, strict=True):
-        times, measured, fitted = columns[:, np.argsort(columns[0])]
-        if not np.isfinite(times).all():  # a steady state has no time
-            times = np.arange(times.size)
-            panel.set_xlabel("measurement")
-        panel.plot(times, fitted, marker="_", **style(0))
-        panel.plot(times, measured, "o", color="0.2", ms=3)
-        panel.set_title(short(name).replace(" ", "\n", len(name) > 30), fontsize=8)
-    text = "The measurements (dots), and the model at their times with the best parameters."
+    shown = {name: partial(_series, curves[name]) for name in list(curves)[:_MOST_SERIES]}
+    text = "The measurements, and the model at their times with the best parameters."
     if len(curves) > len(shown):
         text += f" Shown are {len(shown)} of the {len(curves)} series."
     table = [
-        {"series": name, "time": time, "measured": measured, "fitted": fitted}
+        {"series": name, "time": time, "measured": measured, "fitted": model}
         for name, columns in curves.items()
-        for time, measured, fitted in columns.T.tolist()
+        for time, measured, model in columns.T.tolist()
     ]
-    return Section("fit", "Best fit", text, figure, table)
+    return Section("fit", "Best fit", text, table=table, panels=shown)

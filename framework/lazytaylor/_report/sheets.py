@@ -1,0 +1,124 @@
+"""From a section's panels to figures of a paper's size, with titles and a legend."""
+
+import math
+import re
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import PurePosixPath
+from typing import Any
+
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.study import Section
+from lazytaylor._report.style import literal
+
+_MOST_LEGEND_ENTRIES = 45
+_MOST_LINES = 4
+_LETTER = 0.58  # the width of an average letter, in units of the font's size
+_LONGEST_STEM = 60
+
+
+def fitted(text: str, share: float = 0.8, is_title: bool = False) -> str:
+    """A name for matplotlib, in lines of this share of a figure's width."""
+    size = rcParams["axes.titlesize" if is_title else "legend.fontsize"]
+    points = FontProperties(size=size).get_size_in_points()
+    letters = max(8, int(share * rcParams["figure.figsize"][0] * 72 / (_LETTER * points)))
+    lines = textwrap.wrap(text, letters, break_on_hyphens=False)
+    if len(lines) > _MOST_LINES:  # similar names differ at the end as often as at the start
+        lines[_MOST_LINES - 2 : -1] = ["..."]
+    shown = literal("\n".join(lines))
+    return " " * shown.startswith("_") + shown  # matplotlib hides a label that starts with _
+
+
+class Sheets:
+    """Draws sections, and puts the user's `names` in place of ours."""
+
+    def __init__(self, names: Mapping[str, str]) -> None:
+        self._names = names
+        self._written = {form(old): old for old in names for form in (str, literal, fitted)}
+        self._seen: set[str] = set()  # every title and label that could have been given a name
+
+    def check_names(self, *kinds: list[str]) -> None:
+        """Once all is drawn. In each of `kinds`, the names must stay distinct."""
+        known = self._seen.union(*kinds) - {""}
+        for old in self._names:
+            if old not in known:
+                raise UsageError.unknown("name for --label:", old, known)
+        for kind in kinds:
+            for new, times in Counter(self._names.get(old, old) for old in kind).items():
+                if times > 1:
+                    raise UsageError(f"--label gives {times} solvers or problems the name {new!r}")
+
+    def draw(self, section: Section) -> dict[PurePosixPath, Figure]:
+        """By file. The first has the whole section."""
+        whole = PurePosixPath(f"{section.name}.pdf")
+        if section.figure is not None:
+            legends = [*section.figure.legends, *(a.get_legend() for a in section.figure.axes)]
+            for text in (text for legend in legends if legend for text in legend.get_texts()):
+                text.set_text(self._label(text.get_text()))
+            return {whole: section.figure}
+        figures = {whole: self._figure(section.panels)} if section.panels else {}
+        if len(section.panels) > 1:
+            for stem, (title, draw) in zip(
+                _stems(section.panels), section.panels.items(), strict=True
+            ):
+                figures[PurePosixPath(section.name, f"{stem}.pdf")] = self._figure({title: draw})
+        return figures
+
+    def _figure(self, panels: Mapping[str, Callable[[Axes], object]]) -> Figure:
+        """One panel is a column wide, and several are two."""
+        columns = 2 if len(panels) == 4 else min(len(panels), 3)
+        rows, span = math.ceil(len(panels) / columns), min(columns, 2)
+        width, height = rcParams["figure.figsize"]
+        figure = Figure(
+            (span * width, rows * height * math.sqrt(span / columns)), layout="constrained"
+        )
+        entries: dict[str, Any] = {}
+        for index, (title, draw) in enumerate(panels.items(), 1):
+            panel = figure.add_subplot(rows, columns, index)
+            draw(panel)
+            self._seen.add(title)
+            title = self._names.get(title, title)
+            panel.set_title(fitted(title, 0.75 * span / columns, is_title=True))
+            for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
+        if entries:
+            _add_legend(figure, list(entries.values()), list(map(self._label, entries)))
+        return figure
+
+    def _label(self, label: str) -> str:
+        old = self._written.get(label, label)
+        self._seen.add(old)
+        return fitted(self._names[old]) if old in self._names else label
+
+
+def _add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+    """Below the panels, where it hides nothing. The figure grows by its height."""
+    left_out = len(labels) - _MOST_LEGEND_ENTRIES
+    title = f"the first {_MOST_LEGEND_ENTRIES} of {len(labels)}" if left_out > 0 else None
+    entries = handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
+    for columns in range(min(len(labels), 5), 0, -1):
+        legend = figure.legend(*entries, loc="outside lower center", ncols=columns, title=title)
+        box = legend.get_window_extent()
+        if box.width <= figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+
+
+def _stems(titles: Iterable[str]) -> list[str]:
+    r"""Names that every file system and \includegraphics take, and no two alike."""
+    stems: dict[str, str] = {}
+    for title in titles:
+        words = re.findall(r"[A-Za-z0-9][A-Za-z0-9-]*", title)
+        stem = base = "_".join(words)[:_LONGEST_STEM] or "panel"
+        number = 1
+        while stem.lower() in stems:
+            stem = f"{base}_{(number := number + 1)}"
+        stems[stem.lower()] = stem
+    return list(stems.values())

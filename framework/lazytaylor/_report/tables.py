@@ -1,0 +1,114 @@
+"""A table for a spreadsheet, a terminal, the page and LaTeX."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import NamedTuple
+
+from lazytaylor._report.intervals import FROM, TO
+from lazytaylor._report.latex import escape
+from lazytaylor._run.summary import inert
+
+Table = Sequence[Mapping[str, object]]
+
+_DIGITS = {"f": 8} | dict.fromkeys(("value", "least", "greatest", "time", "measured", "fitted"), 6)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_OF_A_PAGE = 45
+
+
+class Column(NamedTuple):
+    title: str
+    is_number: bool
+    cells: list[str]
+
+
+def as_csv(table: Table) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_no_formula, table[0]))
+    writer.writerows(map(_no_formula, row.values()) for row in table)
+    return text.getvalue().encode("utf-8-sig")  # with the mark, spreadsheets read accents rightly
+
+
+def _no_formula(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def _cell(value: object, column: str) -> str:
+    if isinstance(value, float):
+        return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column.split(' at ')[0], 3)}g}"
+    return str(value)
+
+
+def _latex_cell(value: object, column: str) -> str:
+    text = _cell(value, column)
+    if not isinstance(value, Real) or text == "–":
+        return escape(text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text).replace("inf", r"\infty")
+    return f"${text}$"
+
+
+def columns(table: Table, cell: Callable[[object, str], str] = _cell) -> list[Column]:
+    """For reading: rounded, and with each interval beside its figure."""
+
+    def shown(row: Mapping[str, object], name: str) -> str:
+        text, ends = cell(row.get(name, ""), name), [row.get(name + end) for end in (FROM, TO)]
+        if (
+            all(isinstance(end, float) and math.isfinite(end) for end in ends)
+            and len(set(ends)) > 1
+        ):
+            text += f" [{cell(ends[0], name)}, {cell(ends[1], name)}]"
+        return text
+
+    folded = {name + end for name in table[0] for end in (FROM, TO)}
+    return [
+        Column(
+            name,
+            any(isinstance(row.get(name), Real) for row in table),
+            [shown(row, name) for row in table],
+        )
+        for name in table[0]
+        if name not in folded
+    ]
+
+
+def as_text(table: Table) -> str:
+    texts = [[inert(text) for text in (title, *cells)] for title, _, cells in columns(table)]
+    widths = [max(map(len, column)) for column in texts]
+    lines = zip(*texts, strict=True)
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def as_latex(table: Table) -> str:
+    """The table alone: its float and its caption are the author's."""
+    found = columns(table, _latex_cell)
+    sides = ["r" if column.is_number else "l" for column in found]
+    head = " & ".join(_heading(c.title, side) for c, side in zip(found, sides, strict=True))
+    is_long = len(table) > _ROWS_OF_A_PAGE
+    kind = "longtable" if is_long else "tabular"
+    lines = [
+        rf"% Needs \usepackage{{booktabs{',longtable' * is_long}}}",
+        rf"\begin{{{kind}}}{{{''.join(sides)}}}",
+        r"\toprule",
+        rf"{head} \\",
+        r"\midrule" + r"\endhead" * is_long,
+        *(" & ".join(row) + r" \\" for row in zip(*(c.cells for c in found), strict=True)),
+        r"\bottomrule",
+        rf"\end{{{kind}}}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _heading(title: str, side: str) -> str:
+    """In two lines, to keep the table narrow."""
+    words = list(map(escape, title.split()))
+    if len(words) < 2:
+        return "".join(words)
+    upper, lower = (" ".join(half) for half in (words[: len(words) // 2], words[len(words) // 2 :]))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{upper}\\{lower}\end{{tabular}}"
