@@ -8,7 +8,7 @@ import urllib.request
 from contextlib import closing
 
 import pytest
-from support import COMMAND, free_port, store
+from support import COMMAND, ROOT, free_port, store
 
 from lazytaylor._plugins import registry as _registry
 from lazytaylor._tracking import store as _store
@@ -19,7 +19,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.fixture(autouse=True)
 def isolated(monkeypatch):
-    """No test sees the user's store, or another test's plugins."""
+    """No test sees the user's store or matplotlibrc, or another test's plugins."""
+    monkeypatch.setenv("MATPLOTLIBRC", str(ROOT / "tests/matplotlibrc"))
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     monkeypatch.setattr(_registry, "_registered", {})
     monkeypatch.setattr(_registry, "_shared", None)

@@ -1,4 +1,5 @@
 import csv
+import html
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ from playwright.sync_api import sync_playwright
 from support import run, store, tracked
 
 import lazytaylor as lt
-from lazytaylor._report import figures
+from lazytaylor._report import figures, origin
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.labels import label_runs
 from lazytaylor._report.page import Request, folder_of, write_report
@@ -106,7 +107,7 @@ def test_what_follows_from_a_method_is_not_part_of_its_name():
 
 def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
     rows = [(name, problem, "converged", 5, 0) for name in NAMES for problem in NAMES]
-    write_report(selection(*rows), tmp_path / "page.html", Request())
+    write_report(selection(*rows), tmp_path / "page.html", Request(command=NAMES[1]))
     folder = folder_of(tmp_path / "page.html")
     assert [row["solver"] for row in table(folder / "summary.csv")] == ["'=1+1", *NAMES[1:]]
     with sync_playwright() as playwright:
@@ -116,6 +117,7 @@ def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "page.html").as_uri())
         assert page.locator("#summary td:first-child").all_inner_texts() == NAMES
+        assert page.locator("#origin dd").all_inner_texts()[-2] == NAMES[1]
         assert page.title() == "lazytaylor: title"
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert len(widths) == 5 and min(widths) > 300
@@ -126,15 +128,24 @@ def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
     assert "no lazytaylor runs" in run("report", cwd=folder, expect=2).stderr
     lt.minimize("cosine", listeners=[lt.Tracker(store(folder))])
     run("-m", "problems=quick", "method=fast,bfgs", "oracle_order=1", cwd=folder)
-    run("report", "--out", "out/page.html", cwd=folder)
+    run("report", "--out", "out/page.html", "--label", "bfgs", "B F", cwd=folder)
     fast, bfgs = table(folder / "out/page_files/summary.csv")
     assert (fast["solver"], fast["solved"], bfgs["calls ratio"]) == ("fast", "6", "1.0")
     assert len(list(folder.glob("out/page_files/*.pdf"))) == 5
     (sweep,) = tracked(store(folder), "sweep")
+    page = html.unescape((folder / "out/page.html").read_text(encoding="utf-8"))
+    command = "lazytaylor -m problems=quick method=fast,bfgs oracle_order=1"
+    for said in (command, sweep.info.run_id, f"numpy {np.__version__}", "‖∇f‖ ≤ 1e-05"):
+        assert said in page
+    assert "lazytaylor report --out out/page.html --label bfgs 'B F'" in page
     attached = _store.connect(store(folder)).list_artifacts(sweep.info.run_id, "report")
     assert "report/page.html" in [artifact.path for artifact in attached]
 
-    assert len(read_runs(store(folder), None, "lazytaylor", None).runs) == 13
+    everything = read_runs(store(folder), None, "lazytaylor", None)
+    facts = dict(origin.of_runs(store(folder), everything))
+    assert len(everything.runs) == 13 and facts["Outside any sweep"] == "1 run"
+    assert (facts["Sweep"], facts["Command"]) == (f"{sweep.info.run_id} (12 runs)", command)
+    assert f"numpy {np.__version__}" in facts["Versions"]
     assert len(read_runs(store(folder), None, None, "params.method = 'bfgs'").runs) == 6
     for search, said in (
         ("params.method = 'none'", "no lazytaylor runs"),

@@ -46,11 +46,13 @@ def report(arguments: list[str]) -> int:
         raise UsageError(f"--label gives {blank[0]!r} an empty name")
     uri = store.existing_uri(options.uri)
 
+    from lazytaylor._report.origin import of_runs
     from lazytaylor._report.page import Request, folder_of, write_report
     from lazytaylor._report.reading import read_runs
 
     selection = read_runs(uri, options.sweep, options.experiment, options.filter)
-    request = Request(options.reference, tau, options.style, names, _command(options))
+    made_by = of_runs(uri, selection)
+    request = Request(options.reference, tau, options.style, names, _command(options), made_by)
     folder = folder_of(options.out)
     try:
         written, table = write_report(selection, options.out, request)

@@ -13,9 +13,9 @@ from lazytaylor._core.study import Section
 from lazytaylor._core.tensors import Array
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.sheets import fitted
-from lazytaylor._report.style import line_style
+from lazytaylor._report.style import line_style, literal
 
-GAP = r"$f - f_\mathrm{low}$"
+GAP = "f − lowest f found"
 
 _MOST_PANELS = 12
 _TAUS = (1e-3, 1e-7)
@@ -62,7 +62,7 @@ def _descent(comparison: Comparison, problem: str, of: str, against: str, panel:
     floor = min(heights[heights > 0], default=1.0) / 10  # a logarithmic axis has no 0
     _staircases(panel, {s: (xs, np.maximum(ys, floor)) for s, (xs, ys) in curves.items()})
     panel.set_xlabel(against.removeprefix("oracle_"))
-    panel.set_ylabel(GAP if of == "f" else r"$\Vert\nabla f\Vert$")
+    panel.set_ylabel(literal(GAP) if of == "f" else "gradient norm")
 
 
 def convergence(comparison: Comparison) -> list[Section]:
@@ -76,7 +76,7 @@ def convergence(comparison: Comparison) -> list[Section]:
         panels = {p: partial(_descent, comparison, p, of, against) for p in shown}
         return Section(name, title, text, panels=panels)
 
-    values = "The best value so far, less the lowest of all, f_low, which is drawn at the bottom."
+    values = "The best value so far, less the lowest of all, which is drawn at the bottom."
     norms = (
         "The gradient's norm at the best point so far, where the run knew it: projected if there "
         "are bounds, and an estimate if the run had values only. A 0 is drawn at the bottom."
@@ -127,7 +127,7 @@ def data_profile(comparison: Comparison) -> Section:
             ]
             for solver in comparison.solvers
         }
-        panels[f"τ = {tau:g}"] = partial(_shares, budgets, "calls / $(n + 1)$")
+        panels[f"τ = {tau:g}"] = partial(_shares, budgets, "calls / (n + 1)")
     text = (
         "After Moré and Wild (2009): the share of problems with f ≤ f_low + τ·(f(x0) − f_low) "
         "within a budget, where f_low is the lowest value that any solver found."

@@ -14,13 +14,14 @@ _MATH = (
     | {"ς": r"\varsigma", "ϑ": r"\vartheta", "−": "-", "×": r"\times", "·": r"\cdot", "±": r"\pm"}
     | {"≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "∞": r"\infty", "∇": r"\nabla", "‖": r"\|"}
     | {"√": r"\surd", "→": r"\rightarrow", "°": r"^\circ", "′": "'"}
+    | {"$": r"\$"}  # that of text may be a bitmap, which publishers refuse
     | {digit: f"^{n}" for n, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
     | {digit: f"_{n}" for n, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 )
 _TEXT = (
     {sign: rf"\ensuremath{{{math}}}" for sign, math in _MATH.items()}
     | dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # noqa: RUF001 (these are Greek)
-    | {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {sign: "\\" + sign for sign in "&%#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[*"}  # at a row's start, they would be options of \\
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\`{}"}

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
 from lazytaylor._plugins.registry import plugin_manager
-from lazytaylor._report import figures, starts, tables
+from lazytaylor._report import figures, origin, starts, tables
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.intervals import FEWEST_UNITS
 from lazytaylor._report.reading import Selection
@@ -31,6 +31,7 @@ class Request:
     styles: Sequence[str] = ()
     names: Mapping[str, str] = field(default_factory=dict)  # theirs, by ours
     command: str = ""
+    made_by: Sequence[origin.Fact] = ()  # what the store says of the runs
 
 
 def write_report(selection: Selection, page: Path, request: Request) -> tuple[list[Path], str]:
@@ -45,6 +46,8 @@ def write_report(selection: Selection, page: Path, request: Request) -> tuple[li
     named = {part.name: _renamed(part.table, request.names) for part in sections if part.table}
     for name, table in named.items():
         contents[PurePosixPath(f"{name}.csv")] = tables.as_csv(table)
+        if name == "runs":  # with their ids, the rows are wider than a page
+            table = [{key: cell for key, cell in row.items() if key != "run"} for row in table]
         contents[PurePosixPath(f"{name}.tex")] = tables.as_latex(table).encode()
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -52,6 +55,11 @@ def write_report(selection: Selection, page: Path, request: Request) -> tuple[li
     html = template.render(
         title=selection.title,
         comparison=comparison,
+        facts=[
+            *request.made_by,
+            *origin.of_stopping(comparison.grid.values()),
+            *origin.of_page(request.command),
+        ],
         sections=sections,
         images=images,
         tables={name: tables.columns(table) for name, table in named.items()},

@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import PurePosixPath
@@ -18,6 +19,7 @@ from lazytaylor._core.study import Section
 from lazytaylor._report.style import literal
 
 _MOST_LEGEND_ENTRIES = 45
+_MOST_LEGEND_COLUMNS = 5
 _MOST_LINES = 4
 _LETTER = 0.58  # the width of an average letter, in units of the font's size
 _LONGEST_STEM = 60
@@ -102,7 +104,8 @@ def _add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
     left_out = len(labels) - _MOST_LEGEND_ENTRIES
     title = f"the first {_MOST_LEGEND_ENTRIES} of {len(labels)}" if left_out > 0 else None
     entries = handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
-    for columns in range(min(len(labels), 5), 0, -1):
+    even = {math.ceil(len(entries[1]) / rows) for rows in range(1, len(entries[1]) + 1)}
+    for columns in sorted((n for n in even if n <= _MOST_LEGEND_COLUMNS), reverse=True):
         legend = figure.legend(*entries, loc="outside lower center", ncols=columns, title=title)
         box = legend.get_window_extent()
         if box.width <= figure.bbox.width or columns == 1:
@@ -115,7 +118,9 @@ def _stems(titles: Iterable[str]) -> list[str]:
     r"""Names that every file system and \includegraphics take, and no two alike."""
     stems: dict[str, str] = {}
     for title in titles:
-        words = re.findall(r"[A-Za-z0-9][A-Za-z0-9-]*", title)
+        spelt = re.sub("[α-ω]", lambda m: f" {unicodedata.name(m[0]).split()[-1].lower()} ", title)
+        plain = unicodedata.normalize("NFKD", spelt).encode("ascii", "ignore").decode()
+        words = re.findall(r"[A-Za-z0-9][A-Za-z0-9-]*", plain)
         stem = base = "_".join(words)[:_LONGEST_STEM] or "panel"
         number = 1
         while stem.lower() in stems:

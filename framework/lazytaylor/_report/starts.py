@@ -19,7 +19,7 @@ from lazytaylor._report.figures import GAP
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
 from lazytaylor._report.sheets import fitted
-from lazytaylor._report.style import line_style
+from lazytaylor._report.style import line_style, literal
 from lazytaylor._run.minima import Ending, describe_ties, group
 from lazytaylor._tracking.files import FIT_FILE
 
@@ -84,7 +84,7 @@ def _levels(starts: list[_Start], panel: Axes) -> None:
     panel.set_yscale("symlog", linthresh=linear)
     panel.set_ylim(-linear / 4, 3 * max(highest - lowest, linear))
     panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    panel.set(xlabel="starts, from the best to the worst", ylabel=GAP)
+    panel.set(xlabel="starts, from the best to the worst", ylabel=literal(GAP))
 
 
 def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
