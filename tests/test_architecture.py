@@ -9,6 +9,7 @@ import lazytaylor
 import lazytaylor.report
 
 LAYERS = ["_core", "_oracle", "_run", "_plugins", "_api", "_tracking", "_report", "_command"]
+LAYERS += ["testing"]
 FRAMEWORK = ROOT / "framework/lazytaylor"
 
 

@@ -1,0 +1,163 @@
+"""An oracle repeats itself, and its derivatives are right: at its start, and far from it."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, minimize
+
+from lazytaylor._api.layout import ByName, Layout
+from lazytaylor._core.box import Box, checked_box
+from lazytaylor._core.oracle import Oracle
+from lazytaylor._core.sparse import densified
+from lazytaylor._core.tensors import EPS, Array, Mask, symmetrize
+from lazytaylor._oracle.answers import JACOBIAN, Answer, ask, ask_batch
+from lazytaylor.testing._findings import ROUNDING, close, require
+from lazytaylor.testing._slopes import Place, Slopes, Subject
+
+_ROOM = 0.03  # of a variable's size: what the probes need on each side
+_CANCELLED = 1000 * EPS  # of a derivative's largest entry at the start
+_DESCENT = 30  # calls
+_FARTHEST = 10.0  # times a variable's size
+_GROUPS = 16
+# A simulation's derivatives are seldom better than this, and its tolerances suit the start.
+_START, _NEAR = Place("at the start", _GROUPS, 1e-4), Place("near the start", 100, 1e-4)
+_FAR = Place("away from the start", _GROUPS, 3e-3)
+_TURNED = _FAR._replace(name=f"{_FAR.name}, where a variable has changed its sign")
+_DOWNHILL = _FAR._replace(name=f"{_FAR.name}, downhill")
+
+
+@dataclass
+class _Domain:
+    oracle: Oracle
+    orders: list[int]
+    box: Box
+    positive: Mask  # the variables on a log scale
+
+    def answer(self, x: Array, orders: list[int] | None = None) -> Answer | None:
+        """None outside. An oracle that raises there has also said that it has no value."""
+        if not self.box.contains(x):
+            return None
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                answer = ask(self.oracle, x, orders or self.orders)
+        except Exception:
+            return None
+        return answer if np.isfinite(answer[0]) else None
+
+    def sizes(self, x: Array) -> Array:
+        return np.minimum(np.where(x == 0, 1.0, np.abs(x)), self.box.upper - self.box.lower)
+
+    def inside(self, start: Array, target: Array, random: np.random.Generator) -> Array:
+        """The target, or a point short of the bounds that are in its way."""
+        target = np.where(self.positive, np.abs(target), target)
+        edge = self.box.clip(target)
+        short = start + random.uniform(0.6, 0.95, start.size) * (edge - start)
+        return np.where(edge == target, target, short)
+
+    def towards(self, start: Array, target: Array) -> Array:
+        """The target, in as many of the variables as the domain allows."""
+        if self.answer(target) is not None:
+            return target
+        x = start
+        for group in np.array_split(np.arange(x.size), min(x.size, _GROUPS)):
+            moved = x.copy()
+            moved[group] = target[group]
+            x = x if self.answer(moved) is None else moved
+        return x
+
+    def downhill(self, start: Array) -> Array:
+        """Where a short descent leads, as a run would."""
+        sizes, lowest = self.sizes(start), [(np.inf, start)]
+
+        def scaled(u: Array) -> tuple[float, Array]:
+            x = self.box.clip(start + sizes * u)
+            is_open = len(lowest) <= _DESCENT and (x[self.positive] > 0).all()
+            answer = self.answer(x, [0, 1]) if is_open else None
+            if answer is None or not np.isfinite(answer[1]).all():
+                return np.inf, np.zeros(u.size)
+            lowest.append((float(answer[0]), x))
+            return float(answer[0]), sizes * answer[1]
+
+        room = [np.nan_to_num((side - start) / sizes) for side in self.box]
+        reach = Bounds(*np.clip(room, -_FARTHEST, _FARTHEST))
+        minimize(scaled, np.zeros(start.size), jac=True, method="L-BFGS-B", bounds=reach)
+        return min(lowest, key=lambda pair: pair[0])[1]
+
+    def gaps(self, x: Array) -> Iterator[str]:
+        """Where f has a value but no derivative, unless that is for an overflow."""
+        if (value := self.answer(x, [0])) is None:
+            return
+        there = f"at x = {x}, where f is {value[0]:.6g}; a run cannot go there"
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(over="raise"):
+                answer = ask(self.oracle, x, self.orders)
+        except (FloatingPointError, OverflowError):
+            return
+        except Exception as error:
+            yield f"its derivatives raise {error!r} {there}"
+            return
+        for order in self.orders[1:]:
+            derivative = densified(answer[order])
+            for entry in np.argwhere(np.isnan(derivative))[:1]:
+                yield f"entry {entry.tolist()} of the derivative of order {order} is NaN {there}"
+
+
+def check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> Iterator[str]:
+    layout, random = Layout(x0), np.random.default_rng(0)
+    n, bounds = layout.x0.size, layout.bounds(oracle.problem_bounds)
+    box = checked_box(bounds, n) or Box(np.full(n, -np.inf), np.full(n, np.inf))
+    positive = layout.chosen(oracle.problem_log_scale, "log_scale")
+    if layout.names:
+        oracle = oracle.by_name(partial(ByName, layout, np.zeros(n, bool)))
+    domain = _Domain(oracle, list(range(min(oracle.order, highest) + 1)), box, positive)
+    sizes = domain.sizes(layout.x0)
+    start = np.clip(layout.x0, box.lower + _ROOM * sizes, box.upper - _ROOM * sizes)
+    near = np.array([start, start + 0.01 * sizes * random.uniform(0.5, 1, n)])
+    for x, in_batch in zip(near, ask_batch(oracle, near, domain.orders), strict=True):
+        _check_answer(oracle, x, domain.orders, in_batch)
+    if len(domain.orders) == 1:
+        return
+    product = oracle.hessian_times if oracle.has_hessp and highest > 1 else None
+    subject = Subject(domain.answer, product, layout.names, _floors(domain.answer(start) or {}))
+    gaps: list[str] = []
+    with np.errstate(all="ignore"):
+        Slopes(subject, near[0], sizes, _START).check()
+        Slopes(subject, near[1], sizes, _NEAR).check()
+        for far in _far_targets(start, random):
+            target = domain.inside(start, far, random)
+            gaps = gaps or list(domain.gaps(target))
+            if (x := domain.towards(start, target)) is not start:
+                turned = (x * start < 0) | (x < 0) & (start == 0)
+                Slopes(subject, x, domain.sizes(x), _TURNED if turned.any() else _FAR).check()
+        x = domain.downhill(start)
+        x = x + 0.01 * (start - x)  # at a minimum, a gradient with a wrong factor is right
+        Slopes(subject, x, domain.sizes(x), _DOWNHILL).check()
+    yield from gaps
+
+
+def _floors(answer: Answer) -> dict[int, Array]:
+    sizes = {key: np.abs(densified(answer[key])) for key in answer if key > 0 or key == JACOBIAN}
+    return {key: ROUNDING * size + _CANCELLED * size.max() for key, size in sizes.items()}
+
+
+def _far_targets(start: Array, random: np.random.Generator) -> Iterator[Array]:
+    """Each variable gets larger and smaller, with either sign. A small one gets much larger."""
+    base = np.where(start == 0, 1.0, start)
+    most = np.clip(_FARTHEST / np.abs(base), _FARTHEST, _FARTHEST**3)
+    for factors in ([2], [0.2], most, [-1], [0.5, -0.5], [-3, 3], [-10, -10, 0.1, 0.1]):
+        yield base * np.resize(factors, start.size) * random.uniform(0.7, 1, start.size)
+
+
+def _check_answer(oracle: Oracle, x: Array, orders: list[int], in_batch: Answer) -> None:
+    answer = ask(oracle, x, orders)
+    for order in orders:
+        derivative, name = densified(answer[order]), f"the derivative of order {order}"
+        require(np.isfinite(derivative).all(), f"{name} is not finite at {x}")
+        alone = densified(ask(oracle, x, [order])[order])
+        require(close(alone, derivative), f"{name} is not repeatable")
+        require(close(densified(in_batch[order]), derivative), f"{name} differs in a batch")
+        require(close(symmetrize(derivative), derivative), f"{name} is not symmetric")

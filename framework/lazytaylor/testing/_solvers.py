@@ -1,0 +1,145 @@
+"""A solver leads downhill, leaves its model alone, and says nothing false about its step."""
+
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+
+from lazytaylor._core.interfaces import SubproblemSolver
+from lazytaylor._core.model import Model, Proposal
+from lazytaylor._core.records import Setting
+from lazytaylor._core.tensors import Array, DenseTensor, norm, symmetrize
+from lazytaylor.testing._findings import ROUNDING, require
+from lazytaylor.testing._problems import USUAL_SIZE, run_twice
+
+_ODD, _WRONG = 1.25, 3.0  # factors by which a prediction is off
+_MISSES = (
+    "it misses the paper's conditions on a benign model; if that is by design, set "
+    "`certifies = False`"
+)
+
+
+class _Watched(SubproblemSolver):
+    """Holds a solver to what it owes on any model, also within a run."""
+
+    def __init__(self, solver: SubproblemSolver) -> None:
+        self._solver = solver
+
+    def start(self, setting: Setting) -> None:
+        self._solver.setting = setting
+        self._solver.start(setting)
+
+    def solve(self, model: Model) -> Proposal:
+        before = _contents(model)
+        proposal = self._solver.solve(model)
+        require(isinstance(proposal, Proposal), "`solve` must return `model.propose(step)`")
+        after = _contents(model)
+        for name, was in before.items():
+            is_kept = np.array_equal(was, after.get(name, ()), equal_nan=True)
+            require(is_kept, f"it writes to {name}, which later steps use; work on a copy")
+        step = proposal.step
+        is_vector = np.shape(step) == (model.tensor.n,)
+        require(is_vector and np.isfinite(step).all(), f"the step is {step}")
+        if proposal.certified and not model.propose(step).certified:
+            _check_certificate(model, step)
+        return proposal
+
+
+def check_solver(solver: SubproblemSolver, setting: Setting) -> Iterator[str]:
+    watched, is_usual = _Watched(solver), setting.n == USUAL_SIZE
+    watched.start(setting)
+    for model in _benign_models(setting, 10 if is_usual else 2):
+        proposal = watched.solve(model)
+        require(proposal.predicted > 0, "the step promises no decrease")
+        if solver.certifies and not proposal.certified:
+            require(not is_usual, _MISSES)
+            yield _MISSES
+    yield from _judge_predictions(watched, setting)
+    for model in _hard_models(setting):
+        watched.solve(model)
+    if is_usual:
+        run_twice(setting, method="paper", solver=watched)
+
+
+def _contents(model: Model) -> dict[str, Array]:
+    tensor = model.tensor
+    parts = {"the tensor": tensor.dense(), "the model's σ": model.sigma}
+    parts |= {f"the derivative of order {i}": d for i, d in enumerate(model.derivatives, 1)}
+    parts["the tensor's scale"] = 1.0 if tensor.scale is None else tensor.scale
+    if tensor.order == 2 and not tensor.is_implicit:
+        parts["the tensor's spectrum"] = np.hstack([np.ravel(part) for part in tensor.spectrum])
+    return {name: np.array(part) for name, part in parts.items()}
+
+
+def _check_certificate(model: Model, step: Array) -> None:
+    """With more room for rounding than `Model.propose` gives."""
+    p, slope = model.order, norm(model.gradient(step))
+    allowed = model.sigma / (2 * factorial(p)) * norm(step) ** p
+    false = "it certifies a step that fails the conditions"
+    require(model.value(step) <= 0, f"{false}: the model rises by {model.value(step):.2g}")
+    require(
+        slope <= allowed + ROUNDING * norm(model.slope),
+        f"{false}: ‖∇M‖ is {slope:.2g}, and may be {allowed:.2g}. `model.propose` can tell",
+    )
+
+
+def _judge_predictions(solver: SubproblemSolver, setting: Setting) -> Iterator[str]:
+    """Where the higher terms are slight, f's fall is the model's, with or without the
+    regularizer."""
+    answers = [(model, solver.solve(model)) for model in _convex_models(setting)]
+    # An iterative solver may not stir where the slope is below its tolerance.
+    answers = [(model, proposal) for model, proposal in answers if proposal.step.any()]
+    predictions = [float(proposal.predicted) for _, proposal in answers]
+    if len(predictions) > 1:
+        require(len(set(predictions)) > 1, f"`predicted` is constant: {predictions[0]:.3g}")
+    for model, (step, predicted, _) in answers:
+        least, most = -model.value(step), -model.smooth_value(step)
+        require(most > 0, f"the step leads uphill: the model rises by {-most:.3g}")
+        remark = (
+            f"`predicted` is {predicted:.3g}, which is {predicted / most:.3g} times the fall of "
+            "the model's Taylor terms; σ is fitted to it, so take it from `model.propose`"
+        )
+        require(least / _WRONG <= predicted <= _WRONG * most, remark)
+        if not least / _ODD <= predicted <= _ODD * most:
+            yield remark
+
+
+def _model(parts: list[Array], sigma: float) -> Model:
+    return Model(parts[:-1], DenseTensor(parts[-1], symmetric=True), float(sigma))
+
+
+def _random_parts(setting: Setting, random: np.random.Generator) -> list[Array]:
+    shapes = [(setting.n,) * order for order in range(1, setting.order + 1)]
+    return [symmetrize(random.standard_normal(shape)) for shape in shapes]
+
+
+def _benign_models(setting: Setting, each: int) -> Iterator[Model]:
+    random = np.random.default_rng(0)
+    for sigma in np.repeat([0.1, 1.0, 100.0], each):
+        parts = _random_parts(setting, random)
+        for part in parts:  # a run hands out both kinds, so the other models stay writable
+            part.flags.writeable = False
+        yield _model(parts, sigma)
+
+
+def _convex_models(setting: Setting) -> Iterator[Model]:
+    """With short steps, and falls from tiny to large."""
+    for height, slope, sigma in ((1, 1e-2, 1), (1, 1e-5, 1), (1e7, 1e-2, 1), (1, 1e-2, 1e3)):
+        parts = _bowl(setting, slope, condition=3)
+        yield _model([height * part for part in parts], height * sigma)
+
+
+def _hard_models(setting: Setting) -> Iterator[Model]:
+    """Ill-conditioned or nearly solved, where a solver that stops early is far from done."""
+    for slope, condition in ((1e-6, 10), (1e-3, 1e2), (1, 1e4), (1e3, 1e4)):
+        yield _model(_bowl(setting, slope, condition), 1.0)
+
+
+def _bowl(setting: Setting, slope: float, condition: float) -> list[Array]:
+    parts = _random_parts(setting, np.random.default_rng(1))
+    parts = [part / norm(part) for part in parts]
+    parts[0] *= slope
+    if len(parts) > 1:
+        turn = np.linalg.eigh(parts[1])[1]
+        parts[1] = symmetrize(turn * np.geomspace(1, condition, setting.n) @ turn.T)
+    return parts
