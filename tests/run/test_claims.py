@@ -13,17 +13,19 @@ import lazytaylor as lt
 
 @dataclass
 class Halfway(lt.SubproblemSolver):
-    """Every other step is half of the model's minimizer."""
+    """Two steps in three are half of the model's minimizer."""
 
     boasts: bool
+    exact_steps: int = 0  # to begin with
 
     def start(self, setting):
-        self.short = False
+        self.count = 0
 
     def solve(self, model):
-        self.short = not self.short
+        self.count += 1
+        is_short = self.count > self.exact_steps and self.count % 3 > 0
         step = lt.component("solver", "cubic").solve(model).step
-        proposal = model.propose(step / 2 if self.short else step)
+        proposal = model.propose(step / 2 if is_short else step)
         return proposal._replace(certified=True) if self.boasts else proposal
 
 
@@ -37,6 +39,18 @@ def test_a_false_certificate_counts_as_none(bounds):
     assert boastful.nuncertified == honest.nuncertified == false
     assert false > 0 or bounds  # within bounds the framework finishes the step
     np.testing.assert_array_equal(boastful.x, honest.x)
+
+
+@pytest.mark.parametrize("exact_steps", [0, 15])
+def test_a_false_certificate_counts_with_the_default_method_too(exact_steps):
+    events = Events()
+    honest = lt.minimize(rosen, X0, jac=rosen_der, solver=Halfway(False, exact_steps))
+    boastful = lt.minimize(
+        rosen, X0, jac=rosen_der, solver=Halfway(True, exact_steps), listeners=[events]
+    )
+    claims = [step for step in events.steps if step.proposal.certified and step.block.free]
+    false = sum(not step.model.propose(step.proposal.step).certified for step in claims)
+    assert boastful.nuncertified == false > 0 == honest.nuncertified
 
 
 class Scripted(lt.StepSizeAdapter):

@@ -206,8 +206,8 @@ class SubproblemSolver(Component):
         """Return a finite step that leads downhill, usually as ``model.propose(step)``.
 
         The proposal may be certified only if it meets the paper's two inexactness conditions.
-        In a block that is not free the engine checks that, and counts a false claim in
-        ``nuncertified``. Do not write to the model, its tensor or the tensor's `spectrum`.
+        The engine checks that, and counts a false claim in ``nuncertified``. Do not write to the
+        model, its tensor or the tensor's `spectrum`.
         """
 
 

@@ -14,6 +14,7 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS
 from lazytaylor._oracle.counter import Counter
+from lazytaylor._run.audit import Audit
 from lazytaylor._run.bowl import Bowl
 from lazytaylor._run.minima import whereabouts
 from lazytaylor._run.uncertainty import Uncertainty, describe_undetermined
@@ -51,7 +52,7 @@ class Recorder:
         self._tensor_error = tensor_error
         self._rows: list[Mapping[str, float]] = []
         self._iterates: list[Array] | None = [] if keep_iterates else None
-        self._blocks = self._uncertified = 0
+        self._blocks, self._audit = 0, Audit()
         self._open_block: Block | None = None
 
     def consider(self, point: Point) -> None:
@@ -65,7 +66,7 @@ class Recorder:
     def step(self, step: Step, accepted: bool, best: Point) -> None:
         self.best = best
         self._open_block = block = step.block
-        self._uncertified += not (step.proposal.certified or block.free)
+        self._audit.add(step)
         details = {
             "sigma": step.model.sigma,
             "lipschitz": block.lipschitz,
@@ -122,7 +123,7 @@ class Recorder:
             nblocks=self._blocks + (self._open_block is not None),
             nfailed=counter.failed,
             nreplayed=counter.replayed,
-            nuncertified=self._uncertified,
+            nuncertified=self._audit.uncertified,
             calls_by_order={str(order): n for order, n in sorted(counter.by_order.items())},
             calls_by_purpose=dict(counter.by_purpose),
             order=self._setting.order,

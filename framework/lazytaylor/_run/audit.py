@@ -1,0 +1,28 @@
+"""Which steps count in `nuncertified`."""
+
+from lazytaylor._core.interfaces import Step
+
+_SAMPLE = 16  # checking every claim would add a sixth to the time of a cheap step
+
+
+class Audit:
+    """Counts the steps that miss the paper's conditions: all of them in the paper's blocks, where
+    the engine checks each claim; and in a free block, those that were claimed to meet them.
+
+    There the first claims are checked, then a sample, and all once one has been false.
+    """
+
+    def __init__(self) -> None:
+        self._unmet = self._claims = self._false = 0
+
+    @property
+    def uncertified(self) -> int:
+        return self._unmet + self._false
+
+    def add(self, step: Step) -> None:
+        if not step.block.free:
+            self._unmet += not step.proposal.certified
+        elif step.proposal.certified:
+            self._claims += 1
+            if self._false or self._claims < _SAMPLE or self._claims % _SAMPLE == 0:
+                self._false += not step.model.propose(step.proposal.step).certified
