@@ -127,6 +127,11 @@ class Bare(lt.TensorApproximator):
         return oracle.differences(point, self.setting.order)
 
 
+class SpoiltByRejection(Differences):
+    def update(self, step, accepted, oracle):
+        return lt.DenseTensor(step.model.tensor.dense() * (1 if accepted else 10))
+
+
 def first_three(entries, _):
     kept = np.zeros_like(entries)
     kept[:3] = entries[:3]
@@ -154,6 +159,7 @@ def first_three(entries, _):
         (Differences(lambda t, _: t + 0 * np.eye(3), accurate=True), "n = 1 .*passes with n = 3"),
         (Differences(lambda t, _: t + 0 * t[1], accurate=True), "n = 1"),
         (Differences(first_three, accurate=True), "n = 10 .* off by"),
+        (SpoiltByRejection(accurate=True), "`update` spoils .* 10 times .* after a rejected step"),
         (Unsymmetric(), "not symmetric"),
         (Remembering(), "second run"),
         (Overwriting(), "writes to what it is handed"),
@@ -172,14 +178,14 @@ def at_random(entries, self):
 @pytest.mark.parametrize(
     ("useless", "order", "reason"),
     [
-        (Differences(at_random), 2, "useless as T = 0, or a random one"),
-        (Differences(at_random), 3, "useless"),
-        (Differences(lambda t, self: at_random(t, self) * np.abs(t).max()), 2, "useless"),
-        (Differences(lambda t, _: 0 * t), 2, "useless"),
+        (Differences(at_random), 2, "is random"),
+        (Differences(at_random), 3, "is random"),
+        (Differences(lambda t, self: at_random(t, self) * np.abs(t).max()), 2, "is random"),
+        (Differences(lambda t, _: 0 * t), 2, "0 times the true"),
         (Differences(lambda t, _: 10 * t), 2, r"10\.?\d? times the true"),
-        (Differences(lambda _, self: self.past[0]), 2, "stale: it is still the first"),
+        (Differences(lambda _, self: self.past[0]), 2, "stale, and still the first"),
         (Differences(lambda _, self: self.past[0]), 3, "stale"),
-        (Differences(lambda _, self: self.past[-2:][0]), 2, "stale: .* an earlier block"),
+        (Differences(lambda _, self: self.past[-2:][0]), 2, "stale"),
         (Secants(), 2, "stale"),
         (Differences(updated=lambda t, *_: -t), 2, "`update` spoils"),
         (Differences(updated=lambda t, *_: 0 * t), 2, "`update` spoils"),

@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import approx_fprime, rosen, rosen_der, rosen_hess, rosen_hess_prod
 from support import Counted, oracle
@@ -64,6 +65,16 @@ UNUSUAL = {
     "its own differences": Given([1.0, 1.0, 1.0], rosen, lambda x: approx_fprime(x, rosen)),
     "an ODE": Given([0.4], lambda x: decay(x)[0], lambda x: decay(x)[1]),
     "a narrow peak": Given([2460.5], peak, lambda x: -2 * (x - 2460) * peak(x)),
+    "a formula that cancels": Given(
+        [2.0, 5.0],
+        lambda x: np.log(np.cosh(x)).sum(),
+        np.tanh,
+        lambda x: np.diag(1 - np.tanh(x) ** 2),
+    ),
+    "an overflow": Given(
+        [80.0, 99.0], lambda x: np.logaddexp(0, x).sum(), lambda x: np.exp(x) / (1 + np.exp(x))
+    ),
+    "no minimum": Given([2.0, 5.0], np.sum, np.ones_like),
     "ripples": Given([1.0], lambda x: np.sin(1e3 * x[0]), lambda x: 1e3 * np.cos(1e3 * x)),
     "many variables": Given(np.linspace(-1, 2, 300), rosen, rosen_der),
 }
@@ -123,6 +134,13 @@ class WrongRow(lt.ResidualOracle):
         return {0: [x[0] - 1e9, x[1] - 1], 1: np.diag([1.0, 2.0])}
 
 
+class WrongSparseEntry(lt.ResidualOracle):
+    order, start_point = 1, np.ones(200)
+
+    def residuals(self, x, orders):
+        return {0: x**2, 1: sparse.diags_array(np.where(np.arange(200) == 77, x, 2 * x))}
+
+
 class WrongProduct(Given):
     has_hessp = True
 
@@ -144,6 +162,12 @@ def with_logarithm(x):
         (Tampered(1, lambda d: d[:2]), "shape"),
         (Tampered(0, lambda d: d + np.random.default_rng().random()), "not repeatable"),
         (WrongRow(), r"the Jacobian .* entry \[1, 1\] is 2, and differences give 1,"),
+        (WrongSparseEntry(), r"the Jacobian .* entry \[77, 77\] is 1, and differences give 2,"),
+        (Given([0.1, 0.1], lambda x: x @ x, lambda x: np.clip(2 * x, -5, 5)), "is 5, and"),
+        (
+            Given([5.0], lambda x: (x - 3) ** 2, lambda x: (x - 3) * (2 + (abs(x - 3) < 0.1))),
+            "downhill",
+        ),
         (WrongProduct([1.0, 2.0], rosen, rosen_der), "hessp"),
         (quartic(lambda g, x: g * [1, 1, 0]), r"entry \[2\] is 0,"),
         (quartic(lambda g, x: g * [1, 1.01, 1]), r"entry \[1\]"),
@@ -172,3 +196,15 @@ def with_logarithm(x):
 def test_a_broken_oracle_fails(broken, reason):
     with pytest.raises(AssertionError, match=reason):
         check(broken)
+
+
+@pytest.mark.parametrize(
+    ("gradient", "reason"),
+    [
+        (lambda x: 2.5 * x**1.5, r"entry \[0\] of the derivative of order 1 is NaN at x = \[-"),
+        (lambda x: [2.5 * math.pow(x[0], 1.5)], "its derivatives raise ValueError"),
+    ],
+)
+def test_a_derivative_that_is_missing_where_f_is_not_is_reported(gradient, reason):
+    with pytest.warns(UserWarning, match=reason):
+        check(Given([1.0], lambda x: abs(x[0]) ** 2.5, gradient))

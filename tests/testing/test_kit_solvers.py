@@ -32,6 +32,18 @@ def caching(model):
     return exact(model)
 
 
+def bfgs(model):
+    """With its default tolerance, it does not stir where the slope is small."""
+    return model.propose(minimize(model.value, 0 * model.slope, jac=model.gradient).x)
+
+
+def backtracking(model):
+    length = 2.0
+    while model.value(-length * model.slope) > -length * (model.slope @ model.slope) / 4:
+        length /= 2
+    return model.propose(-length * model.slope)
+
+
 def predicting(rule):
     def solve(model):
         found = exact(model)
@@ -47,6 +59,8 @@ def predicting(rule):
         (Solver(lambda model: model.propose(0.6 * exact(model).step), certifies=False), 2),
         (Solver(lambda model: exact(model)._replace(certified=True)), 2),
         (Solver(caching), 2),
+        (Solver(bfgs), 2),
+        (Solver(backtracking, certifies=False), 1),
         (predicting(lambda model, found: -model.value(found.step)), 2),
     ],
 )
@@ -85,7 +99,7 @@ def shift_entries(model):
 
 def shift_if_allowed(model):
     if model.tensor.dense().flags.writeable:
-        model.tensor._slices *= 1.001
+        model.tensor.dense()[0, 0] += 1e-3
 
 
 def swap_slope(model):
@@ -116,6 +130,16 @@ def swap_slope(model):
 def test_a_broken_solver_fails(broken, reason):
     with pytest.raises(AssertionError, match=reason):
         check(broken, orders=[2])
+
+
+def test_a_solver_for_sparse_jacobians_is_held_to_its_predictions():
+    class Boastful(type(lt.component("solver", "levenberg"))):
+        def solve(self, model):
+            found = super().solve(model)
+            return found._replace(predicted=100 * found.predicted)
+
+    with pytest.raises(AssertionError, match=r"`predicted` .* 100 times"):
+        check(Boastful())
 
 
 def test_a_prediction_from_the_slope_alone_is_reported():

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.interfaces import (
@@ -42,7 +43,8 @@ def check(
     orders : sequence of int
         The orders to try, each with 1, 2, 3 and 10 variables. What it refuses is skipped, but it
         must take something. A component that takes only sums of squares is tried on one, with and
-        without its Jacobian; one that needs `approx_hess` or `hess_sparsity` gets that.
+        without its Jacobian; one that needs `approx_hess`, `hess_sparsity` or a sparse Jacobian
+        gets that.
     x0 : array_like, optional
         Where to check an oracle that has no start point. An oracle is also asked far from its
         start, at other signs and downhill, as far as its `problem_bounds` allow.
@@ -79,7 +81,7 @@ def _remarks(component: Component, orders: Sequence[int]) -> Iterator[str]:
         if setting.n != settings[0].n:
             who += f" with n = {setting.n} (it passes with n = {settings[0].n})"
         remarks: list[str] = []
-        with blaming(who, remarks):
+        with blaming(who, remarks), np.errstate(all="ignore"):  # as in a run
             remarks.extend(examine(component, setting))
         yield from (f"{who}: {remark}" for remark in remarks)
 

@@ -111,7 +111,7 @@ def check_adapter(adapter: StepSizeAdapter, setting: Setting) -> Iterator[str]:
             f"ended it in {last.index + 1}, good or bad. A lazy tensor is then never built again"
         )
     yield from _judge_streak(tried.judged[_STREAK])
-    run_twice(setting, method="paper", adapter=_Watched(adapter))
+    run_twice(Waves(setting.n), setting, method="paper", adapter=_Watched(adapter))
 
 
 def _is_stuck(judged: list[_Judged]) -> bool:

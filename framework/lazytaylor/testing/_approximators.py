@@ -63,7 +63,7 @@ def _check_tensor(tensor: Tensor, entries: Array, setting: Setting) -> None:
 def _check_run(approximator: TensorApproximator, setting: Setting) -> None:
     method, p, n = "paper" if approximator.accurate else "fast", setting.order, setting.n
     waves = Waves(n)
-    for step, entries in run_twice(setting, method=method, approximator=approximator):
+    for step, entries in run_twice(waves, setting, method=method, approximator=approximator):
         tensor = step.model.tensor
         _check_tensor(tensor, np.asarray(tensor.dense()), setting)
         require(np.array_equal(tensor.dense(), entries), "a tensor changed after it was handed out")

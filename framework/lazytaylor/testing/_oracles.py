@@ -13,19 +13,23 @@ from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.sparse import densified
-from lazytaylor._core.tensors import EPS, Array, Mask, symmetrize
-from lazytaylor._oracle.answers import JACOBIAN, Answer, ask, ask_batch
-from lazytaylor.testing._findings import ROUNDING, close, require
+from lazytaylor._core.tensors import Array, Mask, symmetrize
+from lazytaylor._oracle.answers import Answer, ask, ask_batch
+from lazytaylor.testing._findings import close, require
 from lazytaylor.testing._slopes import Place, Slopes, Subject
 
 _ROOM = 0.03  # of a variable's size: what the probes need on each side
-_CANCELLED = 1000 * EPS  # of a derivative's largest entry at the start
 _DESCENT = 30  # calls
 _FARTHEST = 10.0  # times a variable's size
 _GROUPS = 16
 # A simulation's derivatives are seldom better than this, and its tolerances suit the start.
 _START, _NEAR = Place("at the start", _GROUPS, 1e-4), Place("near the start", 100, 1e-4)
-_FAR = Place("away from the start", _GROUPS, 3e-3)
+_FAR = Place(
+    "away from the start",
+    _GROUPS,
+    3e-3,
+    ". If f is not meant for such a point, return NaN there or set `problem_bounds`",
+)
 _TURNED = _FAR._replace(name=f"{_FAR.name}, where a variable has changed its sign")
 _DOWNHILL = _FAR._replace(name=f"{_FAR.name}, downhill")
 
@@ -75,16 +79,15 @@ class _Domain:
 
         def scaled(u: Array) -> tuple[float, Array]:
             x = self.box.clip(start + sizes * u)
-            is_open = len(lowest) <= _DESCENT and (x[self.positive] > 0).all()
-            answer = self.answer(x, [0, 1]) if is_open else None
+            answer = self.answer(x, [0, 1]) if (x[self.positive] > 0).all() else None
             if answer is None or not np.isfinite(answer[1]).all():
                 return np.inf, np.zeros(u.size)
             lowest.append((float(answer[0]), x))
             return float(answer[0]), sizes * answer[1]
 
-        room = [np.nan_to_num((side - start) / sizes) for side in self.box]
-        reach = Bounds(*np.clip(room, -_FARTHEST, _FARTHEST))
-        minimize(scaled, np.zeros(start.size), jac=True, method="L-BFGS-B", bounds=reach)
+        room = Bounds(*((side - start) / np.where(sizes, sizes, 1) for side in self.box))
+        limit = {"maxfun": _DESCENT}
+        minimize(scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=room, options=limit)
         return min(lowest, key=lambda pair: pair[0])[1]
 
     def gaps(self, x: Array) -> Iterator[str]:
@@ -122,7 +125,7 @@ def check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> Iterator
     if len(domain.orders) == 1:
         return
     product = oracle.hessian_times if oracle.has_hessp and highest > 1 else None
-    subject = Subject(domain.answer, product, layout.names, _floors(domain.answer(start) or {}))
+    subject = Subject(domain.answer, product, layout.names, ask(oracle, start, domain.orders))
     gaps: list[str] = []
     with np.errstate(all="ignore"):
         Slopes(subject, near[0], sizes, _START).check()
@@ -137,11 +140,6 @@ def check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> Iterator
         x = x + 0.01 * (start - x)  # at a minimum, a gradient with a wrong factor is right
         Slopes(subject, x, domain.sizes(x), _DOWNHILL).check()
     yield from gaps
-
-
-def _floors(answer: Answer) -> dict[int, Array]:
-    sizes = {key: np.abs(densified(answer[key])) for key in answer if key > 0 or key == JACOBIAN}
-    return {key: ROUNDING * size + _CANCELLED * size.max() for key, size in sizes.items()}
 
 
 def _far_targets(start: Array, random: np.random.Generator) -> Iterator[Array]:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
 from lazytaylor._core.interfaces import Step
+from lazytaylor._core.model import Model
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array
@@ -62,19 +65,20 @@ class Ridges(ABC):
 
 
 class Waves(Ridges):
-    """φ = 1 − cos y − tilt·y: nonconvex, and L = 1 at any order. Only the plain one is a sum of
-    squares."""
+    """φ = height·(1 − cos y − tilt·y): nonconvex, and L is the height at any order. Without a tilt
+    it is a sum of squares."""
 
-    def __init__(self, n: int, tilt: float = 0.0) -> None:
+    def __init__(self, n: int, tilt: float = 0.0, height: float = 1.0) -> None:
         self.rows = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
-        self.start, self._tilt = np.resize([1.9, -0.8, 1.1], n), tilt
+        self.start, self._tilt, self._height = np.resize([1.9, -0.8, 1.1], n), tilt, height
 
     def terms(self, y: Array, order: int) -> Array:
         line = {0: 1 - self._tilt * y, 1: -self._tilt}.get(order, 0.0)
-        return np.asarray(line - np.cos(y + order * np.pi / 2))
+        return np.asarray(self._height * (line - np.cos(y + order * np.pi / 2)))
 
     def roots(self, y: Array) -> tuple[Array, Array]:
-        return 2 * np.sin(y / 2), np.cos(y / 2)
+        root = np.sqrt(self._height)
+        return 2 * root * np.sin(y / 2), root * np.cos(y / 2)
 
 
 class Hillside(Ridges):
@@ -108,14 +112,17 @@ class _Derivatives(Oracle):
 class _Residuals(ResidualOracle):
     function: Ridges
     order: int = 1
+    is_sparse: bool = False
 
-    def residuals(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
-        found = self.function.residuals(x)
+    def residuals(self, x: Array, orders: Sequence[int]) -> dict[int, Any]:
+        residuals, jacobian = self.function.residuals(x)
+        found = residuals, sparse.csr_array(jacobian) if self.is_sparse else jacobian
         return {order: found[order] for order in orders}
 
 
 def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
-    """Plain functions, sums of squares, with `approx_hess`, and with `hess_sparsity`."""
+    """Plain functions, sums of squares, with `approx_hess`, with `hess_sparsity`, and with a sparse
+    Jacobian."""
     waves = Waves(n)
     start, loss = waves.start, _Residuals(waves).loss
     return [
@@ -123,6 +130,11 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
         [Setting(start, p, q, _TOL, loss=loss) for p in orders for q in (1, 0)],
         [Setting(start, p, 1, _TOL, has_approx_hess=True) for p in orders],
         [Setting(start, p, 1, _TOL, hess_calls=n) for p in orders],
+        [
+            Setting(start, 1, q, _TOL, loss=loss, jac_calls=calls, has_sparse_jacobian=True)
+            for q, calls in ((1, None), (0, n))
+            if 1 in orders
+        ],
     ]
 
 
@@ -130,12 +142,18 @@ def run(function: Ridges, setting: Setting, **choices: Any) -> OptimizeResult:
     """A run on the function in the form that the setting describes."""
     oracle: Oracle = _Derivatives(function)
     if setting.loss:
-        oracle = _Residuals(function, setting.oracle_order)
+        oracle = _Residuals(function, setting.oracle_order, setting.has_sparse_jacobian)
     if setting.has_approx_hess:
         oracle = FunctionOracle(function.with_gauss_newton, jac=True, approx_hess=True)
     if setting.hess_calls:
         choices["hess_sparsity"] = np.ones((setting.n, setting.n))
-    return minimize(oracle, function.start, order=setting.order, tol=_TOL, **choices)
+    if setting.has_sparse_jacobian:
+        choices.setdefault("approximator", "sparse_jacobian")
+    choices |= {"order": setting.order, "tol": _TOL}
+    if setting.jac_calls:
+        pattern = np.ones((setting.n, setting.n))
+        return least_squares(oracle, function.start, jac_sparsity=pattern, **choices)
+    return minimize(oracle, function.start, **choices)
 
 
 class _Steps:
@@ -150,9 +168,15 @@ class _Steps:
             self.seen.append((step, np.array(step.model.tensor.dense())))
 
 
-def run_twice(setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
-    """On `Waves`, to its minimum. Returns the steps, each with its tensor's entries."""
-    steps, waves = _Steps(), Waves(setting.n)
+def models_of_a_run(setting: Setting) -> list[Model]:
+    steps = _Steps()
+    run(Hillside(setting.n), setting, method="fast_squares", max_iter=6, listeners=[steps])
+    return [step.model for step, _ in steps.seen]
+
+
+def run_twice(waves: Waves, setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
+    """To the minimum. Returns the steps, each with its tensor's entries."""
+    steps = _Steps()
     first = run(waves, setting, listeners=[steps], **choices)
     require(first.success, f"a run on an easy function failed: {first.message}")
     second = run(waves, setting, **choices)

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._oracle.answers import JACOBIAN, PRODUCT, RESIDUALS, Answer, describe
+from lazytaylor.testing._findings import ROUNDING
 
 _STEPS = 10.0 ** -np.array([5, 3, 7, 4, 6, 2, 8, 1])  # of the sizes; the likeliest to agree first
 _SHIFT = 1e-5  # of the sizes: near its zero, an entry may be that of a point so far off
+_CANCELLED = 1000 * EPS  # of a derivative's largest entry
 _CLEARLY = 10.0  # times a doubt
 _SPACINGS = (1e-2, 1e-4, 1e-6)  # of the sizes, for measuring the noise
 _PLACES = np.array([-1, -0.81, -0.47, -0.29, 0, 0.19, 0.53, 0.73, 1])  # uneven, as rounding is not
@@ -28,13 +30,21 @@ _BELOW = {JACOBIAN: RESIDUALS, PRODUCT: 1}
 
 @dataclass
 class Subject:
-    """`answer` gives None outside f's domain; `product` is the oracle's `hessian_times`. An error
-    below `floors` may be the rounding of a formula that cancels."""
+    """`answer` gives None outside f's domain; `product` is the oracle's `hessian_times`."""
 
     answer: Callable[[Array], Answer | None]
     product: Callable[[Array, Array], ArrayLike] | None
     names: list[str] | None
-    floors: dict[int, Array]
+    at_start: Answer
+
+    def rounding(self, key: int, direction: Array) -> Array | float:
+        """What a formula that cancels may lose of a slope, judged by its size at the start."""
+        if key not in self.at_start:
+            return 0.0
+        sizes = abs(self.at_start[key])
+        return np.asarray(
+            ROUNDING * (sizes @ direction) + _CANCELLED * sizes.max() * direction.sum()
+        )
 
 
 class Place(NamedTuple):
@@ -43,12 +53,13 @@ class Place(NamedTuple):
     name: str
     groups: int
     agreement: float
+    advice: str = ""
 
 
 class Slopes:
     def __init__(self, subject: Subject, x: Array, sizes: Array, place: Place) -> None:
         self._answer, self._product = subject.answer, subject.product
-        self._names, self._floors = subject.names, subject.floors
+        self._names, self._rounding = subject.names, subject.rounding
         self._x, self._sizes, self._place = x, sizes, place
         self._weights = sizes * np.random.default_rng(0).uniform(0.5, 1, x.size)
         self._centre = self._answer(x) or {}
@@ -81,7 +92,7 @@ class Slopes:
         return (
             f"{name} disagrees with differences of the one below {self._place.name}: {what} is "
             f"{claimed / length:.6g}, and differences give {measured / length:.6g}, at x = "
-            f"{self._x}"
+            f"{self._x}{self._place.advice}"
         )
 
     def _claim(self, key: int, x: Array, answer: Answer, direction: Array) -> Array:
@@ -92,9 +103,10 @@ class Slopes:
     def _disagreement(self, direction: Array) -> tuple[int, tuple[int, ...], float, float] | None:
         """The derivative, the worst entry of its slope, and that entry's two values."""
         claims = {key: self._claim(key, self._x, self._centre, direction) for key in self._keys}
-        floors = {key: floor @ direction for key, floor in self._floors.items()}
         lines = {
-            key: _Line(claim, self._place.agreement * np.abs(claim) + floors.get(key, 0.0))
+            key: _Line(
+                claim, self._place.agreement * np.abs(claim) + self._rounding(key, direction)
+            )
             for key, claim in claims.items()
         }
         for step in _STEPS:

@@ -10,9 +10,10 @@ from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array, DenseTensor, norm, symmetrize
 from lazytaylor.testing._findings import ROUNDING, require
-from lazytaylor.testing._problems import USUAL_SIZE, run_twice
+from lazytaylor.testing._problems import USUAL_SIZE, Waves, models_of_a_run, run_twice
 
 _ODD, _WRONG = 1.25, 3.0  # factors by which a prediction is off
+_HEIGHT = 0.7  # at a curvature of 1, a line search that tries 2 would swing for ever
 _MISSES = (
     "it misses the paper's conditions on a benign model; if that is by design, set "
     "`certifies = False`"
@@ -47,18 +48,23 @@ class _Watched(SubproblemSolver):
 
 def check_solver(solver: SubproblemSolver, setting: Setting) -> Iterator[str]:
     watched, is_usual = _Watched(solver), setting.n == USUAL_SIZE
+    if setting.has_sparse_jacobian:  # such a model cannot be made up
+        benign = convex = hard = models_of_a_run(setting)
+    else:
+        benign = list(_benign_models(setting, 10 if is_usual else 2))
+        convex, hard = list(_convex_models(setting)), list(_hard_models(setting))
     watched.start(setting)
-    for model in _benign_models(setting, 10 if is_usual else 2):
+    for model in benign:
         proposal = watched.solve(model)
         require(proposal.predicted > 0, "the step promises no decrease")
         if solver.certifies and not proposal.certified:
             require(not is_usual, _MISSES)
             yield _MISSES
-    yield from _judge_predictions(watched, setting)
-    for model in _hard_models(setting):
+    yield from _judge_predictions(watched, convex)
+    for model in hard:
         watched.solve(model)
     if is_usual:
-        run_twice(setting, method="paper", solver=watched)
+        run_twice(Waves(setting.n, height=_HEIGHT), setting, method="paper", solver=watched)
 
 
 def _contents(model: Model) -> dict[str, Array]:
@@ -83,10 +89,10 @@ def _check_certificate(model: Model, step: Array) -> None:
     )
 
 
-def _judge_predictions(solver: SubproblemSolver, setting: Setting) -> Iterator[str]:
+def _judge_predictions(solver: SubproblemSolver, models: list[Model]) -> Iterator[str]:
     """Where the higher terms are slight, f's fall is the model's, with or without the
     regularizer."""
-    answers = [(model, solver.solve(model)) for model in _convex_models(setting)]
+    answers = [(model, solver.solve(model)) for model in models]
     # An iterative solver may not stir where the slope is below its tolerance.
     answers = [(model, proposal) for model, proposal in answers if proposal.step.any()]
     predictions = [float(proposal.predicted) for _, proposal in answers]
