@@ -104,7 +104,7 @@ def test_the_commands_defaults_are_the_librarys(tmp_path):
         ("--tol 3", "write tol=VALUE"),
         ("--multirn", "did you mean '--multirun'"),
         ("--config-dir . experiment=headless", "@package _global_"),
-        ("--config-dir . experiment=short", "rename"),
+        ("--config-dir . experiment=short", "@package _global_"),
         ("report --out page.pdf", "report.html"),
         ("tracking=false", "tracking must hold"),
         ("lst", "did you mean 'list'"),

@@ -22,6 +22,7 @@ from lazytaylor._command.folders import read_leniently
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import run_job
 from lazytaylor._command.sweep import SpreadStarts, SweepCallback
+from lazytaylor._command.yaml_files import is_yaml
 from lazytaylor._core.methods import Preset
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.options import options_of
@@ -96,10 +97,9 @@ def _checked_config_dir(arguments: list[str]) -> Path | None:
     if folder is None:
         return None
     named = {argument.rpartition("=")[2] for argument in arguments}
-    for path in [*folder.glob("*.y*ml"), *folder.glob("*/*.y*ml")]:
-        if path.suffix == ".yml" and path.stem in named and not path.with_suffix(".yaml").exists():
-            raise UsageError(f"Hydra reads only .yaml files; rename {path}")
-        if files("lazytaylor_conf").joinpath(*path.relative_to(folder).parts).is_file():
+    for path in filter(is_yaml, [*folder.glob("*"), *folder.glob("*/*")]):
+        place = path.with_suffix(".yaml") if path.stem in named else path
+        if files("lazytaylor_conf").joinpath(*place.relative_to(folder).parts).is_file():
             raise UsageError(f"{path} has the name of a built-in config, which hides it; rename it")
     return folder
 
@@ -107,7 +107,7 @@ def _checked_config_dir(arguments: list[str]) -> Path | None:
 def _check_flags(arguments: list[str]) -> None:
     """Hydra would answer with its whole usage."""
     for path in map(Path, arguments[:1]):
-        if path.suffix == ".yaml" and path.is_file():
+        if is_yaml(path) and path.is_file():
             raise UsageError(f"run it with --config-dir {path.parent} --config-name {path.stem}")
     for flag in (argument.partition("=")[0] for argument in arguments if argument[:2] == "--"):
         key = flag[2:].replace("-", "_")
@@ -179,8 +179,6 @@ def _explain(error: Exception, owners: dict[str, list[str]]) -> UsageError:
         return UsageError.unknown("key", key, [*known, "hydra/launcher"])
     if text.startswith("Ambiguous value"):
         return UsageError(f"{text.splitlines()[0]}: add -m for a sweep, or write a list as [a,b]")
-    if isinstance(error, UnicodeDecodeError):
-        return UsageError(f"a config file is not UTF-8 ({error}); save it as UTF-8")
     if error.__cause__:
         text += f": {error.__cause__}"
     return UsageError(re.split(r"\n(?:\nConfig search path|See https)", text)[0] or repr(error))

@@ -1,10 +1,6 @@
-"""The user's folders of configs, as Hydra should read them.
-
-Its own reader misses ``# @package`` behind a byte-order mark or ``---``, which editors put there.
-"""
+"""The user's folders of configs, as Hydra should find them."""
 
 import builtins
-import re
 from pathlib import Path
 from typing import ClassVar
 
@@ -13,10 +9,10 @@ from hydra.core.object_type import ObjectType
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
-from omegaconf import OmegaConf
+
+from lazytaylor._command.yaml_files import is_yaml, read_config
 
 _SCHEME = "folder"
-_PACKAGE = re.compile(r"(?:---)?\s*(?:#\s*@.*\s*)*?#\s*@package[ \t]+(\S+)")
 
 
 def read_leniently(config_dir: Path | None) -> None:
@@ -42,11 +38,7 @@ class _Folder(ConfigSource):
         return _SCHEME
 
     def load_config(self, config_path: str) -> ConfigResult:
-        with self._file(config_path).open(encoding="utf-8-sig") as file:
-            header = _PACKAGE.match(file.read())
-            file.seek(0)
-            config = OmegaConf.load(file)
-        package = header[1] if header else None
+        config, package = read_config(self._file(config_path))
         return ConfigResult(self.provider, self.full_path(), config, {"package": package})
 
     def available(self) -> bool:
@@ -61,9 +53,15 @@ class _Folder(ConfigSource):
     def list(self, config_path: str, results_filter: ObjectType | None) -> builtins.list[str]:
         folder = Path(self.path, config_path)
         groups = {path.name for path in folder.iterdir() if path.is_dir()} - {"__pycache__"}
-        configs = {path.stem for path in folder.glob("*.yaml")}
+        configs = {path.stem for path in folder.iterdir() if is_yaml(path)}
         kinds = {ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups | configs}
         return sorted(kinds[results_filter])
 
     def _file(self, config_path: str) -> Path:
-        return Path(self.path, f"{config_path.removesuffix('.yaml')}.yaml")
+        """The file as it is named, or with .yaml, or else with another spelling of that."""
+        named = Path(self.path, config_path)
+        if is_yaml(named):
+            return named
+        usual = Path(f"{named}.yaml")
+        others = (path for path in sorted(named.parent.glob("*")) if path.stem == named.name)
+        return usual if usual.exists() else next(filter(is_yaml, others), usual)

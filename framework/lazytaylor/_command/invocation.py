@@ -5,6 +5,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from lazytaylor._plugins.loading import is_file_name
 from lazytaylor._plugins.registry import register
 from lazytaylor._tracking.passwords import without_password
 
@@ -21,7 +22,7 @@ class Invocation:
 
     @classmethod
     def begin(cls, arguments: list[str], plugins: list[str]) -> "Invocation":
-        pinned = [str(Path(p).expanduser().resolve()) if p.endswith(".py") else p for p in plugins]
+        pinned = [str(Path(p).expanduser().resolve()) if is_file_name(p) else p for p in plugins]
         command = shlex.join(["lazytaylor", *map(without_password, arguments)])
         invocation = cls(Path.cwd(), pinned, os.environ.get("MLFLOW_TRACKING_URI"), command)
         invocation.load_plugins()

@@ -2,19 +2,26 @@
 
 import hashlib
 import importlib
+import linecache
+import re
 import sys
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from lazytaylor._core.status import UsageError
+from lazytaylor._core.text import read_text
+
+
+def is_file_name(source: str) -> bool:
+    return source.lower().endswith(".py")
 
 
 def load_module(source: str) -> ModuleType:
     """Import ``path/to/file.py`` or ``package.module``."""
-    if source.endswith(".py"):
+    if is_file_name(source):
         return _load_file(Path(source).expanduser().resolve())
     if not all(part.isidentifier() for part in source.split(".")):
         raise UsageError(f"{source!r} is neither a .py file nor the name of a module")
@@ -45,20 +52,33 @@ def _load_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise UsageError(f"there is no file {path}")
     # Named by path and content: two files called model.py do not clash, and an edit is seen.
-    source = path.read_bytes()
-    name = f"_lazytaylor_file_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    raw = path.read_bytes()
+    name = f"_lazytaylor_file_{hashlib.sha256(bytes(path) + raw).hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     _make_importable(path.parent)
     try:
-        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+        exec(_compiled(path, raw), vars(module))
     except BaseException:
         del sys.modules[name]
         raise
     cloudpickle.register_pickle_by_value(module)  # worker processes cannot import it
     return module
+
+
+def _compiled(path: Path, raw: bytes) -> CodeType:
+    """Python itself knows UTF-8 and the encoding that a file declares, but not UTF-16."""
+    try:
+        return compile(raw, path, "exec", dont_inherit=True)
+    except (SyntaxError, ValueError):
+        if re.match(rb"(.*\n)?[ \t]*#.*coding[:=]", raw):
+            raise
+    source = read_text(path)
+    lines = source.splitlines(keepends=True)
+    linecache.cache[str(path)] = len(source), None, lines, str(path)  # for tracebacks
+    return compile(source, path, "exec", dont_inherit=True)
 
 
 def _make_importable(folder: Path) -> None:
