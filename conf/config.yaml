@@ -15,6 +15,10 @@ max_simplex_gradients: null  # a budget in units of n + 1 calls
 blas_threads: null  # null: 1 under a parallel launcher, otherwise no limit
 study: null  # whose figure the report adds
 
+score: null  # calls, rounds or time: each job runs all of the sweep's problems and returns that
+held_out: 0.5  # the share of those problems that is scored apart
+penalty: 10  # a failure costs this many budgets
+
 tracking:
   uri: null  # null: MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
   experiment: lazytaylor

@@ -17,11 +17,13 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lazytaylor._api.options import RunOptions
+from lazytaylor._command.axes import key_of
 from lazytaylor._command.config import FILE_GROUPS, NAME_KEY, NEEDS_HEADER, NEEDS_ROOT, flatten
 from lazytaylor._command.folders import read_leniently
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import run_job
-from lazytaylor._command.sweep import SpreadStarts, SweepCallback
+from lazytaylor._command.scores import score_job
+from lazytaylor._command.sweep import SweepAgain, SweepCallback, SweepRefused
 from lazytaylor._command.yaml_files import is_yaml
 from lazytaylor._core.methods import Preset
 from lazytaylor._core.status import UsageError
@@ -41,7 +43,7 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
     read_leniently(_checked_config_dir(arguments))
 
     def task(config: DictConfig) -> float:  # a closure, so that launchers send `invocation` along
-        return run_job(invocation, config)
+        return (run_job if config.get("score") is None else score_job)(invocation, config)
 
     app = hydra.main("pkg://lazytaylor_conf", "config", version_base="1.3")(task)
     # argparse cannot read overrides on both sides of a flag.
@@ -53,12 +55,16 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
             try:
                 sys.argv[1:] = arguments
                 app()
-            except SpreadStarts as starts:
-                sys.argv[1:] = ["--multirun", *arguments, f"start=range({starts.count})"]
+            except SweepAgain as again:
+                keys = set(map(key_of, again.overrides))
+                kept = [argument for argument in arguments if key_of(argument) not in keys]
+                sys.argv[1:] = ["--multirun", *kept, *again.overrides]
                 app()
-        except Exception as error:  # jobs handle their own, so this is the config or the launcher
+        except (Exception, SweepRefused) as caught:  # jobs handle their own errors
+            error = caught if isinstance(caught, Exception) else caught.__cause__
+            assert isinstance(error, Exception)
             if wants_traceback:
-                raise
+                raise error from error.__cause__
             raise _explain(error, options) from None
     return invocation.exit_code
 
@@ -163,6 +169,8 @@ def _explain(error: Exception, owners: dict[str, list[str]]) -> UsageError:
             "submitit_slurm",
         ):
             return UsageError(f"{group}={name} needs lazytaylor's `{name.split('_')[0]}` extra")
+        if (group, name) == ("hydra/sweeper", "optuna"):
+            return UsageError(f"{group}={name} needs lazytaylor's `{name}` extra")
         if not group and text.startswith("Cannot find primary config"):
             return UsageError(f"there is no config {name}; name its folder with --config-dir")
         if error.options:

@@ -20,6 +20,7 @@ NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
 FILE_GROUPS = ("experiment", "problems")
 _BY_NAME = ("x0", "bounds", "x_scale")  # their keys are the user's, and MLflow would refuse some
 _COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
+_SCORE_KEYS = ("score", "held_out", "penalty")  # these concern the job, and not its runs
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
@@ -41,7 +42,7 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
     missing = [key for key in ("method", *_COMMAND_KEYS) if key not in config]
     if missing:
         raise UsageError(NEEDS_ROOT.format(missing[0]))
-    known = ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS]
+    known = ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS, *_SCORE_KEYS]
     for key in config.keys() - known:
         if key in FILE_GROUPS:
             raise UsageError(NEEDS_HEADER.format(key))
@@ -51,7 +52,7 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
         raise UsageError(f"tracking must hold the keys {', '.join(tracking)}; it has no off switch")
     for key in config["tracking"].keys() - tracking:
         raise UsageError.unknown("key in tracking:", str(key), tracking)
-    return dict(config)
+    return {key: value for key, value in config.items() if key not in _SCORE_KEYS}
 
 
 def to_arguments(config: dict[str, Any]) -> dict[str, Any]:

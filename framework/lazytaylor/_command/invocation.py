@@ -2,12 +2,17 @@
 
 import os
 import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lazytaylor._plugins.loading import is_file_name
 from lazytaylor._plugins.registry import register
 from lazytaylor._tracking.passwords import without_password
+
+if TYPE_CHECKING:  # the subcommands do not need Hydra
+    from lazytaylor._command.axes import Problem
 
 
 @dataclass
@@ -18,6 +23,7 @@ class Invocation:
     command: str  # as it could be typed again, but for passwords
     sweep_id: str | None = None
     compares: bool = False  # it is a sweep over more than the problem
+    problems: Sequence["Problem"] = ()  # what each job with a score runs
     exit_code: int = 0
 
     @classmethod

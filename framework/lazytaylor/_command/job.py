@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +36,36 @@ def tracking_uri(invocation: Invocation, uri: str | None) -> str:
         return store.resolve_uri(uri or invocation.environment_uri)
 
 
+def job_number() -> int | None:
+    """None outside a sweep."""
+    hydra = HydraConfig.get()
+    return hydra.job.num if hydra.mode == RunMode.MULTIRUN else None
+
+
 def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
     """Returns f for Hydra's sweepers; NaN if the job failed, so that the others go on."""
     hydra = HydraConfig.get()
-    in_sweep = hydra.mode == RunMode.MULTIRUN
-    outcome = Outcome(Path(hydra.runtime.output_dir), hydra.job.num if in_sweep else None)
+    outcome = Outcome(Path(hydra.runtime.output_dir), job_number())
+    try:
+        has_ended = run_problem(invocation, raw_config, overrides_of(hydra), outcome)
+    finally:
+        outcome.show()
+    if not has_ended or outcome.result is None:
+        return math.nan
+    if job_number() is None and not outcome.result.success:
+        invocation.exit_code = console.NOT_CONVERGED
+    return float(outcome.result.fun)
+
+
+def run_problem(
+    invocation: Invocation,
+    raw_config: DictConfig,
+    overrides: list[str],
+    outcome: Outcome,
+    listeners: Sequence[object] = (),
+) -> bool:
+    """Whether it ended without an error, which is shown and not raised."""
+    in_sweep = job_number() is not None
     (outcome.folder / ERROR_FILE).unlink(missing_ok=True)
     console.setup_console()
     try:
@@ -49,11 +74,11 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
             config["tol"] = PAPER_TOL  # each method's own default would be another test
         invocation.load_plugins()
         outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
-        is_alone = not (in_sweep or outcome.has_starts)  # else the store is open already
+        is_alone = not (in_sweep or outcome.has_starts or listeners)  # else the store is open
         make: Callable[..., Tracker] = Tracker
         if is_alone and aside.is_worth_it():
             make = functools.partial(aside.LateTracker, aside.WriterAside())
-        outcome.tracker = _tracker(make, invocation, config, outcome.folder)
+        outcome.tracker = _tracker(make, invocation, config, overrides, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
@@ -61,9 +86,9 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
             unused = NOT_FOR_BASELINES
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
-            outcome.tracker = _tracker(make, invocation, config, outcome.folder)
+            outcome.tracker = _tracker(make, invocation, config, overrides, outcome.folder)
         progress = [console.Progress()] if is_alone else []
-        listeners = [outcome.tracker, outcome, *progress]
+        listeners = [outcome.tracker, outcome, *progress, *listeners]
         with (
             console.sigterm_as_interrupt(),
             _blas_limit(config["blas_threads"]),
@@ -76,12 +101,8 @@ def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
         if in_sweep and outcome.tracker and outcome.result is None:
             outcome.tracker._log_refusal(message)
         invocation.exit_code = console.ERROR
-        return math.nan
-    finally:
-        outcome.show()
-    if not (in_sweep or result.success):
-        invocation.exit_code = console.NOT_CONVERGED
-    return float(result.fun)
+        return False
+    return True
 
 
 def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]:
@@ -90,20 +111,24 @@ def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]
 
 
 def _tracker(
-    make: Callable[..., Tracker], invocation: Invocation, config: dict[str, Any], folder: Path
+    make: Callable[..., Tracker],
+    invocation: Invocation,
+    config: dict[str, Any],
+    overrides: list[str],
+    folder: Path,
 ) -> Tracker:
-    hydra, tracking, params = HydraConfig.get(), config["tracking"], flatten(config)
+    tracking, params = config["tracking"], flatten(config)
     uri = tracking_uri(invocation, tracking["uri"])
     console.hide_password_of(uri)
     params["tracking.uri"] = without_password(uri)
     tags = {store.STUDY: str(config["study"])} if config["study"] else {}
     if invocation.sweep_id:
         tags |= {store.SWEEP: invocation.sweep_id, "mlflow.parentRunId": invocation.sweep_id}
-        tags[store.JOB] = str(hydra.job.num if hydra.mode == RunMode.MULTIRUN else 0)
+        tags[store.JOB] = str(job_number() or 0)
     return make(
         uri,
         str(tracking["experiment"]),
-        run_name=tracking["run_name"] or _run_name(params),
+        run_name=tracking["run_name"] or _run_name(params, overrides),
         params=params,
         tags=tags,
         every_step=tracking["every_step"],
@@ -117,14 +142,14 @@ def overrides_of(hydra: Any) -> list[str]:
     return [without_password(override) for override in typed]
 
 
-def _run_name(params: Mapping[str, Any]) -> str:
+def _run_name(params: Mapping[str, Any], overrides: list[str]) -> str:
     """The method, the problem, and the other overrides."""
     problem = (
         params.get("oracle.name") or params.get("oracle.fun") or params.get("oracle.residuals")
     )
     problem = problem or params.get("oracle")
     named = ("method", "oracle", "oracle.name", "oracle.fun", "oracle.residuals", *FILE_GROUPS)
-    overrides = [o for o in overrides_of(HydraConfig.get()) if o.split("=")[0] not in named]
+    overrides = [o for o in overrides if o.split("=")[0] not in named]
     rest = " ".join(o for o in overrides if "tracking" not in o.split("=")[0])
     return f"{params.get('method')} on {problem} {rest}".strip()[:240]
 
@@ -145,8 +170,7 @@ def is_in_turn(launcher: Any) -> bool:
 
 
 def _blas_limit(threads: Any) -> contextlib.AbstractContextManager[Any]:
-    hydra = HydraConfig.get()
-    in_turn = hydra.mode != RunMode.MULTIRUN or is_in_turn(hydra.launcher)
+    in_turn = job_number() is None or is_in_turn(HydraConfig.get().launcher)
     if threads is None and in_turn:
         return contextlib.nullcontext()
     limit: contextlib.AbstractContextManager[Any]

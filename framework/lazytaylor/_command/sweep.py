@@ -6,27 +6,31 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lazytaylor._command.axes import swept_problems, varies_the_solver
 from lazytaylor._command.console import ERROR, complain, hide_password_of
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import ERROR_FILE, is_in_turn, overrides_of, tracking_uri
 from lazytaylor._command.outcome import viewer
-from lazytaylor._command.tally import summarize
-from lazytaylor._report.labels import PROBLEM_KEYS
+from lazytaylor._command.scores import SCORE_FILE, Scoring, best_of, read_scores
+from lazytaylor._command.tally import log_scores, summarize
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
 from lazytaylor._tracking.tracker import versions
 
 
-class SpreadStarts(BaseException):
-    """Asks for the command again, as a sweep over `start`. Hydra would swallow an Exception."""
+class SweepAgain(BaseException):
+    """Asks for the command as a sweep with other overrides. Hydra would swallow an Exception."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, overrides: list[str]) -> None:
+        self.overrides = overrides
+
+
+class SweepRefused(BaseException):
+    """Carries its cause past Hydra, which would only warn of that and go on."""
 
 
 def _early(config: DictConfig, key: str, default: Any = None) -> Any:
@@ -53,29 +57,22 @@ def _starts(config: DictConfig) -> int:
     return count if isinstance(count, int) and count > 0 and not is_one else 0
 
 
-def _varies_the_solver(config: DictConfig) -> bool:
-    sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, resolve=False)
-    listed = sweeper.get("params") or {}
-    lines = [*(f"{key}={value}" for key, value in listed.items()), *_own_overrides(config)]
-    latest = {o.key_or_group: o for o in OverridesParser.create().parse_overrides(lines)}
-    swept = (key.split(".")[0] for key, override in latest.items() if override.is_sweep_override())
-    return any(key not in PROBLEM_KEYS for key in swept)
-
-
 class _Sweep:
     def __init__(self, invocation: Invocation) -> None:
         self._invocation = invocation
         self._folder: Path | None = None
         self._uri, self._has_jobs = "", True
-        self._earlier_errors: set[tuple[Path, int]] = set()  # of a folder that is used again
+        self._earlier: set[tuple[Path, int]] = set()  # the files of a folder that is used again
 
     def open(self, config: DictConfig, folder: str) -> None:
         """This also creates the store, before the jobs can race to."""
-        if _starts(config) and not is_in_turn(config.hydra.launcher):
-            raise SpreadStarts(_starts(config))
+        try:
+            self._deal_out(config)
+        except Exception as error:
+            raise SweepRefused from error
         self._folder, self._has_jobs = Path(folder).resolve(), folder != config.hydra.run.dir
-        self._earlier_errors = self._errors()
-        self._invocation.compares = _varies_the_solver(config)
+        self._earlier = self._files(ERROR_FILE) | self._files(SCORE_FILE)
+        self._invocation.compares = varies_the_solver(config) or bool(_early(config, "score"))
         self._uri = tracking_uri(self._invocation, _early(config, "tracking.uri"))
         hide_password_of(self._uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
@@ -96,24 +93,42 @@ class _Sweep:
         else:
             self._invocation.sweep_id = run.info.run_id
 
+    def _deal_out(self, config: DictConfig) -> None:
+        """With a score, every job gets all problems. Otherwise each start may get a job."""
+        if _early(config, "score") is not None:
+            scoring = Scoring.of(config)
+            if problems := swept_problems(config):
+                self._invocation.problems = problems
+                held = sum(scoring.are_held_out(len(problems)))
+                news = f"Each job runs {len(problems)} problems, {held} of them held out"
+                print(f"{news}; Hydra names only the first.", file=sys.stderr, flush=True)
+                raise SweepAgain(problems[0].overrides)
+        elif _starts(config) and not is_in_turn(config.hydra.launcher):
+            raise SweepAgain([f"start=range({_starts(config)})"])
+
     def close(self, status: str) -> None:
         if self._folder is None:
             return
         # The store may be gone, or the workers may have other disks, so both are asked.
-        failed = len(self._errors() - self._earlier_errors)
+        failed = len(self._files(ERROR_FILE))
+        scores = read_scores(path for path, _ in self._files(SCORE_FILE))
+        if len(scores) > 1:
+            print(best_of(scores))
         try:
-            failed = max(failed, self._close_runs(status))
+            failed = max(failed, self._close_runs(status, scores))
         except Exception as error:
             complain(store.describe_failure(self._uri, error), "warning")
         if failed and self._has_jobs:
             self._invocation.exit_code = ERROR
             complain(f"{failed} of the jobs failed; each left {ERROR_FILE} under {self._folder}")
 
-    def _errors(self) -> set[tuple[Path, int]]:
+    def _files(self, name: str) -> set[tuple[Path, int]]:
+        """Those that this sweep has written."""
         assert self._folder is not None
-        return {(path, path.stat().st_mtime_ns) for path in self._folder.rglob(ERROR_FILE)}
+        found = {(path, path.stat().st_mtime_ns) for path in self._folder.rglob(name)}
+        return found - self._earlier
 
-    def _close_runs(self, status: str) -> int:
+    def _close_runs(self, status: str, scores: list[dict[str, Any]]) -> int:
         sweep_id = self._invocation.sweep_id
         if sweep_id is None:
             return 0
@@ -125,6 +140,7 @@ class _Sweep:
                 client.set_terminated(run.info.run_id, "KILLED")
         client.set_terminated(sweep_id, status)
         summarize(client, sweep_id, runs)
+        log_scores(client, sweep_id, scores)
         if status == "FINISHED" and (self._has_jobs or self._invocation.exit_code != ERROR):
             print(f"sweep {sweep_id}; compare its runs with: {viewer(self._uri, 'report')}")
         return sum(run.info.status == "FAILED" for run in runs)
@@ -152,5 +168,5 @@ class SweepCallback(Callback):
             self._current.open(config, config.hydra.sweep.dir)
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if self._current is not None and _starts(config):
+        if self._current is not None and (_starts(config) or _early(config, "score") is not None):
             self._current.open(config, config.hydra.run.dir)

@@ -29,6 +29,16 @@ def summarize(client: Any, sweep_id: str, runs: list[Any]) -> None:
     )
 
 
+def log_scores(client: Any, sweep_id: str, scores: list[dict[str, Any]]) -> None:
+    """As curves against the job's number."""
+    from mlflow.entities import Metric
+
+    for name in ("score", "score_held_out"):
+        metrics = [Metric(name, job[name], now(), job["job"]) for job in scores if job[name]]
+        if metrics:
+            client.log_batch(sweep_id, metrics=metrics)
+
+
 def _table(runs: list[Any]) -> str:
     """In Markdown, a row for each solver."""
     by_solver = defaultdict[str, list[Any]](list)

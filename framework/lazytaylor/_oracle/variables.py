@@ -106,9 +106,9 @@ class Variables:
         return np.asarray(found + self._logs * gradient * vector)
 
     def _narrow(self, array: Array, key: int) -> Array:
-        if not is_sparse(array):
-            return array[self._entries(key)]
-        return (array if key == JACOBIAN else array[self.free])[:, self.free]
+        if is_sparse(array):
+            return (array if key == JACOBIAN else array[self.free])[:, self.free]
+        return np.asarray(array[self._entries(key)])
 
     def widened(self, answer: Answer, x: Array) -> Answer:
         """With NaN for what is not known; in a sparse Jacobian, with nothing."""

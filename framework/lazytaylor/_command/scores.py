@@ -1,0 +1,131 @@
+"""A job that runs a set of problems, and returns what they cost for a sweeper to minimize."""
+
+import json
+import math
+import statistics
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._command.axes import Problem, key_of
+from lazytaylor._command.invocation import Invocation
+from lazytaylor._command.job import job_number, overrides_of, run_problem
+from lazytaylor._command.outcome import Outcome
+from lazytaylor._core.checks import amount, share
+from lazytaylor._core.status import UsageError
+from lazytaylor._plugins.hooks import hookimpl
+from lazytaylor._run.summary import status_name
+
+SCORE_FILE = "score.json"
+_UNITS = {"calls": "calls", "rounds": "rounds", "time": "s"}
+
+
+class Scoring(NamedTuple):
+    score: str
+    held_out: float
+    penalty: float
+
+    @classmethod
+    def of(cls, config: DictConfig) -> "Scoring":
+        if config.score not in list(_UNITS):
+            raise UsageError.unknown("score", str(config.score), _UNITS)
+        held_out = share("held_out", config.get("held_out"))
+        penalty = amount("penalty", config.get("penalty"))
+        if not 1 <= penalty < math.inf:
+            raise UsageError(f"penalty must be 1 or more, or it would pay to fail; not {penalty}")
+        return cls(config.score, held_out, penalty)
+
+    def are_held_out(self, count: int) -> list[bool]:
+        """The same for every job. In turn, they would fall in step with the sweep's last key."""
+        held = min(max(int(self.held_out * count), self.held_out > 0), count - 1)
+        return [bool(place < held) for place in np.random.default_rng(0).permutation(count)]
+
+
+class _Meter:
+    """What a problem's runs have spent, without opening the store or saving files."""
+
+    def __init__(self) -> None:
+        self.spent, self.budget, self._begun = dict.fromkeys(_UNITS, 0.0), 0, time.perf_counter()
+
+    @hookimpl(trylast=True)
+    def lazytaylor_start(self, config: Mapping[str, Any]) -> None:
+        self.budget += config["max_calls"]
+        self._begun = time.perf_counter()
+
+    @hookimpl(wrapper=True, tryfirst=True)
+    def lazytaylor_finish(self, result: OptimizeResult):  # type: ignore[no-untyped-def]
+        self.spent["time"] += time.perf_counter() - self._begun
+        self.spent["calls"] += result.ncalls
+        self.spent["rounds"] += result.nrounds
+        return (yield)
+
+    def cost(self, scoring: Scoring, is_solved: bool) -> float:
+        """A failure is charged by its whole budget, so that it does not pay to fail early."""
+        if is_solved:
+            return self.spent[scoring.score]
+        calls = self.spent["calls"]
+        return scoring.penalty * self.budget * (self.spent[scoring.score] / calls if calls else 1)
+
+
+def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
+    """NaN if a run was refused, so that the other jobs go on."""
+    hydra, scoring, rows = HydraConfig.get(), Scoring.of(raw_config), []
+    folder, problems = Path(hydra.runtime.output_dir), invocation.problems or [Problem([], {})]
+    taken = set(map(key_of, problems[0].overrides))
+    own = [override for override in overrides_of(hydra) if key_of(override) not in taken]
+    for number, is_held_out in enumerate(scoring.are_held_out(len(problems))):
+        problem, meter = problems[number], _Meter()
+        outcome = Outcome(folder / f"problem_{number}", job_number())
+        outcome.folder.mkdir(exist_ok=True)
+        config = _on_problem(raw_config, problem)
+        has_ended = run_problem(invocation, config, own + problem.overrides, outcome, [meter])
+        if (result := outcome.result) is None:
+            return math.nan
+        is_solved = has_ended and result.success and result.fun <= result.history["f"][0]
+        row = {"problem": " ".join(problem.overrides), "held_out": is_held_out}
+        row |= {"solved": bool(is_solved), "status": status_name(result)}
+        rows.append(row | {"cost": meter.cost(scoring, is_solved)})
+    record = {"job": job_number() or 0, "overrides": own, "measure": scoring.score}
+    record |= {"score": _mean(rows, False), "score_held_out": _mean(rows, True), "problems": rows}
+    (folder / SCORE_FILE).write_text(json.dumps(record, indent=2), encoding="utf-8")
+    print(f"#{record['job']} {_line(record)}", flush=True)
+    return _mean(rows, False) or math.nan
+
+
+def _on_problem(raw_config: DictConfig, problem: Problem) -> DictConfig:
+    whole: Any = OmegaConf.to_container(raw_config)
+    config = OmegaConf.create({**whole, **problem.config})
+    OmegaConf.copy_cache(raw_config, config)  # ${now:...} must stay what it was
+    return config
+
+
+def _mean(rows: list[dict[str, Any]], held_out: bool) -> float | None:
+    costs = [row["cost"] for row in rows if row["held_out"] == held_out]
+    return statistics.geometric_mean(costs) if costs else None
+
+
+def _line(record: Mapping[str, Any]) -> str:
+    parts = []
+    for key, name, held_out in (("score", "score", False), ("score_held_out", "held out", True)):
+        if solved := [row["solved"] for row in record["problems"] if row["held_out"] == held_out]:
+            mean = f"{record[key]:.4g} {_UNITS[record['measure']]}"
+            parts.append(f"{name} {mean} ({sum(solved)} of {len(solved)} solved)")
+    return ", ".join(parts)
+
+
+def read_scores(files: Iterable[Path]) -> list[dict[str, Any]]:
+    records = (json.loads(file.read_text(encoding="utf-8")) for file in files)
+    return sorted(records, key=lambda record: record["job"])
+
+
+def best_of(records: list[dict[str, Any]]) -> str:
+    """Chosen by the score alone, or the held-out part would be tuned on too."""
+    best = min(records, key=lambda record: record["score"])
+    own = [o for o in best["overrides"] if not all(o in other["overrides"] for other in records)]
+    return " ".join(["best:", f"#{best['job']}", *own]) + f": {_line(best)}"

@@ -1,0 +1,70 @@
+"""Jobs that return a score."""
+
+import json
+import math
+import re
+
+import pytest
+import yaml
+from support import ROOT, curve, examples, oracle, run, store, tracked
+
+import lazytaylor as lt
+from lazytaylor._command.scores import Scoring
+
+FRAGILE = """
+import lazytaylor as lt
+
+class Fragile(lt.Baseline):
+    def minimize(self, evaluate, x0):
+        evaluate(x0)
+        raise ZeroDivisionError
+
+@lt.hookimpl
+def lazytaylor_methods():
+    return {"fragile": Fragile}
+"""
+
+
+def scores(folder):
+    return [json.loads(path.read_text()) for path in sorted(folder.rglob("score.json"))]
+
+
+@pytest.mark.parametrize(
+    ("share", "count", "held"), [(0.5, 6, 3), (0.5, 3, 1), (0.1, 3, 1), (0.9, 2, 1), (0, 5, 0)]
+)
+def test_a_share_is_held_out_and_never_all(share, count, held):
+    assert sum(Scoring("calls", share, 10).are_held_out(count)) == held
+
+
+def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(folder):
+    (folder / "fragile.py").write_text(FRAGILE)
+    problems = ["oracle=cosine,rosenbrock", "oracle.n=2,3", "max_calls=500"]
+    flags = ["-m", "--plugin", "fragile.py", "score=calls", "penalty=3"]
+    done = run(*flags, *problems, "method=fragile,fast", cwd=folder, expect=2)
+    fragile, fast = scores(folder)
+    assert fragile["score"] == pytest.approx(1500) and "best: #1 method=fast" in done.stdout
+    assert len({row["problem"] for row in fast["problems"]}) == 4
+    for key, held_out in (("score", False), ("score_held_out", True)):
+        own = [row["problem"] for row in fast["problems"] if row["held_out"] == held_out]
+        named = (re.fullmatch(r"oracle=(\w+) oracle.n=(\d)", text).groups() for text in own)
+        calls = [lt.minimize(oracle(name, n=int(n)), tol=1e-5).ncalls for name, n in named]
+        assert fast[key] == pytest.approx(math.sqrt(math.prod(calls)))
+    (sweep,) = tracked(store(folder), "sweep")
+    expected = [(0, fragile["score_held_out"]), (1, fast["score_held_out"])]
+    assert curve(store(folder), sweep, "score_held_out") == expected
+    assert len({tracked_run.info.run_name for tracked_run in tracked(store(folder))}) == 8
+
+
+def test_optuna_searches_the_option_and_not_the_problem(folder):
+    pytest.importorskip("optuna")
+    name, _, config = examples(ROOT / "docs/tuning.md")[0]
+    (folder / name).parent.mkdir(parents=True)
+    (folder / name).write_text(config)
+    plugin = ROOT / "docs/example-plugin/lazytaylor_central.py"
+    flags = ["--plugin", plugin, "--config-dir", "configs", "experiment=central"]
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2"]
+    run(*flags, *search, "approximator.stretch=interval(0.1,10)", cwd=folder)
+    (found,) = (yaml.safe_load(p.read_text()) for p in folder.rglob("optimization_results.yaml"))
+    assert list(found["best_params"]) == ["approximator.stretch"]
+    assert found["best_value"] == min(job["score"] for job in scores(folder))
+    assert [len(job["problems"]) for job in scores(folder)] == [6, 6]
