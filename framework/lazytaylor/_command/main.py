@@ -51,7 +51,7 @@ def _dispatch(arguments: list[str]) -> int:
     if command == "report":
         from lazytaylor._command.report import report
 
-        return report(rest[1:])
+        return report(rest[1:], invocation.command)
     if command == "ui":
         from lazytaylor._command.ui import ui
 

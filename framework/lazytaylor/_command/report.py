@@ -1,17 +1,15 @@
 """`lazytaylor report`."""
 
 import argparse
-import shlex
 from pathlib import Path
 
 from lazytaylor._command.console import complain
 from lazytaylor._core.checks import share
 from lazytaylor._core.status import UsageError
 from lazytaylor._tracking import store
-from lazytaylor._tracking.passwords import without_password
 
 
-def report(arguments: list[str]) -> int:
+def report(arguments: list[str], command: str) -> int:
     parser = argparse.ArgumentParser(
         prog="lazytaylor report",
         description="Write figures and tables from the MLflow store; by default of the last sweep.",
@@ -52,7 +50,7 @@ def report(arguments: list[str]) -> int:
 
     selection = read_runs(uri, options.sweep, options.experiment, options.filter)
     made_by = of_runs(uri, selection)
-    request = Request(options.reference, tau, options.style, names, _command(options), made_by)
+    request = Request(options.reference, tau, options.style, names, command, made_by)
     folder = folder_of(options.out)
     try:
         written, table = write_report(selection, options.out, request)
@@ -69,16 +67,3 @@ def report(arguments: list[str]) -> int:
         except Exception as error:  # a store that is read-only, say
             complain(f"the report could not be attached to its sweep: {error}", "warning")
     return 0
-
-
-def _command(options: argparse.Namespace) -> str:
-    """Put together anew, since a password could stand in any abbreviation of --uri."""
-    words = ["lazytaylor", "report"]
-    for flag, given in vars(options).items():
-        for value in given if isinstance(given, list) else [given] * (given is not None):
-            parts = value if isinstance(value, list) else [str(value)]
-            words += [
-                f"--{flag}",
-                *(map(without_password, parts) if flag == "uri" else parts),
-            ]
-    return shlex.join(words)

@@ -125,8 +125,9 @@ def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]
             (at_best, "at the best minimum", {"color": "C0", "marker": "o"}),
             ([best], "the best", {"color": rcParams["text.color"], "marker": "|", "ms": 11}),
         ):
-            places = positions[chosen][:, shown]
-            panel.plot(places.ravel(), np.tile(rows, len(chosen)), ls="", label=label, **look)
+            if chosen:
+                places = positions[chosen][:, shown]
+                panel.plot(places.ravel(), np.tile(rows, len(chosen)), ls="", label=label, **look)
         panel.set_yticks(rows, labels)
         panel.set_xticks([0, 0.5, 1], ["lower\nbound", "middle", "upper\nbound"])
         panel.set(xlim=(-0.03, 1.03), ylim=(shown.size - 0.4, -0.6))
@@ -171,6 +172,7 @@ def _fit(selection: Selection, best: _Start) -> Section | None:
 
 def _series(columns: Array, panel: Axes) -> None:
     times, measured, model = columns[:, np.argsort(columns[0])]
+    panel.set_xlabel("time")
     if not np.isfinite(times).all():  # a steady state has no time
         times = np.arange(times.size)
         panel.set_xlabel("measurement")

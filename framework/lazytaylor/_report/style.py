@@ -21,7 +21,8 @@ _DEFAULTS = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
-    "grid.color": "0.88",
+    "grid.color": "0.5",
+    "grid.alpha": 0.25,  # also tames the black of a style that expects no grid
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.0,
     "lines.markersize": 4.5,
