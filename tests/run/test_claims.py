@@ -41,12 +41,12 @@ def test_a_false_certificate_counts_as_none(bounds):
     np.testing.assert_array_equal(boastful.x, honest.x)
 
 
-@pytest.mark.parametrize("exact_steps", [0, 15])
-def test_a_false_certificate_counts_with_the_default_method_too(exact_steps):
-    events = Events()
-    honest = lt.minimize(rosen, X0, jac=rosen_der, solver=Halfway(False, exact_steps))
+@pytest.mark.parametrize(("exact_steps", "bounds"), [(0, None), (15, None), (0, [(-2, 2)] * 2)])
+def test_a_false_certificate_counts_with_the_default_method_too(exact_steps, bounds):
+    events, options = Events(), {"jac": rosen_der, "bounds": bounds}
+    honest = lt.minimize(rosen, X0, solver=Halfway(False, exact_steps), **options)
     boastful = lt.minimize(
-        rosen, X0, jac=rosen_der, solver=Halfway(True, exact_steps), listeners=[events]
+        rosen, X0, solver=Halfway(True, exact_steps), listeners=[events], **options
     )
     claims = [step for step in events.steps if step.proposal.certified and step.block.free]
     false = sum(not step.model.propose(step.proposal.step).certified for step in claims)
@@ -82,3 +82,17 @@ def test_a_sigma_that_underflows_is_no_mistake():
         lambda x: x[0] ** 4, [1.0], jac=lambda x: 4 * x**3, method="paper", adapter=adapter
     )
     assert result.success and result.nit > 4
+
+
+def test_the_drift_of_an_honest_solver_does_not_count_in_free_blocks():
+    class Drifting(lt.SubproblemSolver):
+        def solve(self, model):
+            found = lt.component("solver", "cubic").solve(model)
+            return found._replace(step=found.step * (1 + 1e-6))
+
+    events = Events()
+    parts = {"solver": Drifting(), "adapter": Scripted(1e-9), "listeners": [events]}
+    result = lt.minimize(rosen, X0, jac=rosen_der, method="paper", max_iter=1, **parts)
+    step = events.steps[0]
+    assert step.proposal.certified and not step.model.propose(step.proposal.step).certified
+    assert result.nuncertified == 0

@@ -1,15 +1,17 @@
 """Which steps count in `nuncertified`."""
 
 from lazytaylor._core.interfaces import Step
+from lazytaylor._core.tensors import norm
 
 _SAMPLE = 16  # checking every claim would add a sixth to the time of a cheap step
+_DRIFT = 1e-4  # of the slope: an iterative solver's own ∇M may be so far off, if ill-conditioned
 
 
 class Audit:
     """Counts the steps that miss the paper's conditions: all of them in the paper's blocks, where
     the engine checks each claim; and in a free block, those that were claimed to meet them.
 
-    There the first claims are checked, then a sample, and all once one has been false.
+    There the first claims are checked, then a sample, and all once one has been clearly false.
     """
 
     def __init__(self) -> None:
@@ -25,4 +27,10 @@ class Audit:
         elif step.proposal.certified:
             self._claims += 1
             if self._false or self._claims < _SAMPLE or self._claims % _SAMPLE == 0:
-                self._false += not step.model.propose(step.proposal.step).certified
+                self._false += self._is_false(step)
+
+    def _is_false(self, step: Step) -> bool:
+        model, move = step.model, step.proposal.step
+        if model.propose(move).certified:
+            return False
+        return self._false > 0 or norm(model.gradient(move)) > _DRIFT * norm(model.slope)

@@ -100,7 +100,7 @@ class Engine:
                 if proposal.certified and not block.free:  # the paper's bound rests on the claim
                     proposal = proposal._replace(certified=model.propose(proposal.step).certified)
             else:
-                proposal = solve_in_box(solver, model, box, solver.certifies and not block.free)
+                proposal = solve_in_box(solver, model, box, block.free)
             if self.adapter.admits(model, proposal):
                 return model, proposal
 

@@ -33,19 +33,22 @@ def destination(point: Point, tensor: Tensor, step: Array) -> Array:
     return point.box.clip(np.select([step <= box.lower, step >= box.upper], list(point.box), y))
 
 
-def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, certify: bool) -> Proposal:
+def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool) -> Proposal:
     """Minimize on a face; follow the bent path where that runs into a bound; and let go of the
-    variables that the model then pulls inward. `box` bounds the step."""
+    variables that the model then pulls inward. `box` bounds the step. In a free block, a step that
+    meets no bound keeps its solver's claim, to be audited as it is without bounds."""
     step = np.zeros(model.tensor.n)
     free, best, least = ~box.holds(step, model.slope), None, np.inf
     for _ in range(_MOST_FACES):
-        target, predicted = _solve_on_face(solver, model, free, step)
+        target, predicted, claimed = _solve_on_face(solver, model, free, step)
         if not np.isfinite(target).all():
             break
         if not box.contains(target):
             step, arrived = _bend(model, box, step, target)
             free &= ~arrived
             continue
+        if claimed and is_free and best is None:
+            return Proposal(target, predicted, certified=True)
         step, value = target, model.value(target)
         if best and not value < least:
             break
@@ -55,23 +58,23 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, certify: bool
             break
         free |= released
     best = best or model.propose(step)
-    return _polish(model, box, best) if certify and not best.certified else best
+    is_done = best.certified or is_free or not solver.certifies
+    return best if is_done else _polish(model, box, best)
 
 
-def _solve_on_face(
-    solver: SubproblemSolver, model: Model, free: Mask, step: Array
-) -> tuple[Array, float]:
-    """The other variables stay where `step` has them."""
+def _solve_on_face(solver: SubproblemSolver, model: Model, free: Mask, step: Array) -> Proposal:
+    """The other variables stay where `step` has them. Only the whole model's certificate holds."""
     corner, inner = np.where(free, 0.0, step), norm(step[free])
     gain = model.propose(corner).predicted if corner.any() else 0.0
     if not free.any():
-        return corner, gain
+        return Proposal(corner, gain, certified=False)
     face = replace(model, box=None) if free.all() else model.on_face(free, corner)
     if inner:  # so that the regularizer pulls as hard as it does with the whole step
         stiffening = np.power(norm(step) / inner, model.order - 1)
         face = replace(face, sigma=float(model.sigma * min(stiffening, _MOST_STIFFENING)))
     found = expect(Proposal, solver.solve(face))
-    return np.where(free, found.step, corner), gain + found.predicted
+    claimed = found.certified and bool(free.all())
+    return Proposal(np.where(free, found.step, corner), gain + found.predicted, claimed)
 
 
 def _bend(model: Model, box: Box, step: Array, target: Array) -> tuple[Array, Mask]:
