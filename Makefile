@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
-.PHONY: run test test-petab lint benchmark
+.PHONY: run test test-petab lint docs benchmark
 
 run: $(VENV)/.base
 	$(BIN)/lazytaylor $(ARGS)
@@ -22,6 +22,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A warning, such as a link that leads nowhere, is an error.
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build
 
 # NIST and PETAB name the folders of the two parts whose data are not shipped.
 benchmark: $(VENV)/.dev $(if $(PETAB),$(VENV)-petab/.installed)

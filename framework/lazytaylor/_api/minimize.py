@@ -81,7 +81,7 @@ def minimize(
         Stop when the (projected) gradient's 2-norm is at most this. Given neither `tol` nor `ftol`,
         ``"fast"`` takes ``ftol=1e-12``, and other methods ``tol=1e-5``.
     ftol : float, optional
-        Stop when the decrease that is left is at most this share of |f| and of the decrease so
+        Stop when the decrease that is left is at most this share of abs(f) and of the decrease so
         far, or is lost in the noise. It has no units, and is not met on a plateau, nor at a saddle
         but for a faint one among more than 40 variables (docs/stopping.md).
     x_scale : float or array_like, optional
