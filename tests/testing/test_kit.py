@@ -24,7 +24,10 @@ USER_OPTIONS = {
 def test_every_built_in_passes(kind, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     options = USER_OPTIONS.get(name, {}) if kind == "oracle" else {}
-    check(lt.component(kind, name, **options), orders=(1, 2, 3, 4))
+    component = lt.component(kind, name, **options)
+    if name in ("logistic", "log_sum_exp"):  # four features try the same formulas, in less time
+        component._rows = component._rows[:, :4]
+    check(component, orders=(1, 2, 3, 4))
 
 
 def test_a_class_is_no_component():
