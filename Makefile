@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
-.PHONY: run test test-petab lint docs benchmark
+.PHONY: run test test-dashboard test-lowest test-petab lint docs benchmark
 
 run: $(VENV)/.base
 	$(BIN)/lazytaylor $(ARGS)
@@ -11,6 +11,15 @@ run: $(VENV)/.base
 # Two test processes run side by side, so each gets one BLAS thread.
 test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+test-dashboard: $(VENV)/.dev
+	$(BIN)/python -m pytest tests/dashboard/test_dashboard.py $(ARGS)
+
+# The lower end of each range of versions, with the tests that lean most on the libraries.
+LOWEST_TESTS := tests/api tests/builtins tests/tracking tests/command/test_run.py
+test-lowest: $(VENV)-lowest/.installed
+	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist worksteal \
+		$(LOWEST_TESTS) $(ARGS)
 
 # The petab extra brings Hydra 1.4, so it has an environment of its own, in which the command's
 # tests run again. Only the joblib launcher is installed there.
@@ -42,6 +51,12 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(PIP) --editable '.[dev]'
 	touch $@ $(VENV)/.base
+
+$(VENV)-lowest/.installed: pyproject.toml .ci/constraints-lowest.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint .ci/constraints-lowest.txt \
+		--editable '.[cutest,dfols,fides,jax,joblib,nlopt]' pytest pytest-xdist
+	touch $@
 
 $(VENV)-petab/.installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)

@@ -1,15 +1,19 @@
+import logging
 import os
 import shutil
 import signal
 import sqlite3
 import subprocess
+import sys
 import time
 import urllib.request
 from contextlib import closing
 
 import pytest
+from hydra.core.hydra_config import HydraConfig
 from support import COMMAND, ROOT, free_port, store
 
+from lazytaylor._command.main import main
 from lazytaylor._plugins import registry as _registry
 from lazytaylor._tracking import store as _store
 
@@ -42,6 +46,29 @@ def folder(tmp_path, empty_store):
     ):
         source.backup(copy)
     return tmp_path
+
+
+@pytest.fixture
+def command(folder, monkeypatch, capsys):
+    """Runs the command in `folder` and in this process, which is many times faster."""
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("HYDRA_FULL_ERROR", "0")
+    # Hydra points the log at the captured output, which is closed after the test.
+    monkeypatch.setattr(logging.root, "handlers", [])
+    level, make_record = logging.root.level, logging.getLogRecordFactory()
+
+    def call(*arguments, expect=0):
+        HydraConfig.instance().cfg = None  # of the last job
+        monkeypatch.setattr(sys, "argv", ["lazytaylor", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        said = capsys.readouterr()
+        assert exit_.value.code == expect, said
+        return said
+
+    yield call
+    logging.root.setLevel(level)
+    logging.setLogRecordFactory(make_record)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -12,12 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from support import COMMAND, curve, free_port, run, store, tracked
 from yaml import safe_load
 
 import lazytaylor as lt
 from lazytaylor._command.app import HYDRA_FLAGS
 from lazytaylor._command.main import main
+from lazytaylor._plugins.registry import KINDS
 from lazytaylor._tracking import store as _store
 
 MODEL = """\
@@ -29,9 +32,13 @@ def broken(x): return {}["missing"]
 
 
 def test_the_default_job_is_solved_and_tracked(tmp_path):
-    done = run(cwd=tmp_path)
-    assert "19.872167" in done.stdout and "lazytaylor ui" in done.stdout
-    assert "calls" in done.stderr and "\r" not in done.stderr and "INFO" not in done.stderr
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with FileLock(tmp_path / "mlflow.db.lock"):  # the result does not wait for the store
+        job = subprocess.Popen(COMMAND, cwd=tmp_path, **pipes)
+        assert select.select([job.stdout], [], [], 200)[0]
+    shown, progress = map(bytes.decode, job.communicate())
+    assert job.returncode == 0 and "19.872167" in shown and "lazytaylor ui" in shown
+    assert "calls" in progress and "\r" not in progress and "INFO" not in progress
     uri = store(tmp_path)
     (tracked_run,) = tracked(uri)
     data, expected = tracked_run.data, lt.minimize("alpha_pinene")
@@ -76,6 +83,22 @@ def test_help_and_list_do_not_load_mlflow(tmp_path, arguments):
     done = run(*arguments, cwd=tmp_path, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "numpy" in done.stderr and "mlflow" not in done.stderr
     assert "quasi_tensor" in done.stdout and not os.listdir(tmp_path)
+
+
+def test_the_help_on_its_own_agrees_with_hydras(command):
+    def parts(*arguments):
+        return re.split(r"Groups \(.*|Config \(.*", command("--help", *arguments).out)
+
+    (usage, groups, keys), theirs = parts(), parts("tol=null")
+    assert [usage, groups.strip()] == [theirs[0], theirs[1].strip()]
+    assert safe_load(keys) == {k: v for k, v in safe_load(theirs[2]).items() if k not in KINDS}
+
+
+def test_a_crash_is_recorded(folder):
+    (folder / "model.py").write_text("import os\ndef loss(x): os.kill(os.getpid(), 9)")
+    run("oracle=python", "oracle.fun=model.py:loss", "x0=[0,0]", cwd=folder, expect=-9)
+    (crashed,) = tracked(store(folder))
+    assert crashed.info.status == "KILLED" and "crashed" in crashed.data.tags["lazytaylor.message"]
 
 
 def test_list_shows_options_and_packages(tmp_path):

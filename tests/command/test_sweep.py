@@ -5,6 +5,7 @@ import pytest
 from support import COMMAND, ROOT, curve, run, store, tracked
 
 import lazytaylor as lt
+from lazytaylor._report.reading import read_runs
 
 PLUGIN = ROOT / "docs/example-plugin/lazytaylor_central.py"
 MODEL = """
@@ -104,3 +105,25 @@ def test_the_runs_of_one_comparison_stop_by_one_test(folder):
 
     assert tests_of("solvers", "method=fast,bfgs", "x_scale=2") == {("1e-05", "None")}
     assert tests_of("problems", "oracle.n=2,3") == {("None", "1e-12")}
+
+
+def test_a_sweep_whose_overrides_ask_hydra_has_its_run_and_its_summary(folder, command):
+    asking = ["journal=${hydra:runtime.output_dir}/calls", "tracking.run_name=job${hydra:job.num}"]
+    asking += ["tracking.uri=sqlite:///${hydra:runtime.cwd}/mlflow.db"]
+    command("-m", "oracle=cosine", "max_calls=2,500", *asking)
+    (sweep,), (long, short) = tracked(store(folder), "sweep"), tracked(store(folder))
+    assert (short.info.run_name, long.data.tags["lazytaylor.sweep"]) == ("job0", sweep.info.run_id)
+    calls, f = int(long.data.metrics["oracle_calls"]), long.data.metrics["f"]
+    assert sweep.data.metrics == {"sweep_runs": 2, "sweep_converged": 1, "sweep_calls": calls + 2}
+    assert f"500 | 1 converged | {calls} | {f:.8g} |" in sweep.data.tags["mlflow.note.content"]
+
+    lt.minimize("cosine", listeners=[lt.Tracker(store(folder), run_name="mine")])
+    with pytest.warns(RuntimeWarning, match="the later run 'mine' is in no sweep"):
+        assert read_runs(store(folder), None, None, None).sweep_id == sweep.info.run_id
+
+
+def test_a_folder_that_is_used_again_brings_no_failures_along(command):
+    sweep = ["-m", "oracle=cosine", "hydra.sweep.dir=again"]
+    for _ in range(2):
+        assert "1 of the jobs failed" in command(*sweep, "tol=1,small", expect=2).err
+    assert "failed" not in command(*sweep, "tol=1").err

@@ -7,6 +7,7 @@ import pytest
 from support import curve, store, tracked
 
 import lazytaylor as lt
+from lazytaylor._report.reading import read_runs
 from lazytaylor._tracking import store as _store
 
 
@@ -70,6 +71,11 @@ print(os.environ["MLFLOW_DISABLE_TELEMETRY"])
     )
 
 
-def test_a_password_is_not_shown():
-    uri = "postgresql://me:secret@127.0.0.1/runs"
-    assert "secret" not in _store.describe_failure(uri, OSError(f"no route to {uri}"))
+def test_a_name_that_mlflow_refuses_costs_no_parameter(folder):
+    names = ["rate (1/s)", "rate _1/s_", "../up", "a//b", "", "σ²", "k" * 300]
+    params = {name: str(number) for number, name in enumerate(names)}
+    tracker = lt.Tracker(store(folder), params=params, tags={"by (whom)": "me"})
+    lt.minimize("cosine", listeners=[tracker])
+    (run,) = read_runs(store(folder), None, None, None).runs
+    assert run.id == tracker.run_id and (params | {"method": "fast"}).items() <= run.params.items()
+    assert tracked(store(folder))[0].data.tags["by _whom_"] == "me"

@@ -1,6 +1,8 @@
 """The command's entry point: which subcommand, and what a mistake looks like."""
 
 import argparse
+import functools
+import gc
 import signal
 import sys
 import traceback
@@ -15,17 +17,20 @@ from lazytaylor._command.console import (
 )
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._core.status import UsageError
+from lazytaylor._tracking.passwords import scrub
 
 _SUBCOMMANDS = ("list", "report", "ui")
 
 
 def main() -> None:
+    gc.freeze()  # what is loaded by now stays, and need not be searched for garbage
     setup_console()
+    arguments = sys.argv[1:]
     try:
         with sigterm_as_interrupt():
-            code = _dispatch(sys.argv[1:])
+            code = _dispatch(arguments)
     except UsageError as error:
-        complain(str(error))
+        complain(functools.reduce(scrub, arguments, str(error)))  # Hydra quotes what it refuses
         code = ERROR
     except KeyboardInterrupt as interrupt:
         code = 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
@@ -56,6 +61,10 @@ def _dispatch(arguments: list[str]) -> int:
         from lazytaylor._command.ui import ui
 
         return ui(rest[1:])
+    if rest in (["--help"], ["-h"]):
+        from lazytaylor._command.usage import show_usage
+
+        return show_usage()
     if command.isalpha():
         raise UsageError.unknown("command", command, _SUBCOMMANDS)
     from lazytaylor._command.app import run_app

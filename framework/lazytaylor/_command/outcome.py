@@ -73,7 +73,8 @@ class Outcome:
             place = self._deliver(tracker, result)
         if is_full and place:
             print(f"{'run':<11}{place.run}; see it with: {viewer(tracker.uri)}")
-            link = dashboard.run_link(dashboard.address(tracker.uri), *place)
+            last = {"f": result.fun, "grad_norm": result.grad_norm}
+            link = dashboard.curves_link(dashboard.address(tracker.uri), *place, last)
             print(f"{'curves':<11}{link}", flush=True)
 
     def _deliver(self, tracker: Tracker, result: OptimizeResult) -> Place | None:

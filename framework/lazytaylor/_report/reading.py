@@ -182,7 +182,8 @@ def _artifact(uri: str, run: Any, name: str) -> str | None:
         if location.startswith("file:"):  # directly, which is many times faster
             return local_path(location).read_text(encoding="utf-8")
         with TemporaryDirectory() as folder:
-            copy = download_artifacts(location, dst_path=folder, tracking_uri=uri)
+            escaped = store.connect(uri).tracking_uri
+            copy = download_artifacts(location, dst_path=folder, tracking_uri=escaped)
             return Path(copy).read_text(encoding="utf-8")
     except Exception:  # the run was killed, or its artifacts are on another machine
         return None

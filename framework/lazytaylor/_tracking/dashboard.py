@@ -1,7 +1,10 @@
 """Links into MLflow's dashboard, and the view of the runs that they open."""
 
 import json
+import math
 import re
+from collections.abc import Mapping
+from urllib.parse import urlencode
 
 LOCAL_PORT = 5000
 _VIEW = "lazytaylor"
@@ -15,12 +18,15 @@ _WIDTHS = {
 }
 _STATE = {
     "searchFilter": "tags.`lazytaylor.role` = 'run'",
-    "orderByKey": "",  # sorted by date, the jobs are folded away under their sweep
+    # Without the quotes, jobs are folded away under their sweep.
+    "orderByKey": "attributes.`start_time`",
     "selectedColumns": list(_WIDTHS),
     "columnOrder": list(_WIDTHS),
     "columnWidths": _WIDTHS,
 }
-# An experiment's tag. Newer dashboards read a named view, older ones the bare state.
+# An experiment's tags. The kind says that it holds runs, not traces.
+KIND = {"mlflow.experimentKind": "custom_model_development"}
+# Newer dashboards read a named view, older ones the bare state.
 VIEW = {
     f"mlflow.sharedViewState.{_VIEW}": json.dumps(
         {"name": _VIEW, "createdAt": 0, "state": json.dumps(_STATE), **_STATE}
@@ -39,11 +45,26 @@ def address(uri: str, port: int = LOCAL_PORT) -> str:
     return f"http://127.0.0.1:{port}"
 
 
+def home_link(address: str) -> str:
+    return f"{address}/#/experiments?{_CLASSIC}"
+
+
 def runs_link(address: str, experiment: str, has_view: bool) -> str:
     view = f"&viewStateShareKey={_VIEW}" if has_view else ""
     return f"{address}/#/experiments/{experiment}/runs?{_CLASSIC}{view}"
 
 
-def run_link(address: str, experiment: str, run: str, curves: bool = True) -> str:
-    tab = "/model-metrics" if curves else ""
-    return f"{address}/#/experiments/{experiment}/runs/{run}{tab}?{_CLASSIC}"
+def run_link(address: str, experiment: str, run: str) -> str:
+    return f"{address}/#/experiments/{experiment}/runs/{run}?{_CLASSIC}"
+
+
+def curves_link(address: str, experiment: str, run: str, last: Mapping[str, float]) -> str:
+    """`last` has the final f and grad_norm, as far as they are known. The run's own tab of metrics
+    would open on its totals."""
+    known = [name for name in ("f", "grad_norm") if math.isfinite(last.get(name, math.nan))]
+    if "f" not in known:
+        return run_link(address, experiment, run)
+    curves, scale = (known, "log") if last["f"] >= 0 else (["f"], "linear")
+    lists = {"runs": [run], "experiments": [experiment], "metric": "f", "plot_metric_keys": curves}
+    query = urlencode({key: json.dumps(v, separators=(",", ":")) for key, v in lists.items()})
+    return f"{address}/#/metric?{query}&x_axis=step&y_axis_scale={scale}&{_CLASSIC}"

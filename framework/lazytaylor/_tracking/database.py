@@ -1,7 +1,8 @@
 """What MLflow leaves undone of an SQL store: failing fast, making one whole, following a move."""
 
 import sqlite3
-import tempfile
+import uuid
+import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -10,7 +11,6 @@ from urllib.request import url2pathname
 
 SQLITE = "sqlite:///"
 ARTIFACTS = "mlruns"  # the folder beside an SQLite file
-KIND = {"mlflow.experimentKind": "custom_model_development"}  # of our experiments: runs, not traces
 
 _DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
 _DRIVERS_WITH_TIMEOUT = ("psycopg", "psycopg2", "pymysql", "mysqldb")
@@ -36,30 +36,38 @@ def reach(uri: str) -> str:
     patience = {key: value for key, value in patience.items() if key not in url.query}
     engine = sqlalchemy.create_engine(url, connect_args=patience, poolclass=sqlalchemy.NullPool)
     engine.connect().close()
-    return uri if uri.startswith(SQLITE) else url.render_as_string(hide_password=False)
+    if not uri.startswith(SQLITE):
+        return url.render_as_string(hide_password=False)
+    # Older MLflow makes the file's folder under its escaped name, unless it can see no folder.
+    path, mark, query = uri.removeprefix(SQLITE).partition("?")
+    return SQLITE + (path.replace("/", "%2F") if "%" in path else path) + mark + query
 
 
 def create(path: Path, migrate: Callable[[str], object]) -> None:
-    """Fill an empty file in one transaction. Interrupted halfway, MLflow's migrations would leave
-    a store that never opens again."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        draft = Path(folder, path.name)
-        migrate(sqlite_uri(draft))
-        with closing(sqlite3.connect(draft)) as source, closing(sqlite3.connect(path)) as target:
+    """Fill an empty file in one transaction, from a draft in memory. On a disk, MLflow's migrations
+    wait for it a hundred times, and if interrupted leave a store that never opens again."""
+    draft = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
+    with closing(sqlite3.connect(draft, uri=True)) as source:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its pool
+            migrate(f"{SQLITE}{draft}&uri=true")
+        with closing(sqlite3.connect(path)) as target:
             source.backup(target)
 
 
-def follow_move(path: Path) -> None:
-    """Point our experiments, and their runs, at the artifacts beside the file.
+def follow_move(path: Path, tag: str) -> None:
+    """Point the experiments with a run that has `tag`, and their runs, at the artifacts beside the
+    file.
 
     MLflow keeps those places as absolute paths, and has no call that changes them.
     """
     here = path.parent / ARTIFACTS
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path)) as database, database:
         ours = database.execute(  # the error is that of a store that can only be read
-            "SELECT experiment_id, artifact_location FROM experiments NATURAL JOIN experiment_tags"
-            " WHERE key = ? AND value = ? AND artifact_location LIKE ? AND artifact_location != ?",
-            (*next(iter(KIND.items())), f"file:%/{ARTIFACTS}", here.as_uri()),
+            "SELECT experiment_id, artifact_location FROM experiments"
+            " WHERE artifact_location LIKE ? AND artifact_location != ? AND EXISTS ("
+            "SELECT 1 FROM runs JOIN tags USING (run_uuid)"
+            " WHERE runs.experiment_id = experiments.experiment_id AND key = ?)",
+            (f"file:%/{ARTIFACTS}", here.as_uri(), tag),
         )
         for experiment, location in ours.fetchall():
             _move(database, experiment, local_path(location), here)

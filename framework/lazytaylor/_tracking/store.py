@@ -79,11 +79,14 @@ def _lock(uri: str) -> AbstractContextManager[Any]:
     from filelock import FileLock
 
     path = database_path(uri)
-    return nullcontext() if path is None else FileLock(f"{path}.lock")
+    if path is None:
+        return nullcontext()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileLock(f"{path}.lock")
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
+def _uncollected() -> Iterator[None]:
     """For loading large libraries, which spend a quarter of that time in search of garbage."""
     was_on = gc.isenabled()
     gc.disable()
@@ -95,7 +98,7 @@ def uncollected() -> Iterator[None]:
 
 
 @functools.cache
-@uncollected()
+@_uncollected()
 def connect(uri: str) -> "MlflowClient":
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
@@ -112,7 +115,7 @@ def connect(uri: str) -> "MlflowClient":
             database.create(path, MlflowClient)
         client = MlflowClient(escaped)
         if path:
-            database.follow_move(path)
+            database.follow_move(path, FORMAT)
     return client
 
 
@@ -127,7 +130,7 @@ def experiment_id(uri: str, name: str) -> str:
         try:
             # Beside the database; MLflow would take the current folder, which differs by job.
             artifacts = (path.parent / database.ARTIFACTS).as_uri() if path else None
-            return str(client.create_experiment(name, artifacts, database.KIND | dashboard.VIEW))
+            return str(client.create_experiment(name, artifacts, dashboard.KIND | dashboard.VIEW))
         except MlflowException:
             if attempt == _CREATION_TRIES:
                 raise
