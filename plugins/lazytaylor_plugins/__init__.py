@@ -32,6 +32,7 @@ from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
 from lazytaylor_plugins.oracles.command import Command
 from lazytaylor_plugins.oracles.cosine import Cosine
 from lazytaylor_plugins.oracles.cutest import Cutest
+from lazytaylor_plugins.oracles.holder import Holder
 from lazytaylor_plugins.oracles.jax import Jax
 from lazytaylor_plugins.oracles.petab import PEtab
 from lazytaylor_plugins.oracles.python import Python
@@ -70,6 +71,7 @@ def lazytaylor_oracles() -> Mapping[str, type]:
         "logistic": Logistic,
         "cosine": Cosine,
         "slow_tail": SlowTail,
+        "holder": Holder,
         "cutest": Cutest,
         "python": Python,
         "command": Command,
