@@ -6,7 +6,7 @@ from importlib import import_module
 from lazytaylor import hookimpl
 from lazytaylor.report import Run, Section
 
-_STUDIES = ("laziness", "dimension", "accuracy", "approximators")
+_STUDIES = ("laziness", "sigma_growth", "dimension", "accuracy", "holder", "approximators")
 
 
 @hookimpl

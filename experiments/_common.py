@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from scipy import stats
 
-from lazytaylor.report import Run, line_style, literal
+from lazytaylor.report import Run, line_style
 
 
 def group(runs: Iterable[Run], key: Callable[[Run], Any]) -> dict[Any, list[Run]]:
@@ -37,7 +36,7 @@ def block_length(run: Run) -> int:
     return given_block_length(run) or (order(run) - 1) * size(run) + 1
 
 
-def _mean_calls(runs: Sequence[Run]) -> float:
+def mean_calls(runs: Sequence[Run]) -> float:
     """The geometric mean; NaN if any run failed, since the rest alone would flatter."""
     if not all(run.converged for run in runs):
         return math.nan
@@ -47,41 +46,28 @@ def _mean_calls(runs: Sequence[Run]) -> float:
 def calls_against(runs: Sequence[Run], variable: Callable[[Run], float]) -> tuple[Any, Any]:
     """A curve: the values that `variable` takes, in order, and the mean calls at each."""
     groups = group(runs, variable)
-    return np.array(list(groups)), np.array([_mean_calls(same) for same in groups.values()])
+    return np.array(list(groups)), np.array([mean_calls(same) for same in groups.values()])
+
+
+def fit_slope(xs: Sequence[float], ys: Sequence[float]) -> dict[str, float]:
+    """The slope of log y on log x, with its 95% interval."""
+    slope = margin = math.nan
+    if len(xs) > 2 and np.ptp(xs) > 0:
+        fit = stats.linregress(np.log(xs), np.log(ys))
+        slope, margin = float(fit.slope), float(fit.stderr * stats.t.ppf(0.975, len(xs) - 2))
+    return {"exponent": slope, "95% from": slope - margin, "95% to": slope + margin}
 
 
 def fit_exponent(runs: Sequence[Run], variable: Callable[[Run], float]) -> dict[str, object]:
-    """The slope of log calls on log `variable`, with its 95% interval."""
+    """That of the calls on `variable`, over the runs that converged."""
     solved = [run for run in runs if run.converged]
-    xs = np.log([variable(run) for run in solved])
-    slope = margin = math.nan
-    if len(solved) > 2 and np.ptp(xs) > 0:
-        fit = stats.linregress(xs, np.log([run.calls for run in solved]))
-        slope, margin = fit.slope, fit.stderr * stats.t.ppf(0.975, len(solved) - 2)
-    return {
-        "exponent": float(slope),
-        "95% from": float(slope - margin),
-        "95% to": float(slope + margin),
-        "failed runs": len(runs) - len(solved),
-    }
-
-
-def panels(rows: int, columns: int) -> tuple[Figure, Any]:
-    figure = Figure((10, 3.4 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False)
+    fit = fit_slope([variable(run) for run in solved], [run.calls for run in solved])
+    return {**fit, "failed runs": len(runs) - len(solved)}
 
 
 def bound_style(index: int) -> dict[str, Any]:
     """For what theory says of curve number `index`: faint, and with its marker at the end only."""
     return line_style(index) | {"linestyle": "-", "linewidth": 0.5, "alpha": 0.7, "markevery": [-1]}
-
-
-def log_axes(
-    panel: Axes, title: str, xlabel: str, ylabel: str = "oracle calls", base: int = 2
-) -> None:
-    log_scales(panel, xlabel, ylabel, base)
-    panel.set_title(literal(title))
-    panel.legend()
 
 
 def log_scales(panel: Axes, xlabel: str, ylabel: str = "oracle calls", base: int = 2) -> None:

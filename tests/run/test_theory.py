@@ -127,3 +127,17 @@ def test_a_block_walks_on_from_a_worse_point_but_a_plateau_is_no_solution():
     result = lt.minimize("alpha_pinene", method="paper", listeners=[events])
     assert any(a.decrease < 0 and b.origin is a.trial for a, b in pairwise(events.steps))
     assert result.fun == pytest.approx(19.872167, abs=1e-6)
+
+
+@pytest.mark.parametrize("p", ORDERS)
+def test_sigma_factor_is_another_first_lipschitz_constant(p):
+    papers = 11 * (p + 1) * ((p - 1) * N + 1)
+    given, scaled = paper_run(p, sigma_factor=papers / 8), paper_run(p, lipschitz=1 / 8)
+    assert given.blocks[0][0].sigma == papers / 8
+    np.testing.assert_array_equal(*([s.trial.x for s in run.steps] for run in (given, scaled)))
+
+
+@pytest.mark.parametrize("factor", [0, -1, np.nan, np.inf, 1e200])
+def test_a_bad_sigma_factor_is_named(factor):
+    with pytest.raises(lt.UsageError, match=r"adapter\.sigma_factor must"):
+        paper_run(2, sigma_factor=factor)

@@ -23,17 +23,21 @@ class PaperAdapter(StepSizeAdapter):
     """The paper's σ, h and decrease test; L doubles after a halt and halves after a success.
 
     `lipschitz` is L₀ and `block_length` is m, by default (p − 1)n + 1, or the number of colours
-    of `hess_sparsity` plus 1.
+    of `hess_sparsity` plus 1. `sigma_factor` is σ/L, by default 11(p + 1)m.
     """
 
     lipschitz: float = 1.0
     block_length: int | None = None
+    sigma_factor: float | None = None
 
     def refusal(self, setting: Setting) -> str | None:
         if not 0 < self.lipschitz < inf:
             return f"adapter.lipschitz must be positive and finite, not {self.lipschitz}"
         if self.block_length is not None and self.block_length < 1:
             return f"adapter.block_length must be at least 1, not {self.block_length}"
+        if self.sigma_factor is not None and self.sigma_factor != bounded(self.sigma_factor):
+            least, most = _LIPSCHITZ_RANGE
+            return f"adapter.sigma_factor must be from {least} to {most}, not {self.sigma_factor}"
         if setting.first_step is not None:
             return "first_step needs a ratio test; a larger adapter.lipschitz shortens its steps"
         return None
@@ -66,6 +70,8 @@ class PaperAdapter(StepSizeAdapter):
         return float(eps * eps ** (1 / p) / scale * steps)
 
     def _sigma(self) -> float:
+        if self.sigma_factor is not None:
+            return self.sigma_factor * self.estimate
         return 11 * (self.setting.order + 1) * self.estimate * self.m
 
 
