@@ -91,7 +91,9 @@ class Substitution:
         mirrored, shape = np.flatnonzero(mirrors >= 0), (lower.nnz, lower.nnz)
         # With the entries times both their steps as unknowns, every coefficient is 1.
         above = sparse.csr_array((np.ones(mirrored.size), (mirrors[mirrored], mirrored)), shape)
-        self._system = above + sparse.eye_array(lower.nnz)
+        system = above + sparse.eye_array(lower.nnz)
+        indices = system.indices.astype(np.intc), system.indptr.astype(np.intc)  # for older SciPy
+        self._system = sparse.csr_array((system.data, *indices), shape)
 
     def matrix(self, changes: Array, steps: Array) -> Sparse:
         """From its products (rows) with the probes that `grouped` makes of these steps."""
