@@ -16,7 +16,10 @@ test-dashboard: $(VENV)/.dev
 	$(BIN)/python -m pytest tests/dashboard/test_dashboard.py $(ARGS)
 
 # The lower end of each range of versions, with the tests that lean most on the libraries.
-LOWEST_TESTS := tests/api tests/builtins tests/tracking tests/command/test_run.py
+LOWEST_TESTS := tests/api tests/tracking tests/dashboard/test_dashboard.py \
+	tests/builtins/test_cutest.py tests/builtins/test_oracles.py tests/builtins/test_solvers.py \
+	tests/command/test_files.py tests/command/test_run.py tests/report/test_paper.py \
+	tests/run/test_peers.py tests/run/test_sparse.py tests/run/test_sparse_fits.py
 test-lowest: $(VENV)-lowest/.installed
 	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist worksteal \
 		$(LOWEST_TESTS) $(ARGS)
@@ -55,7 +58,7 @@ $(VENV)/.dev: pyproject.toml | $(BIN)/python
 $(VENV)-lowest/.installed: pyproject.toml .ci/constraints-lowest.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --constraint .ci/constraints-lowest.txt \
-		--editable '.[cutest,dfols,fides,jax,joblib,nlopt]' pytest pytest-xdist
+		--editable '.[cutest,dfols,fides,jax,joblib,nlopt]' playwright pytest pytest-xdist
 	touch $@
 
 $(VENV)-petab/.installed: pyproject.toml

@@ -115,7 +115,8 @@ def test_a_sweep_whose_overrides_ask_hydra_has_its_run_and_its_summary(folder, c
     assert (short.info.run_name, long.data.tags["lazytaylor.sweep"]) == ("job0", sweep.info.run_id)
     calls, f = int(long.data.metrics["oracle_calls"]), long.data.metrics["f"]
     assert sweep.data.metrics == {"sweep_runs": 2, "sweep_converged": 1, "sweep_calls": calls + 2}
-    assert f"500 | 1 converged | {calls} | {f:.8g} |" in sweep.data.tags["mlflow.note.content"]
+    table = sweep.data.tags["mlflow.note.content"].replace("&emsp;", "")
+    assert f"500 | 1 converged | {calls} | {f:.8g} |" in table
 
     lt.minimize("cosine", listeners=[lt.Tracker(store(folder), run_name="mine")])
     with pytest.warns(RuntimeWarning, match="the later run 'mine' is in no sweep"):

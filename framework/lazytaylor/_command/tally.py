@@ -44,16 +44,20 @@ def _table(runs: list[Any]) -> str:
     by_solver = defaultdict[str, list[Any]](list)
     for solver, run in zip(label_runs([chosen_params(run) for run in runs])[1], runs, strict=True):
         by_solver[solver].append(run)
-    text = "| solver | runs | calls in all | lowest f |\n| --- | --- | --- | --- |\n"
+    text = _row("solver", "runs", "calls in all", "lowest f") + "| :-- " * 4 + "|\n"
     for solver, own in by_solver.items():
         statuses = ", ".join(f"{count} {name}" for name, count in _statuses(own).most_common())
         values = [run.data.metrics["f"] for run in own if "f" in run.data.metrics]
         lowest = f"{min(values):.8g}" if values else ""
-        row = f"| {_literal(solver)} | {_literal(statuses)} | {_calls(own)} | {lowest} |\n"
+        row = _row(_literal(solver), _literal(statuses), str(_calls(own)), lowest)
         if len(text + row) > _LENGTH:
             return f"{text}\n`lazytaylor report` has all {len(by_solver)} solvers."
         text += row
     return text
+
+
+def _row(*cells: str) -> str:
+    return "".join(f"| {cell}&emsp; " for cell in cells) + "|\n"  # MLflow pads no cell
 
 
 def _statuses(runs: list[Any]) -> Counter[str]:

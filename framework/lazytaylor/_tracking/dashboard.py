@@ -23,6 +23,14 @@ _STATE = {
     "selectedColumns": list(_WIDTHS),
     "columnOrder": list(_WIDTHS),
     "columnWidths": _WIDTHS,
+    # Older dashboards have no defaults for the rest, and crash without them.
+    "orderByAsc": False,
+    "startTime": "ALL",
+    "lifecycleFilter": "Active",
+    "modelVersionFilter": "All Runs",
+    "runsHiddenMode": "FIRST_10_RUNS",
+    **{key: [] for key in ("datasetsFilter", "runsPinned", "runsHidden")},
+    **{key: {} for key in ("runsExpanded", "groupsExpanded", "runsVisibilityMap")},
 }
 # An experiment's tags. The kind says that it holds runs, not traces.
 KIND = {"mlflow.experimentKind": "custom_model_development"}
