@@ -48,7 +48,9 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
             result = lt.minimize(counted, order=p, tol=1e-2, **choices)
         except lt.UsageError as error:
             assert (
-                re.search("order|needs (residuals|approx_hess|hess_sparsity)", str(error))
+                re.search(
+                    "order|needs (residuals|approx_hess|hess_sparsity|approximator=)", str(error)
+                )
                 and not counted.asked
             )
         else:
