@@ -112,3 +112,15 @@ def test_a_block_has_one_factorization(monkeypatch):
     monkeypatch.setattr(np.linalg, "eigh", lambda a: factorizations.append(a) or eigh(a))
     result = lt.minimize(oracle("rosenbrock", n=6), method="paper", order=2)
     assert len(factorizations) == result.nblocks < result.nit / 2
+
+
+def test_from_hessians_a_parabola_is_known_after_one_step():
+    curvatures = np.geomspace(1, 1e4, 6)
+    result = lt.minimize(
+        lambda x: x @ (curvatures * x) / 2,
+        np.full(6, 30.0),
+        jac=lambda x: curvatures * x,
+        hess=lambda x: np.diag(curvatures),
+        tol=1e-4,
+    )
+    assert result.success and result.ncalls <= 4

@@ -104,12 +104,13 @@ class RatioAdapter(StepSizeAdapter):
         return decrease > 0
 
     def _shown_ceiling(self, step: Step) -> float:
-        """Along a parabola the model's error was the tensor's, which has now learnt from it."""
-        shape = shape_along(step) if self.interpolate and self.setting.order == 2 else None
+        """Along a parabola σ had nothing to guard against but a tensor that has now learnt."""
+        p = self.setting.order
+        shape = shape_along(step) if self.interpolate and p >= 2 else None
         if shape is None or not shape[1] < _PARABOLIC * shape[0]:
             return inf
         s = step.proposal.step
-        felt = abs(step.model.slope.dot(s)) / s.dot(s) ** 1.5
+        felt = abs(step.model.slope.dot(s)) / s.dot(s) ** ((p + 1) / 2)
         return float(felt * max(shape[1] / shape[0], _UNFELT))
 
     def _next_sigma(self, step: Step) -> float:

@@ -16,8 +16,9 @@ class Chebyshev(SubproblemSolver):
     """A regularized Newton step, and one correction for the higher terms (Chebyshev's method).
 
     Across the step the correction is at most `max_correction` of it, so a poor tensor cannot lead
-    far astray. Along it, it is Halley's, with `halley`. With `absolute`, the Hessian's negative
-    eigenvalues are turned over. The step seldom meets the paper's conditions, and says so.
+    far astray. With `halley` it stretches the step as Halley's does, and never shortens it. With
+    `absolute`, the Hessian's negative eigenvalues are turned over. The step seldom meets the
+    paper's conditions, and says so.
     """
 
     certifies = False
@@ -52,9 +53,9 @@ class Chebyshev(SubproblemSolver):
         if not (self.max_correction and np.isfinite(along)):
             return newton
         if self.halley:  # where the curvature fades, as that of x⁴ does, Newton stops short
-            correction = correction - along * newton
-            stretch = 1 + along / max(1 - (2 if along > 0 else 1) * along, along / _LONGEST)
-            stretch = min(max(stretch, 1 - self.max_correction), _LONGEST)
+            fade = max(along, 0.0)
+            stretch = 1 + fade / max(1 - 2 * fade, fade / (_LONGEST - 1))
+            correction = stretch * (correction - along * newton)
         size = np.linalg.norm(correction)
         allowed = self.max_correction * stretch * np.linalg.norm(newton)
         return np.asarray(stretch * newton + correction * (allowed / size if size > allowed else 1))
