@@ -10,7 +10,8 @@ from ._families import FAMILIES
 from ._jobs import Problem
 from ._tables import Table
 
-_UNSEEN = range(101, 106)  # no default was chosen on starts of these seeds; keep it so
+# No default was chosen on starts of these seeds; keep it so.
+_UNSEEN = range(101, 111)
 
 Rows = dict[str, dict[str, Any]]
 
@@ -81,7 +82,7 @@ PARTS: dict[str, list[Table]] = {
             "From Hessians",
             _HESSIANS,
             _peers("trust-exact") | _FAST,
-            {"moved starts": _cutest("unsized", _UNSEEN), "own starts": _cutest("unsized")},
+            {"moved starts": _cutest("unsized", _UNSEEN[5:]), "own starts": _cutest("unsized")},
         )
     ],
     "values": [
@@ -137,7 +138,7 @@ PARTS: dict[str, list[Table]] = {
             "Ablation on larger problems",
             _LARGER,
             _FAST
-            | _without("approximator", "diagonal block hermite")
+            | _without("approximator", "diagonal block hermite forget")
             | {"`approximator.pairs=10`": {"approximator": {"pairs": 10}}},
             _TUNED_FAMILIES,
         ),

@@ -25,6 +25,8 @@ def history(monkeypatch):
         pairs = pairs.with_pair(seen[-1])
         if count == 9:
             pairs = pairs.rescaled(random.uniform(0.5, 2, N))
+        if count in (5, 13):  # within a page, and beyond one
+            pairs, seen = pairs.without_oldest(count // 3), seen[count // 3 - KEPT :]
         matrix = IDENTITY * np.eye(N)
         for s, y in seen[-KEPT:]:
             s, y = s / pairs.scale, y * pairs.scale
@@ -72,6 +74,27 @@ def test_it_needs_fewer_calls_than_l_bfgs_b_with_a_hundred_pairs():
     x0, peer = np.resize([-1.2, 1.0], 60), lt.component("method", "l-bfgs-b", pairs=100)
     ours, theirs = (lt.minimize(rosen, x0, method=m, **options) for m in ("fast", peer))
     assert ours.success and theirs.success and ours.ncalls < theirs.ncalls
+
+
+def test_forgetting_pays_where_the_hessian_changes_and_is_idle_where_it_does_not():
+    def factorization(seed):
+        random = np.random.default_rng(seed)
+        whole = random.standard_normal((30, 3)) @ random.standard_normal((3, 30))
+        seen = random.random(whole.shape) < 0.5
+
+        def fun(x):
+            left, right = x.reshape(2, 30, 3)
+            miss = seen * (left @ right.T - whole)
+            return np.sum(miss**2) / 2, np.r_[miss @ right, miss.T @ left].ravel()
+
+        return fun, 0.3 * random.standard_normal(180)
+
+    def calls(fun, x0, forget):
+        return lt.minimize(fun, x0, jac=True, tol=1e-4, approximator={"forget": forget}).ncalls
+
+    totals = [sum(calls(*factorization(i), forget) for i in range(6)) for forget in (True, False)]
+    assert totals[0] < totals[1]
+    assert calls(quadratic(40), np.ones(40), True) == calls(quadratic(40), np.ones(40), False)
 
 
 def test_within_bounds_it_ends_where_l_bfgs_b_does():

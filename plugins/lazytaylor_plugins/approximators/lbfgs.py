@@ -22,6 +22,7 @@ _VECTORS = 16  # that a step needs beside the pairs
 _UNSEEN_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
 _EXACT = 1e-3  # the same, where f counts as one along many steps
+_STALE, _ALWAYS_KEPT = 0.3, 4  # the same, where an old pair belongs to another Hessian; pairs
 _FLAT = 1e-12  # the cosine of s and y, below which f has not bent upward
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
 _RESCALE_EVERY, _RESCALE_SHARE = 5, 8  # steps, or this part of the pairs: O(n · pairs) a step
@@ -38,6 +39,7 @@ class LBFGS(SecantMatrix):
     """
 
     max_bytes: int = 500_000_000
+    forget: bool = True
 
     def memory(self, setting: Setting) -> int:
         return 8 * setting.n * (2 * self._capacity(setting.n) + _VECTORS)
@@ -76,7 +78,7 @@ class LBFGS(SecantMatrix):
         pair /= np.sqrt(pair[0].dot(pair[1]))
         if not np.isfinite(pair).all():
             return tensor
-        self._pairs = self._pairs.with_pair(pair)
+        self._pairs = self._without_stale(self._pairs.with_pair(pair))
         if is_convex:  # a variable that a bound holds says nothing of the others' curvature
             self._fit_start(s, y if step.trial.box is None else y * (s != 0))
         units = oracle.units(step.trial) if accepted and self.scale_variables else self._units
@@ -111,6 +113,12 @@ class LBFGS(SecantMatrix):
         if is_quadratic and one * other <= (1 - _LEAST_LEFT) * curvature:
             pair -= other * pairs.newest
         return pair
+
+    def _without_stale(self, pairs: Pairs) -> Pairs:
+        """The oldest go for as long as no symmetric matrix explains both them and the newest."""
+        asymmetry = np.abs(pairs.gram[0, -1, 1] - pairs.gram[1, -1, 0])
+        stale = int(np.cumprod(asymmetry[:-_ALWAYS_KEPT] > _STALE).sum())
+        return pairs.without_oldest(stale) if stale and self.forget else pairs
 
     def _fit_start(self, s: Array, y: Array) -> None:
         """The multiple of the identity, and the scale, that the updates start from."""

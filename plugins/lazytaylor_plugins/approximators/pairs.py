@@ -94,6 +94,13 @@ class Pairs:
             new.face = free, bordered(gram, borders)
         return new
 
+    def without_oldest(self, count: int) -> Self:
+        new = copy.copy(self)
+        new.pages, new.gram = _pages_from(self.pages, count), self.gram[:, count:, :, count:]
+        if self.face:
+            new.face = self.face[0], self.face[1][:, count:, :, count:]
+        return new
+
     def rescaled(self, scale: Array) -> Self:
         """In O(n · pairs²)."""
         new = replace(self, scale=scale, face=None)
@@ -135,11 +142,15 @@ class Pairs:
         page[:, written] = pair
         in_use = pages.pop().shape[1] if written else 0
         pages.append(page[:, written - in_use : written + 1])
-        if len(self) == self.capacity:
-            pages[:1] = [pages[0][:, 1:]] if pages[0].shape[1] > 1 else []
-        new = copy.copy(self)
+        new, pages = copy.copy(self), _pages_from(pages, int(len(self) == self.capacity))
         new.pages, new._last_page, new._written = pages, page, written + 1
         return new
+
+
+def _pages_from(pages: list[Array], first: int) -> list[Array]:
+    while first >= (size := pages[0].shape[1]):
+        pages, first = pages[1:], first - size
+    return [pages[0][:, first:], *pages[1:]]
 
 
 def _squares(gram: Array) -> Array:
