@@ -28,7 +28,8 @@ def _tolerance(run: Run) -> float:
 
 def _bound(run: Run) -> float:
     """The paper's bound on the blocks, times the m + n calls of each."""
-    if run.params["oracle"] not in _KNOWN or not _tolerance(run):
+    is_papers = run.params.get("adapter.sigma_factor", "None") == "None"
+    if run.params["oracle"] not in _KNOWN or not (_tolerance(run) and is_papers):
         return math.nan
     p, m, first = order(run), block_length(run), float(run.params.get("adapter.lipschitz", 1))
     largest = max(first, 2.0)

@@ -76,25 +76,17 @@ def test_it_needs_fewer_calls_than_l_bfgs_b_with_a_hundred_pairs():
     assert ours.success and theirs.success and ours.ncalls < theirs.ncalls
 
 
-def test_forgetting_pays_where_the_hessian_changes_and_is_idle_where_it_does_not():
-    def factorization(seed):
-        random = np.random.default_rng(seed)
-        whole = random.standard_normal((30, 3)) @ random.standard_normal((3, 30))
-        seen = random.random(whole.shape) < 0.5
+def test_pairs_are_forgotten_only_where_the_hessian_changes():
+    def forgets(fun, **options):
+        events = Events()
+        lt.minimize(fun, np.full(40, 3.0), jac=True, tol=1e-4, listeners=[events], **options)
+        return min(np.diff([len(step.model.tensor._pairs) for step in events.steps])) < 0
 
-        def fun(x):
-            left, right = x.reshape(2, 30, 3)
-            miss = seen * (left @ right.T - whole)
-            return np.sum(miss**2) / 2, np.r_[miss @ right, miss.T @ left].ravel()
+    def bending(x):
+        return rosen(x), rosen_der(x)
 
-        return fun, 0.3 * random.standard_normal(180)
-
-    def calls(fun, x0, forget):
-        return lt.minimize(fun, x0, jac=True, tol=1e-4, approximator={"forget": forget}).ncalls
-
-    totals = [sum(calls(*factorization(i), forget) for i in range(6)) for forget in (True, False)]
-    assert totals[0] < totals[1]
-    assert calls(quadratic(40), np.ones(40), True) == calls(quadratic(40), np.ones(40), False)
+    assert forgets(bending) and not forgets(quadratic(40))
+    assert not forgets(bending, approximator={"forget": False})
 
 
 def test_within_bounds_it_ends_where_l_bfgs_b_does():

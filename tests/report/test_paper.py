@@ -2,7 +2,6 @@
 
 import math
 import os
-import shutil
 import subprocess
 from dataclasses import replace
 
@@ -115,8 +114,9 @@ def test_latex_is_escaped():
     assert r"a\_b & $0.5$ [$1\times10^{-7}$, $2$] \\" in tables.as_latex([row])
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ["pdflatex", "pdftotext"])), reason="needs pdflatex")
-def test_tables_with_awkward_names_compile(tmp_path):
+def test_tables_with_awkward_names_compile(tmp_path, require):
+    require("pdflatex")
+    require("pdftotext")
     rows = [{"the_name": name, "[x] #1": math.inf, "y": math.nan} for name in AWKWARD]
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import gc
+import os
 import signal
 import sys
 import traceback
@@ -34,6 +35,9 @@ def main() -> None:
         code = ERROR
     except KeyboardInterrupt as interrupt:
         code = 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        code = ERROR
     except Exception:  # from a plugin's or the user's code
         traceback.print_exc()
         code = ERROR

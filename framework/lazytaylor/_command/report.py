@@ -56,7 +56,6 @@ def report(arguments: list[str], command: str) -> int:
         written, table = write_report(selection, options.out, request)
     except OSError as error:
         raise UsageError(f"cannot write the report: {error}") from None
-    print(f"{table}\n\nWrote {options.out}, and its figures and tables in {folder}")
     if selection.sweep_id:
         try:
             client = store.connect(uri)
@@ -66,4 +65,5 @@ def report(arguments: list[str], command: str) -> int:
                 client.log_artifact(selection.sweep_id, str(path), f"report/{place}")
         except Exception as error:  # a store that is read-only, say
             complain(f"the report could not be attached to its sweep: {error}", "warning")
+    print(f"{table}\n\nWrote {options.out}, and its figures and tables in {folder}")
     return 0
