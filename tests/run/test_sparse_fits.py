@@ -138,3 +138,24 @@ def test_a_large_fit_never_succeeds_on_wrong_slopes():
     assert fit.status == lt.Status.BAD_GRADIENT and "jac_sparsity misses" in fit.message
     fit = lt.least_squares(chain, -np.ones(150), lambda x: 1.5 * chain_jacobian(x))
     assert fit.status == lt.Status.BAD_GRADIENT
+
+
+def smoothing(n, weight):
+    bends = sparse.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
+    matrix = sparse.vstack([sparse.eye_array(n), weight * bends], format="csr")
+    data = np.sin(np.linspace(0, 8, n)) + 0.1 * np.random.default_rng(0).standard_normal(n)
+    return matrix, lambda x: matrix @ x - np.r_[data, np.zeros(n - 2)]
+
+
+def test_soft_directions_of_a_large_fit_are_determined():
+    matrix, residuals = smoothing(150, 1e4)
+    fit = lt.least_squares(residuals, np.zeros(150), jac_sparsity=matrix)
+    exact = np.linalg.lstsq(matrix.toarray(), -residuals(np.zeros(150)))[0]
+    assert fit.success and "combination" not in fit.message and np.allclose(fit.x, exact, atol=1e-6)
+
+
+def test_a_column_that_jac_leaves_out_is_found_among_many():
+    matrix, residuals = smoothing(1500, 10)
+    wrong = matrix @ sparse.diags_array(np.r_[0.0, np.ones(1499)])
+    fit = lt.least_squares(residuals, np.zeros(1500), lambda x: wrong)
+    assert fit.status == lt.Status.BAD_GRADIENT

@@ -12,7 +12,7 @@ from lazytaylor._oracle.jacobians import column_norms
 
 _SURE = 10.0  # times its error: a singular value that is not 0
 _MOST_DOUBT = 0.01
-_SIEVINGS, _LEFT = 3, 1e-3  # each leaves of a direction the share that damping has in it
+_SIEVINGS, _LEFT = 6, 1e-3  # each splits a direction by the share that damping has in it
 _ROWS = 10_000  # at a time, so that no second Jacobian is held
 
 
@@ -101,13 +101,12 @@ class SparseLinearization:
         norms = column_norms(weighted)
         self._units = free / np.where(norms > 0, norms, 1.0)
         scaled = times_columns(weighted, self._units)
-        # With less damping, the columns' errors alone would promise a gain.
-        damping = float(np.median(np.append(errors[errors < 1], EPS)))
-        self._solve = damped_solver(scaled, damping)
+        error = float(np.median(np.append(errors[errors < 1], EPS)))
+        self._solve, self._scaled = damped_solver(scaled, max((_SURE * error) ** 2, EPS)), scaled
         random = np.random.default_rng(0)
 
         noise = random.standard_normal(slopes.size)
-        steps = np.array([self._solve(slopes / self._weights), self._solve(noise)])
+        steps = np.array([self._determined(slopes / self._weights), self._determined(noise)])
         steps = np.nan_to_num(steps / np.linalg.norm(steps @ scaled.T, axis=1, keepdims=True))
         _, values, turn = np.linalg.svd(scaled @ steps.T, full_matrices=False)
         kept = values > math.sqrt(EPS)
@@ -120,4 +119,11 @@ class SparseLinearization:
         self.lost_steps: Array = (lost * (np.abs(lost) > _LEFT**2) * self._units)[None][:is_lost]
 
     def refit(self, change: Array) -> Array:
-        return self._solve(self._weights * change) * self._units
+        return self._determined(self._weights * change) * self._units
+
+    def _determined(self, change: Array) -> Array:
+        """The step to this change, less its share of directions that only errors determine."""
+        step = self._solve(change)
+        for _ in range(_SIEVINGS):
+            step = self._solve(self._scaled @ step)
+        return step

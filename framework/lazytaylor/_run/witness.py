@@ -41,6 +41,7 @@ class Witness:
         jacobians = oracle.jacobians
         self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
         _, self._slopes, self._curvatures = loss(self._residuals)
+        self._mute = (column_norms(self._jacobian) == 0) & (bowl.held == 0)
         size, error = norm(self._residuals), jacobians.error(point)
         self._size, self._error = size, error
         length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
@@ -68,7 +69,17 @@ class Witness:
             if found == "wrong" and length >= self._error / _WRONG:
                 self._aim(length)
                 found = self._hear()
-        return found
+        return "wrong" if found == "bends less" and self._hides_a_slope() else found
+
+    def _hides_a_slope(self) -> bool:
+        """Whether variables that a given Jacobian leaves out change r in proportion to a move."""
+        oracle, x = self._oracle, self._point.x
+        if not (oracle.jacobians.is_given and self._mute.any()):
+            return False
+        move = _PROBE * self._mute * uneven_weights(x.size) * oracle.scale.far(x)
+        ends = oracle.residuals(oracle.inside(x + np.outer([1, _SHORTER], move)))
+        long, short = (norm(end - self._residuals) for end in ends)
+        return short > _ERRORS * self._error and _SHORTER * long < 2 * short
 
     def _hear(self) -> Testimony:
         """Whether r changes as the Jacobian says, and f bends up."""
@@ -98,8 +109,7 @@ class Witness:
         """Whether the directions that the Jacobian leaves open are so by the model's structure.
         At a saddle or on a plateau they are not."""
         point, bowl, scale = self._point, self._bowl, self._oracle.scale
-        slopes = column_norms(self._jacobian)
-        is_mute = (slopes == 0) & (bowl.held == 0)
+        slopes, is_mute = column_norms(self._jacobian), self._mute
         if is_mute.any() and not self._are_unused(is_mute):
             return False
         if np.count_nonzero(is_mute) == len(bowl.flat):
