@@ -99,6 +99,12 @@ def test_a_python_file_runs_and_shows_in_tracebacks(tmp_path, encoding):
     assert "raise KeyError(UNIT)" in "".join(traceback.format_tb(error.tb))
 
 
+def test_a_module_may_be_utf_16_too(tmp_path, monkeypatch):
+    (tmp_path / "wide_model.py").write_text(MODEL, encoding="utf-16")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert lt.load("wide_model:UNIT") == "µM"
+
+
 def test_a_python_file_in_a_code_page_must_declare_it(tmp_path):
     (tmp_path / "model.py").write_text(MODEL, encoding="cp1252")
     with pytest.raises(lt.UsageError, match=r"model\.py, line 1: the byte 0xb5 is not UTF-8"):

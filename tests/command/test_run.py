@@ -132,6 +132,7 @@ def test_the_commands_defaults_are_the_librarys(tmp_path):
         ("tracking=false", "tracking must hold"),
         ("lst", "did you mean 'list'"),
         ("order=1,2", "add -m"),
+        ("-m score=calls max_calls=5,50", "grows with the budget"),
         ("score=call", "did you mean 'calls'"),
         ("score=calls penalty=0.5", "pay to fail"),
         ("-m score=calls held_out=1", "held_out must be"),

@@ -9,7 +9,7 @@ import yaml
 from support import ROOT, curve, examples, oracle, run, store, tracked
 
 import lazytaylor as lt
-from lazytaylor._command.scores import Scoring
+from lazytaylor._command.scores import Scoring, _Meter
 
 FRAGILE = """
 import lazytaylor as lt
@@ -36,6 +36,19 @@ def test_a_share_is_held_out_and_never_all(share, count, held):
     assert sum(Scoring("calls", share, 10).are_held_out(count)) == held
 
 
+def test_workers_do_not_make_a_failure_cheap():
+    meter = _Meter()
+    result = lt.minimize(
+        oracle("rosenbrock", n=10),
+        order=2,
+        oracle_order=1,
+        workers=11,
+        max_calls=50,
+        listeners=[meter],
+    )
+    assert result.nrounds < 10 and meter.cost(Scoring("rounds", 0.5, 10), False) == 500
+
+
 def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(folder):
     (folder / "fragile.py").write_text(FRAGILE)
     problems = ["oracle=cosine,rosenbrock", "oracle.n=2,3", "max_calls=500"]
@@ -55,16 +68,17 @@ def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(folder):
     assert len({tracked_run.info.run_name for tracked_run in tracked(store(folder))}) == 8
 
 
-def test_optuna_searches_the_option_and_not_the_problem(folder):
+def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(folder):
     pytest.importorskip("optuna")
     name, _, config = examples(ROOT / "docs/tuning.md")[0]
     (folder / name).parent.mkdir(parents=True)
     (folder / name).write_text(config)
     plugin = ROOT / "docs/example-plugin/lazytaylor_central.py"
     flags = ["--plugin", plugin, "--config-dir", "configs", "experiment=central"]
-    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2"]
-    run(*flags, *search, "approximator.stretch=interval(0.1,10)", cwd=folder)
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra/sweeper/sampler=grid"]
+    done = run(*flags, *search, "adapter.block_length=0,2,5", cwd=folder, expect=2)
+    assert "must be at least 1" in done.stderr and "SweepAgain" not in done.stderr
     (found,) = (yaml.safe_load(p.read_text()) for p in folder.rglob("optimization_results.yaml"))
-    assert list(found["best_params"]) == ["approximator.stretch"]
+    assert list(found["best_params"]) == ["adapter.block_length"]
     assert found["best_value"] == min(job["score"] for job in scores(folder))
     assert [len(job["problems"]) for job in scores(folder)] == [6, 6]

@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import sys
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -52,14 +53,10 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises, and does not print and exit
     with SweepCallback.watching(invocation):
         try:
-            try:
-                sys.argv[1:] = arguments
-                app()
-            except SweepAgain as again:
-                keys = set(map(key_of, again.overrides))
+            if overrides := _attempt(app, arguments):
+                keys = set(map(key_of, overrides))
                 kept = [argument for argument in arguments if key_of(argument) not in keys]
-                sys.argv[1:] = ["--multirun", *kept, *again.overrides]
-                app()
+                _attempt(app, ["--multirun", *kept, *overrides])
         except (Exception, SweepRefused) as caught:  # jobs handle their own errors
             error = caught if isinstance(caught, Exception) else caught.__cause__
             assert isinstance(error, Exception)
@@ -67,6 +64,16 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
                 raise error from error.__cause__
             raise _explain(error, options) from None
     return invocation.exit_code
+
+
+def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str]:
+    """The overrides with which it asks to be run again, if it does."""
+    sys.argv[1:] = arguments
+    try:
+        app()
+    except SweepAgain as again:
+        return again.overrides
+    return []
 
 
 def _store_components() -> dict[str, list[str]]:

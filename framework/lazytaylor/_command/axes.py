@@ -10,6 +10,8 @@ from omegaconf import DictConfig, OmegaConf
 from lazytaylor._core.status import UsageError
 from lazytaylor._report.labels import PROBLEM_KEYS
 
+_BUDGETS = ("max_calls", "max_simplex_gradients")
+
 
 class Problem(NamedTuple):
     overrides: list[str]
@@ -27,6 +29,8 @@ def varies_the_solver(config: DictConfig) -> bool:
 def swept_problems(config: DictConfig) -> list[Problem]:
     """Each combination of the values that the sweep gives to the problem's keys."""
     overrides = _overrides(config)
+    for budget in (o for o in overrides if o.is_sweep_override() and _root(o) in _BUDGETS):
+        raise UsageError(f"{budget.input_line}: a failure's score grows with the budget, so fix it")
     axes = [o for o in overrides if o.is_sweep_override() and _is_of_problem(o)]
     if not axes:
         return []

@@ -69,12 +69,12 @@ class _Meter:
         """A failure is charged by its whole budget, so that it does not pay to fail early."""
         if is_solved:
             return self.spent[scoring.score]
-        calls = self.spent["calls"]
-        return scoring.penalty * self.budget * (self.spent[scoring.score] / calls if calls else 1)
+        each = self.spent["time"] / max(self.spent["rounds"], 1) if scoring.score == "time" else 1
+        return scoring.penalty * self.budget * each
 
 
 def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
-    """NaN if a run was refused, so that the other jobs go on."""
+    """Infinite if a run was refused: a NaN would end Optuna's search."""
     hydra, scoring, rows = HydraConfig.get(), Scoring.of(raw_config), []
     folder, problems = Path(hydra.runtime.output_dir), invocation.problems or [Problem([], {})]
     taken = set(map(key_of, problems[0].overrides))
@@ -86,7 +86,7 @@ def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
         config = _on_problem(raw_config, problem)
         has_ended = run_problem(invocation, config, own + problem.overrides, outcome, [meter])
         if (result := outcome.result) is None:
-            return math.nan
+            return math.inf
         is_solved = has_ended and result.success and result.fun <= result.history["f"][0]
         row = {"problem": " ".join(problem.overrides), "held_out": is_held_out}
         row |= {"solved": bool(is_solved), "status": status_name(result)}
@@ -95,7 +95,7 @@ def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
     record |= {"score": _mean(rows, False), "score_held_out": _mean(rows, True), "problems": rows}
     (folder / SCORE_FILE).write_text(json.dumps(record, indent=2), encoding="utf-8")
     print(f"#{record['job']} {_line(record)}", flush=True)
-    return _mean(rows, False) or math.nan
+    return _mean(rows, False) or math.inf
 
 
 def _on_problem(raw_config: DictConfig, problem: Problem) -> DictConfig:

@@ -120,7 +120,8 @@ class _Sweep:
             complain(store.describe_failure(self._uri, error), "warning")
         if failed and self._has_jobs:
             self._invocation.exit_code = ERROR
-            complain(f"{failed} of the jobs failed; each left {ERROR_FILE} under {self._folder}")
+            what = "runs" if self._invocation.problems else "jobs"
+            complain(f"{failed} of the {what} failed; each left {ERROR_FILE} under {self._folder}")
 
     def _files(self, name: str) -> set[tuple[Path, int]]:
         """Those that this sweep has written."""

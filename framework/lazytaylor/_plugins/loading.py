@@ -1,7 +1,7 @@
 """Loading the user's own Python files and functions."""
 
 import hashlib
-import importlib
+import importlib.util
 import linecache
 import re
 import sys
@@ -32,6 +32,11 @@ def load_module(source: str) -> ModuleType:
         if error.name and f"{source}.".startswith(f"{error.name}."):
             raise UsageError(f"there is no module {source!r}; a file is given as FILE.py") from None
         raise
+    except (SyntaxError, ValueError) as error:
+        spec = importlib.util.find_spec(source) if "null bytes" in str(error) else None
+        if spec is None or spec.origin is None:
+            raise
+    return _load_file(Path(spec.origin))  # Python does not import UTF-16
 
 
 def load(reference: str) -> Any:

@@ -80,11 +80,14 @@ class Comparison:
         return float(run.history[column][reached[0]]) if reached.size else math.inf
 
     def reference(self, name: str | None) -> str:
-        """By default the first baseline, or else the first solver."""
+        """By default the first baseline that has solved anything, or else the first such solver."""
         if name is not None and name not in self.solvers:
             raise UsageError.unknown("solver for --reference:", name, self.solvers)
         baselines = (s for (_, s), run in self.grid.items() if "adapter" not in run.params)
-        return name or next(baselines, self.solvers[0])
+        solving = {s for p, s in self.grid if self.cost(p, s) < math.inf}
+        return name or next(
+            (s for s in (*baselines, *self.solvers) if s in solving), self.solvers[0]
+        )
 
     def summary(self, reference: str) -> list[dict[str, object]]:
         parallel = any(
