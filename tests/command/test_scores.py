@@ -75,8 +75,8 @@ def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(folder):
     (folder / name).write_text(config)
     plugin = ROOT / "docs/example-plugin/lazytaylor_central.py"
     flags = ["--plugin", plugin, "--config-dir", "configs", "experiment=central"]
-    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra/sweeper/sampler=grid"]
-    done = run(*flags, *search, "adapter.block_length=0,2,5", cwd=folder, expect=2)
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.sampler.seed=0"]
+    done = run(*flags, *search, "adapter.block_length=5,0,2", cwd=folder, expect=2)
     assert "must be at least 1" in done.stderr and "SweepAgain" not in done.stderr
     (found,) = (yaml.safe_load(p.read_text()) for p in folder.rglob("optimization_results.yaml"))
     assert list(found["best_params"]) == ["adapter.block_length"]
