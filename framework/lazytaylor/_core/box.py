@@ -42,7 +42,7 @@ class Box(NamedTuple):
 
     def sides(self, x: Array) -> Any:
         """SciPy's `active_mask`: −1 on a lower bound, 1 on an upper one, 0 between."""
-        return np.select([x <= self.lower, x >= self.upper], [-1, 1], 0)
+        return np.where(x <= self.lower, -1, x >= self.upper)
 
 
 def checked_box(bounds: Any, n: int, name: Callable[[int], str] = "x[{}]".format) -> Box | None:

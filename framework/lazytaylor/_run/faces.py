@@ -30,7 +30,8 @@ def destination(point: Point, tensor: Tensor, step: Array) -> Array:
     y = point.x + (step if tensor.scale is None else tensor.scale * step)
     if point.box is None or (box := box_of_steps(point, tensor)) is None:
         return y
-    return point.box.clip(np.select([step <= box.lower, step >= box.upper], list(point.box), y))
+    lower, upper = point.box
+    return np.where(step <= box.lower, lower, np.where(step >= box.upper, upper, point.box.clip(y)))
 
 
 def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool) -> Proposal:
@@ -38,7 +39,7 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool
     variables that the model then pulls inward. `box` bounds the step. In a free block, a step that
     meets no bound keeps its solver's claim, to be audited as it is without bounds."""
     step = np.zeros(model.tensor.n)
-    free, best, least = ~box.holds(step, model.slope), None, np.inf
+    free, best = ~box.holds(step, model.slope), None
     for _ in range(_MOST_FACES):
         target, predicted, claimed = _solve_on_face(solver, model, free, step)
         if not np.isfinite(target).all():
@@ -49,12 +50,11 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool
             continue
         if claimed and is_free and best is None:
             return Proposal(target, predicted, certified=True)
-        step, value = target, model.value(target)
-        if best and not value < least:
+        step = target
+        if best and not model.value(step) < model.value(best.step):
             break
-        best, least = model.propose(step)._replace(predicted=predicted), value
-        released = ~free & ~box.holds(step, model.gradient(step))
-        if not released.any():
+        best = model.propose(step)._replace(predicted=predicted)
+        if free.all() or not (released := ~free & ~box.holds(step, model.gradient(step))).any():
             break
         free |= released
     best = best or model.propose(step)
