@@ -192,8 +192,8 @@ def test_a_guess_may_leave_out_what_is_drawn():
     bounds = {"a": (0, 5), "k": (0, 5)}
     fit = lt.least_squares(residuals, {"c": 1, "k": 2}, bounds=bounds, fixed=["c"], starts=2)
     first, second = (run.x0 for run in fit.starts)
-    assert fit.success and fit.names == ["c", "k", "a"] and second[0] == 1
-    assert first[:2].tolist() == [1, 2] and 0 < first[2] < 5
+    assert fit.success and fit.names == ["a", "k", "c"] and second[2] == 1
+    assert first[1:].tolist() == [2, 1] and 0 < first[0] < 5
     with pytest.raises(lt.UsageError, match="needs its value"):
         lt.least_squares(residuals, {"c": 1}, bounds=bounds, fixed=["a"], starts=2)
     with pytest.raises(lt.UsageError, match="needs its value"):
@@ -216,3 +216,14 @@ def test_a_variable_that_drifts_along_a_flat_valley_splits_no_minimum():
 
     result = lt.minimize(fun, jac=True, approx_hess=True, bounds=[(0, 1), (-4, 4)], starts=8)
     assert np.ptp([run.position[1] for run in result.starts]) > 1e-3 and len(result.minima) == 1
+
+
+def test_a_partial_guess_keeps_the_order_of_the_bounds():
+    bounds = dict.fromkeys("abc", (-1, 1))
+    result = lt.minimize(lambda p: p["a"] ** 2, {"c": 0.5}, bounds=bounds, starts=2)
+    assert result.names == ["a", "b", "c"] and result.starts[0].x0[2] == 0.5
+
+
+def test_a_fit_without_a_guess_needs_bounds_that_show_its_size():
+    with pytest.raises(lt.UsageError, match="how many variables"):
+        lt.least_squares(lambda p: p[1] - p[0], bounds=(0, 9), starts=2)

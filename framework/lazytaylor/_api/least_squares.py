@@ -128,6 +128,8 @@ def least_squares(
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     oracle: Oracle
     if not isinstance(fun, Oracle | str):
+        if x0 is None and isinstance(bounds, tuple | list) and all(map(np.isscalar, bounds)):
+            raise UsageError("these bounds do not show how many variables there are; give x0")
         assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
         if kwargs:
             fun, jac = partial(fun, **kwargs), partial(jac, **kwargs) if callable(jac) else jac

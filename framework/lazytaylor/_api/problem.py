@@ -88,10 +88,11 @@ def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:
 def _completed(x0: Any, bounds: Any, options: RunOptions) -> Any:
     """What is drawn needs no guess. What is fixed needs its value."""
     if isinstance(x0, Mapping) and isinstance(corner := _upper_corner(bounds), dict):
-        drawn = {name: side for name, side in corner.items() if name not in x0}
-        whole = Layout({**x0, **drawn})
-        if not (whole.chosen(options.fixed, "fixed") & whole.chosen(list(drawn), "bounds")).any():
-            return {**x0, **drawn}
+        drawn = [name for name in corner if name not in x0]
+        completed = {**corner, **x0} if drawn else x0  # one more guess must not change the order
+        whole = Layout(completed)
+        if not (whole.chosen(options.fixed, "fixed") & whole.chosen(drawn, "bounds")).any():
+            return completed
     elif x0 is not None or not options.fixed:
         return _upper_corner(bounds) if x0 is None else x0
     raise UsageError("a variable that is fixed needs its value in x0")
