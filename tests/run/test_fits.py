@@ -209,3 +209,23 @@ def test_steps_along_a_valley_may_rise_but_no_block_does():
     assert found.success and found.x[0] == pytest.approx(3) and found.ncalls < plain.ncalls
     assert any(b.origin.f > a.origin.f for a, b in itertools.pairwise(events.steps))
     assert (np.diff([step.origin.f for step in events.steps if step.index == 0]) <= 0).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bound_that_only_a_wrong_column_holds_is_no_minimum(sign):
+    times = np.linspace(0, 5, 20)
+    data = 3 * np.exp(-times) + 0.5 + 0.05 * np.cos(9 * times)
+
+    def jacobian(p):
+        fall = np.exp(-p[1] * times)
+        return np.c_[fall, -p[0] * times * fall, sign * times**0]
+
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * times) + p[2] - data
+
+    fit = lt.least_squares(residuals, [1, 1, 0], jacobian, bounds=(0, [9, 9, 0.4]))
+    assert fit.status == (lt.Status.CONVERGED if sign > 0 else lt.Status.BAD_GRADIENT)
+
+
+def test_variables_that_are_all_fixed_have_no_error():
+    assert lt.least_squares(lambda p: p - 1, [2, 3], fixed=True).stderr.tolist() == [0, 0]

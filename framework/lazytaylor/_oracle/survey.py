@@ -65,6 +65,9 @@ class Survey:
         lengths = steps * np.sqrt(height / found.effects(height))
         # Of a variable that f hardly depends on, no more is known than a fitting probe would tell.
         lengths = np.fmin(lengths, steps * precision ** (-5 / 12))
+        # It may be on an asymptote, with a wall behind it: no central step goes into the unknown.
+        reach = np.maximum(steps, steps / self._scale.remoteness(point.x, found.probes))
+        lengths = np.fmin(lengths, reach * precision ** (-1 / 3))
         shown, learnt = found.visible(error), np.full(point.x.size, np.nan)
         learnt[np.abs(found.probes[shown]).argmax(axis=1)] = lengths[shown]
         self._scale.learn(learnt, precision, height)

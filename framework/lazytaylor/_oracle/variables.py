@@ -74,6 +74,10 @@ class Variables:
         """By how much each of the user's free variables changes with the run's."""
         return np.where(self._logs, self.whole(x)[self.free], 1.0)
 
+    def shares(self, x: Array) -> Array:
+        """Each variable on a log scale over its start; 1 for the others."""
+        return self.rates(x) / self.rates(self.start) if self.has_logs else np.ones(x.size)
+
     def whole_step(self, step: Array) -> Array:
         whole = np.zeros(self.x0.size)
         whole[self.free] = step

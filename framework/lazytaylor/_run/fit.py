@@ -64,7 +64,7 @@ class Fit(Inspection):
             if testimony == "borne out":
                 self._jacobians.borne_out = start
                 raise self._verdict(start, bowl, is_plain=True)
-            if testimony == "bends less" or not self._sharpen(start):
+            if testimony == "in doubt" or not self._sharpen(start):
                 if testimony == "wrong":
                     raise Stop(Status.BAD_GRADIENT, verdicts.WRONG_JACOBIAN)
                 break

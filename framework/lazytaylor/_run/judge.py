@@ -12,6 +12,7 @@ from lazytaylor._core.tensors import Array, Tensor, norm, symmetrize
 from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.mismatch import audit
 from lazytaylor._run.appraisal import Appraisal
+from lazytaylor._run.collapse import revived
 from lazytaylor._run.fit import Fit
 from lazytaylor._run.inspection import Inspection, Solution
 from lazytaylor._run.recorder import Recorder
@@ -73,13 +74,16 @@ class Judge:
         if self._inspection is None:
             return None
         when = "now" if self._stalled else self._inspection.is_due(point, target, gain)
-        self._stalled = False
+        goal, self._stalled = self._inspection.goal, False
         try:
             lower = self._inspection.find_lower(point, when == "soon") if when else None
             self._false_alarms += lower is not None
             return lower
         except Solution as solution:
-            self._recorder.evidence = solution.bowl, self._inspection.goal.margin(solution.point)
+            has_gradient, margin = self._setting.oracle_order > 0, goal.margin(solution.point)
+            if lower := revived(self._oracle, solution.point, has_gradient, margin):
+                return lower
+            self._recorder.evidence = solution.bowl, margin
             if solution.point.gradient is None:
                 self._oracle.complete(solution.point, up_to=1)
             return self._conclude(solution.point, solution.message)

@@ -48,7 +48,8 @@ class Uncertainty:
         variables, jacobians = self._oracle.variables, self._oracle.jacobians
         n, residuals = variables.x0.size, point.residuals
         has_cov = n <= _LARGEST_COVARIANCE or not jacobians.are_sparse
-        cov, lost = np.full((n, n), np.nan) if has_cov else None, np.empty((0, n))
+        unknown = np.nan if variables.free.size else 0.0
+        cov, lost = np.full((n, n), unknown) if has_cov else None, np.empty((0, n))
         fields: dict[str, Any] = {"residuals": residuals, "jacobian": None}
         jacobian = None if point.jacobian is None else jacobians.as_held(point.jacobian)
         if residuals is not None and jacobian is not None and np.isfinite(entries(jacobian)).all():

@@ -57,7 +57,9 @@ def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
     weights = uneven_weights(point.x.size)
     # Longer than those of the bowl, if the noise leaves room: x may be just beside the kink.
     stretch = np.clip(oracle.scale.precision ** (-1 / 6) / _ROOM, 1.0, _ROOM)
-    probe = stretch * weights * oracle.scale.central_steps(point.x, point.f) * (bowl.held == 0)
+    steps = stretch * oracle.scale.central_steps(point.x, point.f)
+    # A variable on an asymptote has no length, and f is anything but flat far behind it.
+    probe = weights * np.minimum(steps, oracle.scale.far(point.x)) * (bowl.held == 0)
     long, short = np.abs(oracle.both_sides(point, np.array([probe, probe / 4])).bends)
     if bowl.on_edge or not np.isfinite(long):
         return Stop(Status.NOT_FINITE, AT_THE_EDGE)

@@ -23,7 +23,7 @@ _LEAST_BEND = 0.1  # of the bowl's own: with less, f may bend down in a directio
 _LONG = 0.01  # of `Scale.far`
 _LEVEL = 1e-3  # of the bend that a long probe would meet in any other direction
 
-Testimony = Literal["borne out", "bends less", "inexact", "wrong"]
+Testimony = Literal["borne out", "in doubt", "inexact", "wrong"]
 
 
 class Witness:
@@ -45,6 +45,7 @@ class Witness:
         size, error = norm(self._residuals), jacobians.error(point)
         self._size, self._error = size, error
         length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
+        self._length = length
         self._aim(length)
         self._other_lengths = max(_SHORTER * length, error / _WRONG), _LONGEST * size
 
@@ -65,11 +66,27 @@ class Witness:
         """A Jacobian is wrong only if it is so on every scale. A sharp bend belies it on long
         ones, and a simulation with loose tolerances on short ones."""
         found = self._hear()
+        if found == "wrong" and norm(self._linear) < _SHORTER * self._length:
+            found = "in doubt"  # on a plateau: even the shorter probe would go as far as any may
         for length in self._other_lengths:
             if found == "wrong" and length >= self._error / _WRONG:
                 self._aim(length)
                 found = self._hear()
-        return "wrong" if found == "bends less" and self._hides_a_slope() else found
+        if found == "borne out" and not self._bounds_hold():
+            return "in doubt"
+        return "wrong" if found == "in doubt" and self._hides_a_slope() else found
+
+    def _bounds_hold(self) -> bool:
+        """The bowl leaves out what a bound holds, and a wrong column may be all that holds it."""
+        oracle, x, held = self._oracle, self._point.x, self._bowl.held
+        if not (oracle.jacobians.is_given and held.any()):
+            return True
+        shares = np.sign(held) * uneven_weights(x.size)
+        move = shares * self._length / np.where(held, column_norms(self._jacobian), 1.0)
+        end = oracle.inside(x + move / max(1.0, float(oracle.scale.remoteness(x, move))))
+        linear = self._jacobian @ (end - x)
+        miss = norm(oracle.residuals(end)[0] - self._residuals - linear)
+        return miss <= _WRONG * norm(linear) + _ERRORS * self._error
 
     def _hides_a_slope(self) -> bool:
         """Whether variables that a given Jacobian leaves out change r in proportion to a move."""
@@ -95,10 +112,10 @@ class Witness:
         if not miss <= allowed + _ERRORS * (self._error + doubt):
             return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
         if not self._bends_up(excess):
-            return "bends less"
+            return "in doubt"
         is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
         slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
-        return "bends less" if is_open and not self._is_level(slope_error) else "borne out"
+        return "in doubt" if is_open and not self._is_level(slope_error) else "borne out"
 
     def _bends_up(self, excess: Array) -> bool:
         own = float(self._curvatures @ self._linear**2)
