@@ -201,6 +201,69 @@ def line(name: str, n: int) -> Member:
     return Member(fun, np.linspace(h, 1 - h, n), sparse.eye_array(n, k=1))
 
 
+def beam(n: int) -> Member:
+    """A clamped beam under a load, on a bed that stiffens."""
+    h = 1 / (n + 1)
+    bend = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n)) / h**2
+    load = 40 * np.cos(4 * h * np.arange(1, n + 1))
+
+    def fun(x: Array) -> tuple[float, Array]:
+        bends = bend @ x
+        value = bends @ bends / 200 + (np.cosh(2 * x) - load * x).sum()
+        return h * value, h * (bends @ bend / 100 + 2 * np.sinh(2 * x) - load)
+
+    return Member(fun, np.zeros(n), bend.T @ bend != 0)
+
+
+def track(n: int) -> Member:
+    """The likeliest path of a particle in two wells, seen at every tenth step with outliers."""
+    random, dt = np.random.default_rng(n), 20 / n
+    seen = np.sign(np.sin(np.arange(n)[::10] * dt / 2 + 1)) + random.standard_t(3, n // 10) / 5
+
+    def fun(x: Array) -> tuple[float, Array]:
+        kicks, errors = np.diff(x) / dt - x[:-1] + x[:-1] ** 3, x[::10] - seen
+        gradient = -np.diff(kicks, prepend=0, append=0)
+        gradient[:-1] += dt * kicks * (3 * x[:-1] ** 2 - 1)
+        gradient[::10] += errors / np.hypot(errors, 0.3)
+        return dt * (kicks @ kicks) / 2 + np.hypot(errors, 0.3).sum(), gradient
+
+    return Member(fun, np.zeros(n), sparse.eye_array(n, k=1))
+
+
+def net(rows: int, columns: int) -> Member:
+    """Weights joined by springs, which sag between two walls. One row is a chain."""
+    grid = np.mgrid[: columns + 2, :rows].reshape(2, -1).T.astype(float)
+    along, up = (sparse.csr_array(np.diff(np.eye(size), axis=0)) for size in (columns + 2, rows))
+    links = sparse.vstack(
+        [sparse.kron(along, sparse.eye_array(rows)), sparse.kron(np.eye(columns + 2)[1:-1], up)]
+    ).tocsr()
+    links.eliminate_zeros()
+    moving, at_rest, weight = links[:, rows:-rows], links @ grid, np.array([0, 0.3 / columns])
+
+    def fun(x: Array) -> tuple[float, Array]:
+        springs = at_rest + moving @ (moves := x.reshape(-1, 2))
+        stretch = (lengths := np.linalg.norm(springs, axis=1)) - 0.95
+        gradient = moving.T @ (springs * (stretch / lengths)[:, None]) + weight
+        return stretch @ stretch / 2 + (moves @ weight).sum(), gradient.ravel()
+
+    pattern = sparse.kron(moving.T @ moving, np.ones((2, 2))) != 0
+    return Member(fun, np.zeros(2 * rows * columns), pattern)
+
+
+def grains(side: int) -> Member:
+    """Allen and Cahn's energy of two phases on a square, from a rough mixture."""
+    rise = sparse.csr_array(np.diff(np.eye(side), axis=0)) * side / 20
+    stiffness = sparse.kronsum(rise.T @ rise, rise.T @ rise, "csr")
+    a, b = np.mgrid[:side, :side].reshape(2, -1) / side
+    field = np.sin(7 * a) * np.cos(5 * b) / 2
+
+    def fun(x: Array) -> tuple[float, Array]:
+        pull = stiffness @ x
+        return x @ (pull / 2 - field) + ((x**2 - 1) ** 2).sum() / 4, pull - field + x**3 - x
+
+    return Member(fun, np.random.default_rng(side).uniform(-0.5, 0.5, side**2), stiffness != 0)
+
+
 class Family(NamedTuple):
     make: Callable[..., Member]
     tol: float
@@ -218,4 +281,9 @@ FAMILIES = {
     "counts": Family(counts, 1e-4, [(n,) for n in (100, 300, 900)]),
     "pendulum": Family(pendulum, 1e-6, [(steps,) for steps in (100, 300, 900)]),
     "line": Family(line, 1e-6, [(name, n) for name in _INTEGRANDS for n in (100, 1000)]),
+    "beam": Family(beam, 1e-5, [(n,) for n in (50, 100, 200)]),
+    "track": Family(track, 1e-5, [(n,) for n in (200, 1000, 5000)]),
+    "chain": Family(net, 1e-6, [(1, columns) for columns in (50, 200, 800)]),
+    "net": Family(net, 1e-6, [(side, 2 * side) for side in (10, 20, 40)]),
+    "grains": Family(grains, 1e-4, [(side,) for side in (30, 60, 120)]),
 }

@@ -31,6 +31,12 @@ def _families(names: str) -> dict[str, list[Problem]]:
     return {name: [(name, *a) for a in FAMILIES[name].members] for name in names.split()}
 
 
+def _sized(*sizes: int) -> list[Problem]:
+    """The families that come in any size."""
+    lines = dict.fromkeys(("line", name) for name, _ in FAMILIES["line"].members)
+    return [(*kind, n) for kind in [("phases",), ("counts",), ("pendulum",), *lines] for n in sizes]
+
+
 def _peers(*names: str) -> Rows:
     return {f"`{name}`": {"method": name} for name in names}
 
@@ -48,6 +54,7 @@ _LARGER = {"max_calls": 20_000}
 
 _FAST, _SQUARES = _peers("fast"), _peers("fast_squares")
 _LBFGSB = _peers("l-bfgs-b") | {"`l-bfgs-b`, 100 pairs": {"method": "l-bfgs-b", "pairs": 100}}
+_SPARSE = _peers("l-bfgs-b") | {"`fast` with `hess_sparsity`": {"sparse": True}}
 _TRF = {"`trf`": {"method": "least_squares"}}
 _WORKERS = {f"`fast`, {n} workers": {"workers": n} for n in (4, 101)}
 _SECANT_FLAGS = "absolute hermite rescale_identity use_rejected scale_variables"
@@ -116,13 +123,19 @@ PARTS: dict[str, list[Table]] = {
             _families("thomson sammon phases counts pendulum"),
         ),
     ],
-    "sparse": [
+    "sizes": [
         Table(
-            "Sparse Hessians",
+            "Across the sizes at which the matrix changes",
             _LARGER,
-            _peers("l-bfgs-b") | {"`fast` with `hess_sparsity`": {"sparse": True}},
-            _families("surface line"),
+            _LBFGSB | _FAST,
+            {f"n = {n}–{n + 2}": _sized(n, n + 1, n + 2) for n in (5, 10, 13, 24, 48, 96, 99)},
         )
+    ],
+    "sparse": [
+        Table("Sparse Hessians, tuned on", _LARGER, _SPARSE, _families("surface line")),
+        Table(
+            "Sparse Hessians, held out", _LARGER, _SPARSE, _families("beam track chain net grains")
+        ),
     ],
     "ablation": [
         Table(
