@@ -9,6 +9,7 @@ from support import Events
 import lazytaylor as lt
 from lazytaylor._core.sparse import SparseTensor
 from lazytaylor._oracle.colouring import Substitution, grouped
+from lazytaylor_experiments._families import line
 
 
 def band(n, width):
@@ -146,6 +147,38 @@ def test_the_safeguard_has_a_true_hessian_where_a_dense_one_would_not_fit():
     assert result.success and not result.nuncertified
     expected = rod.hess(step.origin.x) @ vector
     assert np.allclose(step.model.tensor.contract(vector, 1), expected, atol=1e-5 / rod.h)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("highest", [np.inf, 0.9])
+def test_from_values_a_true_pattern_is_kept_and_pays(highest):
+    fun, x0, pattern = line("bratu", 200)
+
+    def value(x):
+        assert (x <= highest).all()
+        return fun(x)[0]
+
+    start, bounds = np.minimum(x0, highest), [(None, highest)]
+    ours = lt.minimize(value, start, hess_sparsity=pattern, bounds=bounds)
+    sloped = lt.minimize(fun, start, jac=True, hess_sparsity=pattern, bounds=bounds)
+    assert ours.success and ours.fun == pytest.approx(sloped.fun, rel=1e-8)
+    assert not lt.minimize(value, start, bounds=bounds, max_calls=2 * ours.ncalls).success
+
+
+@pytest.mark.parametrize("oracle_order", [0, 1])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_probe_that_leaves_the_domain_is_turned(oracle_order, side):
+    rod, events = Rod(20), Events()
+
+    def fun(x):
+        return rod.fun(x) if side * x[6] <= 0 else (np.nan, x * np.nan)
+
+    options = {"oracle_order": oracle_order, "max_iter": 1, "listeners": [events]}
+    lt.minimize(
+        fun, rod.x0, jac=True, hess_sparsity=rod.pattern, method="paper", tol=1e-4, **options
+    )
+    found = events.steps[0].model.tensor.dense()
+    assert np.allclose(found, rod.hess(rod.x0).toarray(), atol=1e-3 / rod.h)
 
 
 def test_a_pattern_that_misses_entries_is_given_up_with_a_warning():

@@ -81,7 +81,7 @@ class Substitution:
         self.colours = np.empty(n, np.intp)
         self.colours[order] = colours
         self.count = int(colours.max()) + 1
-        self._rows, self._columns = order[lower.row], order[lower.col]
+        self.rows, self.columns = order[lower.row], order[lower.col]  # of one triangle's entries
 
         # Entry k is the unknown of the equation of its row and its column's colour. Off the
         # diagonal it also stands, mirrored, in that of its column and its row's colour.
@@ -97,10 +97,13 @@ class Substitution:
 
     def matrix(self, changes: Array, steps: Array) -> Sparse:
         """From its products (rows) with the probes that `grouped` makes of these steps."""
-        rows, columns = self._rows, self._columns
-        right = changes[self.colours[columns], rows] * steps[rows]
-        found = spsolve_triangular(self._system, right, lower=False)
-        found = found / steps[rows] / steps[columns] / (1 + (rows == columns))
+        right = changes[self.colours[self.columns], self.rows] * steps[self.rows]
+        return self.assembled(spsolve_triangular(self._system, right, lower=False), steps)
+
+    def assembled(self, bends: Array, steps: Array) -> Sparse:
+        """From the entries at `rows` and `columns`, each times both its steps."""
+        rows, columns = self.rows, self.columns
+        found = bends / steps[rows] / steps[columns] / (1 + (rows == columns))
         half = sparse.csr_array((found, (rows, columns)), (steps.size, steps.size))
         return sparse.csr_array(half + half.T)
 

@@ -45,7 +45,8 @@ class CountedEvaluator(Evaluator):
         self._loss = setting.loss if setting.has_sparse_jacobian else None
         self.roughness = Roughness(counter, self.scale, self.jacobians)
         self._units = Units(counter, self.scale, setting)
-        self._hessians, self.hess_calls = Hessians(counter, self, pattern), setting.hess_calls
+        self._hessians = Hessians(counter, self, pattern, setting.oracle_order > 0)
+        self.hess_calls = setting.hess_calls
         self._order = setting.order
         self._has = setting.oracle_order
         self._n = setting.n

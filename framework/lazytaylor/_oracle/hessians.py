@@ -9,7 +9,7 @@ from lazytaylor._core.oracle import Evaluator
 from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import ProductTensor, Sparse, SparseTensor, rescaled
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Array, Tensor, is_finite
+from lazytaylor._core.tensors import Array, Mask, Tensor, is_finite
 from lazytaylor._oracle.colouring import Substitution, grouped
 from lazytaylor._oracle.counter import Counter
 from lazytaylor._oracle.workers import Request
@@ -19,8 +19,11 @@ RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)  # outside f's domain: turn, th
 
 
 class Hessians:
-    def __init__(self, counter: Counter, oracle: Evaluator, pattern: Substitution | None) -> None:
+    def __init__(
+        self, counter: Counter, oracle: Evaluator, pattern: Substitution | None, has_gradient: bool
+    ) -> None:
         self._counter, self._oracle, self._pattern = counter, oracle, pattern
+        self._has_gradient = has_gradient
         self._last: tuple[Point, float, Sparse] | None = None
 
     def at(self, point: Point, fd_step: float, scale: Array | None) -> Tensor:
@@ -46,25 +49,49 @@ class Hessians:
         return np.where(np.isfinite(product), product, 0.0)
 
     def _differences(self, point: Point, fd_step: float, pattern: Substitution) -> Sparse:
-        x, oracle, box = point.x, self._oracle, self._counter.box
+        x, box = point.x, self._counter.box
         # A probe moves up to n variables, and up to n errors add up in a substitution.
-        steps = np.abs(oracle.fd_steps(x, fd_step / x.size**2))
+        steps = np.abs(self._oracle.fd_steps(x, fd_step / x.size**2))
         # On a fine mesh their errors would swamp the curvature of smooth directions, but cancel
-        # between neighbours that take equal steps of opposite sign.
+        # between neighbours that take equal steps: of opposite sign, if it is from gradients.
         if steps.max() <= _ALIKE * steps.min():
             steps = np.full(x.size, max(np.median(steps), _SPACINGS * np.spacing(abs(x).max())))
-        steps = np.where(pattern.colours % 2, -steps, steps)
+        if self._has_gradient:
+            steps = np.where(pattern.colours % 2, -steps, steps)
+        measure = self._from_gradients if self._has_gradient else self._from_values
         for factor in (*RETRY_FACTORS, None):
             steps = (x + steps) - x
             steps = steps if box is None else box.inward(x, steps)
-            here, *there = oracle.derivative(np.vstack([x, x + grouped(pattern.colours, steps)]), 1)
-            failed = np.array([not is_finite(gradient) for gradient in there])
+            matrix, failed = measure(point, steps, pattern)
             if not failed.any():
-                return pattern.matrix(np.array(there) - here, steps)
+                return matrix
             if factor is not None:
-                steps = np.where(failed[pattern.colours], factor * steps, steps)
+                steps = np.where(failed, factor * steps, steps)
         raise Stop(
             Status.NOT_FINITE,
             "f or its gradient is not finite on either side of this point, so no difference can "
             "be taken. Give bounds within which f is defined.",
         )
+
+    def _from_gradients(
+        self, point: Point, steps: Array, pattern: Substitution
+    ) -> tuple[Sparse, Mask]:
+        """The matrix, and the variables whose steps have left f's domain."""
+        points = np.vstack([point.x, point.x + grouped(pattern.colours, steps)])
+        gradients = self._oracle.derivative(points, 1)
+        failed = np.array([not is_finite(gradient) for gradient in gradients[1:]])
+        return pattern.matrix(gradients[1:] - gradients[0], steps), failed[pattern.colours]
+
+    def _from_values(
+        self, point: Point, steps: Array, pattern: Substitution
+    ) -> tuple[Sparse, Mask]:
+        """Likewise, by a second difference for each entry. That takes no more calls than a
+        gradient for each colour, and no substitution adds up its far greater errors."""
+        rows, columns, moves = pattern.rows, pattern.columns, np.diag(steps)
+        probes = np.vstack([moves, moves[rows] + moves[columns]])
+        rises = self._oracle.derivative(point.x + probes, 0) - point.f
+        single, double = np.split(rises, [steps.size])
+        matrix = pattern.assembled(double - single[rows] - single[columns], steps)
+        # One bad variable spoils its neighbours' rows too, but not their diagonal.
+        culprits = ~np.isfinite(matrix.diagonal())
+        return matrix, culprits if culprits.any() else ~np.isfinite(matrix.sum(axis=1))
