@@ -156,3 +156,22 @@ def test_the_safeguard_works_without_a_dense_tensor():
     assert lt.minimize("cosine", listeners=[events], **choices).success
     guarded = [step.model.tensor.dense() for step in events.steps if not step.block.free]
     assert guarded and not np.any(guarded)
+
+
+@pytest.mark.parametrize("adapter", ["ratio", "radius"])
+def test_the_search_for_sigma_ends_though_the_solver_does_not_repeat_itself(adapter):
+    class Fickle(lt.SubproblemSolver):
+        """Its step is far too short at the second σ only the first time, and too long up to it."""
+
+        def start(self, setting):
+            self.sigmas = []
+
+        def solve(self, model):
+            self.sigmas.append(model.sigma)
+            assert len(self.sigmas) < 100
+            is_long = model.sigma <= self.sigmas[:2][-1] and len(self.sigmas) != 2
+            return model.propose(-model.slope * (1e3 if is_long else 1e-6))
+
+    choices = {"jac": lambda x: 2 * x, "first_step": 0.1, "max_iter": 1}
+    result = lt.minimize(lambda x: x @ x, [1.0, 2.0], solver=Fickle(), adapter=adapter, **choices)
+    assert result.nit == 1 and result.fun < 5

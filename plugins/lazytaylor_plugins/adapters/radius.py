@@ -57,7 +57,8 @@ class RadiusAdapter(StepSizeAdapter):
         # The σ at which the regularizer would cost all that this step gains.
         stiff = math.factorial(model.order) * proposal.predicted / np.power(length, model.order + 1)
         if length > self._radius and sigma < SIGMA_RANGE[1]:
-            self._low = sigma
+            # An iterative solver need not give the same step twice, so `_high` may fail now.
+            self._low, self._high = sigma, self._high if self._high > sigma else math.inf
         else:
             is_held = length < _NEAR * self._radius and sigma > _FELT * stiff
             if not is_held or self._tries > _TRIES or sigma < 2 * self._low:

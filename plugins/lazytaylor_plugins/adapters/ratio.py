@@ -67,7 +67,8 @@ class RatioAdapter(StepSizeAdapter):
         excess = self._reach.excess(model.tensor.scale, proposal.step)
         low, high = self._bracket
         if excess > 1 and model.sigma < SIGMA_RANGE[1]:
-            low = model.sigma
+            # An iterative solver need not give the same step twice, so `high` may fail now.
+            low, high = model.sigma, high if high > model.sigma else inf
         elif self._raised and excess < _NEAR_REACH and model.sigma > 2 * low:
             high = model.sigma
         else:
