@@ -170,7 +170,7 @@ def test_the_search_for_sigma_ends_though_the_solver_does_not_repeat_itself(adap
             self.sigmas.append(model.sigma)
             assert len(self.sigmas) < 100
             is_long = model.sigma <= self.sigmas[:2][-1] and len(self.sigmas) != 2
-            return model.propose(-model.slope * (1e3 if is_long else 1e-6))
+            return lt.Proposal(-model.slope * (1e3 if is_long else 1e-3), 1e-12, False)
 
     choices = {"jac": lambda x: 2 * x, "first_step": 0.1, "max_iter": 1}
     result = lt.minimize(lambda x: x @ x, [1.0, 2.0], solver=Fickle(), adapter=adapter, **choices)

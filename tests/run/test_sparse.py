@@ -9,7 +9,7 @@ from support import Events
 import lazytaylor as lt
 from lazytaylor._core.sparse import SparseTensor
 from lazytaylor._oracle.colouring import Substitution, grouped
-from lazytaylor_experiments._families import line
+from lazytaylor_experiments._families import line, surface
 
 
 def band(n, width):
@@ -147,6 +147,22 @@ def test_the_safeguard_has_a_true_hessian_where_a_dense_one_would_not_fit():
     assert result.success and not result.nuncertified
     expected = rod.hess(step.origin.x) @ vector
     assert np.allclose(step.model.tensor.contract(vector, 1), expected, atol=1e-5 / rod.h)
+
+
+@pytest.mark.parametrize("decades", [1, 3])
+@pytest.mark.parametrize("member", [line("plastic", 3000), surface(20)], ids=["line", "surface"])
+def test_variables_in_many_units_cost_few_more_calls(member, decades):
+    fun, x0, pattern = member
+    units = 10 ** np.random.default_rng(0).uniform(-decades, decades, x0.size)
+
+    def in_units(x):
+        value, gradient = fun(x / units)
+        return value, gradient / units
+
+    plain = lt.minimize(fun, x0, jac=True, hess_sparsity=pattern)
+    budget = 3 * plain.ncalls
+    ours = lt.minimize(in_units, x0 * units, jac=True, hess_sparsity=pattern, max_calls=budget)
+    assert ours.success and ours.fun == pytest.approx(plain.fun, rel=1e-8)
 
 
 @pytest.mark.filterwarnings("error")

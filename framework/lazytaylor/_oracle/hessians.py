@@ -16,6 +16,15 @@ from lazytaylor._oracle.workers import Request
 
 _ALIKE, _SPACINGS = 300.0, 4.0  # a ratio of steps; the floats in the least one
 RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)  # outside f's domain: turn, then come closer
+_UNBALANCED, _MOST_CHANGE = 30.0, 1e4  # ratios of steps too
+_FIRST_TRIES = 3
+
+
+def _excess(steps: Array, curvatures: Array) -> Array:
+    """The logarithm of each step over one that bends f as much as they do on average."""
+    logs = np.log(steps) + np.log(curvatures) / 2
+    known = np.isfinite(logs)
+    return np.where(known, logs - logs[known].mean() if known.any() else 0.0, 0.0)
 
 
 class Hessians:
@@ -25,6 +34,7 @@ class Hessians:
         self._counter, self._oracle, self._pattern = counter, oracle, pattern
         self._has_gradient = has_gradient
         self._last: tuple[Point, float, Sparse] | None = None
+        self._curvatures: Array | None = None  # the last diagonal, once steps were out of balance
 
     def at(self, point: Point, fd_step: float, scale: Array | None) -> Tensor:
         if self._pattern is None and self._counter.workers.oracle.has_hessp:
@@ -49,14 +59,34 @@ class Hessians:
         return np.where(np.isfinite(product), product, 0.0)
 
     def _differences(self, point: Point, fd_step: float, pattern: Substitution) -> Sparse:
-        x, box = point.x, self._counter.box
-        # A probe moves up to n variables, and up to n errors add up in a substitution.
-        steps = np.abs(self._oracle.fd_steps(x, fd_step / x.size**2))
-        # On a fine mesh their errors would swamp the curvature of smooth directions, but cancel
-        # between neighbours that take equal steps: of opposite sign, if it is from gradients.
+        """The first one is made again if it shows that its steps were out of balance."""
+        for _ in range(1 if self._last else _FIRST_TRIES):
+            least = self._least_steps(point.x)
+            # A probe moves up to n variables, and up to n errors add up in a substitution.
+            matrix = self._measured(point, np.maximum(least, fd_step / least.size**2), pattern)
+            curvatures = np.abs(matrix.diagonal())
+            is_balanced = np.ptp(_excess(least, curvatures)) <= np.log(_UNBALANCED)
+            if self._curvatures is not None or not is_balanced:
+                self._curvatures = curvatures
+            if is_balanced:
+                break
+        return matrix
+
+    def _least_steps(self, x: Array) -> Array:
+        """On a fine mesh their errors would swamp the curvature of smooth directions, but cancel
+        between neighbours that take equal steps. Where the variables' units differ, equal means
+        that f bends alike over them: a substitution passes long steps' errors on to short ones."""
+        steps, spacings = np.abs(self._oracle.fd_steps(x)), _SPACINGS * np.spacing(abs(x))
         if steps.max() <= _ALIKE * steps.min():
-            steps = np.full(x.size, max(np.median(steps), _SPACINGS * np.spacing(abs(x).max())))
-        if self._has_gradient:
+            steps = np.full(x.size, max(np.median(steps), spacings.max()))
+        if self._curvatures is None:
+            return steps
+        factors = np.exp(-_excess(steps, self._curvatures)).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+        return np.asarray(np.maximum(steps * factors, spacings))
+
+    def _measured(self, point: Point, steps: Array, pattern: Substitution) -> Sparse:
+        x, box = point.x, self._counter.box
+        if self._has_gradient:  # there it is steps of opposite sign whose errors cancel
             steps = np.where(pattern.colours % 2, -steps, steps)
         measure = self._from_gradients if self._has_gradient else self._from_values
         for factor in (*RETRY_FACTORS, None):
