@@ -16,6 +16,7 @@ from lazytaylor_plugins.approximators.differences import ForwardFD, SymmetrizedF
 from lazytaylor_plugins.approximators.exact import Exact
 from lazytaylor_plugins.approximators.fisher import Fisher
 from lazytaylor_plugins.approximators.hermite import Hermite
+from lazytaylor_plugins.approximators.kriging import Kriging
 from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
@@ -88,6 +89,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "quasi_tensor": QuasiTensor,
         "exact": Exact,
         "sr1": SR1,
+        "kriging": Kriging,
         "lbfgs": LBFGS,
         "sparse_fd": SparseFD,
         "sparse_secants": SparseSecants,

@@ -151,7 +151,7 @@ class SR1(SecantMatrix):
         return True
 
     def _rebuild(self, point: Point) -> Tensor:
-        spectrum = self._spectrum()
+        spectrum = self._spectrum_at(point)
         if self.absolute and spectrum.values.size and spectrum.values[0] < 0:
             # A negative eigenvalue of a secant matrix is more often stale than real. But f need
             # not be convex across a bound that holds, so that is left out first.
@@ -160,7 +160,8 @@ class SR1(SecantMatrix):
             spectrum = Spectrum(np.abs(spectrum.values), *spectrum[1:])
         return SpectralTensor(spectrum, self._scale)
 
-    def _spectrum(self) -> Spectrum:
+    def _spectrum_at(self, point: Point) -> Spectrum:
+        """SR1 takes the Hessian to be the same everywhere."""
         n, identity = self.setting.n, self._identity
         steps, changes = self._steps[: self._count], self._changes[: self._count]
         oldest, is_full = self._count % len(self._steps), len(self._steps) >= n
