@@ -41,6 +41,10 @@ def _peers(*names: str) -> Rows:
     return {f"`{name}`": {"method": name} for name in names}
 
 
+def _named(approximator: str) -> Rows:
+    return {f"`approximator={approximator}`": {"approximator": approximator}}
+
+
 def _without(kind: str, flags: str, **more: Any) -> Rows:
     return {f"`{kind}.{flag}=false`": {kind: {flag: False}, **more} for flag in flags.split()}
 
@@ -187,9 +191,11 @@ PARTS: dict[str, list[Table]] = {
         Table(
             "Ablation with bounds",
             _GRADIENTS,
-            _FAST | _without("approximator", "block"),
-            {"tuned half": _cutest("bounded_tuned")},
-        )
+            _FAST | _without("approximator", "block") | _named("sr1"),
+            _halves("bounded"),
+        ),
+        Table("Kriging without bounds", _GRADIENTS, _FAST | _named("kriging"), _SMALL),
+        Table("Kriging from values", _VALUES, _FAST | _named("kriging"), _SMALL, 1e-7),
     ],
     "ablation_jacobians": [
         Table(

@@ -9,23 +9,19 @@ _FEW_VARIABLES = 12  # `sr1` and `lbfgs` need as many calls here
 _PROBED_IN, _MOST_PROBED = 4, 100  # steps, and variables
 
 
-def _spare_workers(setting: Setting) -> int:
-    return (setting.workers - 1) * (setting.oracle_order > 0)
-
-
 def _fills_a_matrix(setting: Setting) -> bool:
     """Whether there will soon be a pair for each variable, which is when SR1 does best."""
-    probed = min(_PROBED_IN * _spare_workers(setting), _MOST_PROBED)
-    return setting.n <= max(_FEW_VARIABLES, probed)
+    spare = (setting.workers - 1) * (setting.oracle_order > 0)
+    return setting.n <= max(_FEW_VARIABLES, min(_PROBED_IN * spare, _MOST_PROBED))
 
 
 def _secant_matrix(setting: Setting) -> str:
-    """Kriging takes several times the own time of a plain step from gradients, and adds nothing
-    to probes on spare workers."""
+    """Kriging adds nothing to probes on spare workers, and is slow to give up at a kink that
+    differences have blurred. Without bounds it would multiply the own time of a step."""
     if not _fills_a_matrix(setting):
         return "lbfgs"
-    is_plain = setting.box is None and setting.oracle_order > 0
-    return "sr1" if is_plain or _spare_workers(setting) else "kriging"
+    pays = setting.box is not None and setting.oracle_order > 0 and setting.workers == 1
+    return "kriging" if pays else "sr1"
 
 
 class Paper(Preset):

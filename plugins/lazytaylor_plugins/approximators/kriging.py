@@ -11,7 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from lazytaylor import Array, Evaluator, Point, Setting, SpectralTensor, Spectrum, Step, Tensor
+from lazytaylor import (
+    Array,
+    DenseTensor,
+    Evaluator,
+    Point,
+    Setting,
+    SpectralTensor,
+    Spectrum,
+    Step,
+    Tensor,
+)
 from lazytaylor_plugins.approximators.sr1 import SR1
 
 _MOST_VARIABLES = 100  # a step factorizes matrices with n + 1 rows for each point
@@ -21,6 +31,7 @@ _DEGREES = np.arange(2, 9)
 # held to be likelier, by the root.
 _DECAYS = np.geomspace(1e-5, 1, 6)
 _NUGGET = 1e-10  # of each variance: points may lie on one line
+_MOST_CHANGE = 2.0  # of the bend along the newest step: more is a kink, or a wrong gradient
 _FLATTEST = 1e-12  # of the largest curvature
 
 
@@ -62,22 +73,21 @@ class Kriging(SR1):
         matrix, slope = SpectralTensor(secant).dense(), point.derivatives[1] * scale
         steps = np.array([other.x - point.x for other in others]) / scale
         slopes = slope + steps @ matrix
-        value_misses = [other.f - point.f for other in others] - np.vecdot(
-            steps, slope + slopes
-        ) / 2
+        rises = np.array([other.f for other in others]) - point.f
+        value_misses = rises - np.vecdot(steps, slope + slopes) / 2
         slope_misses = np.array([other.derivatives[1] for other in others]) * scale - slopes
 
-        # Halfway between the model's variables and those in which the matrix is the identity.
-        values, vectors = np.linalg.eigh(matrix)
-        values = np.maximum(np.abs(values), _FLATTEST * np.abs(values).max())
-        stretch = values**0.25 / np.linalg.norm(steps[-1] @ vectors * values**0.25)
-        bend = (steps[-1] @ vectors) ** 2 @ values
+        # Halfway between the model's variables and those in which the matrix is the identity; and
+        # in units of the newest step, and of the matrix's bend along it.
+        values, vectors, _ = DenseTensor(matrix, symmetric=True).spectrum
+        values, newest = np.maximum(abs(values), _FLATTEST * abs(values).max()), steps[-1] @ vectors
+        stretch, bend = values**0.25 / np.linalg.norm(newest * values**0.25), newest**2 @ values
         misses = np.column_stack([value_misses, slope_misses @ vectors / stretch]) / bend
-        error = _hessian(steps @ vectors * stretch, misses, self._blur / bend)
-        matrix += bend * (vectors * stretch) @ error @ (vectors * stretch).T
-        return (
-            Spectrum(*np.linalg.eigh(matrix), secant.rest) if np.isfinite(matrix).all() else secant
-        )
+        axes = vectors * stretch
+        error = bend * axes @ _hessian(steps @ axes, misses, self._blur / bend) @ axes.T
+        if not abs(steps[-1] @ error @ steps[-1]) <= _MOST_CHANGE * bend:
+            return secant
+        return Spectrum(*np.linalg.eigh(matrix + error), secant.rest)
 
 
 def _hessian(places: Array, data: Array, doubt: float) -> Array:
