@@ -101,6 +101,36 @@ def test_a_saddle_is_left(has_jacobian, residuals, start, cost):
 
 
 @EITHER
+@pytest.mark.parametrize("pull", [0.3, 0.5])
+def test_a_saddle_is_left_where_priors_determine_every_direction(has_jacobian, pull):
+    """Two peaks start as one. Their Jacobian has full rank, but f falls as they part."""
+    start = np.array([1.0, 2.0, 1.0, 2.0])
+
+    def peaks(p):
+        return p[0] * np.exp(-((T - p[1]) ** 2)) + p[2] * np.exp(-((T - p[3]) ** 2))
+
+    def residuals(p):
+        return np.append(peaks(p) - peaks([1, 1.65, 1, 2.35]), pull * (p - start))
+
+    found = fit(residuals, start, has_jacobian)
+    assert found.success and abs(found.x[1] - found.x[3]) > 0.3
+
+
+def test_the_last_steps_bear_out_a_jacobian_at_no_call():
+    assert fit(DECAY.residuals, DECAY.start, True).calls_by_purpose["probe"] == 0
+    assert fit(DECAY.residuals, BEST.x, True).calls_by_purpose["probe"] > 0
+
+
+@pytest.mark.parametrize("coupling", [0.0, 0.3])
+def test_steps_do_not_vouch_for_a_column_that_they_have_not_used(coupling):
+    def residuals(x):
+        return np.array([x[0] - 1, x[0] - 3, x[1] - 5 + coupling * (x[0] - 2), x[1] - 5])
+
+    slopes = np.array([[1, 0], [1, 0], [coupling, 2], [0, 2]])
+    assert lt.least_squares(residuals, [2.5, 5], lambda x: slopes).status is lt.Status.BAD_GRADIENT
+
+
+@EITHER
 def test_a_plateau_is_no_success(has_jacobian):
     found = fit(lambda p: p[0] * np.exp(-((T - p[1]) ** 2)) - Y, [1, 1e3], has_jacobian)
     assert found.status is lt.Status.STALLED and "plateau" in found.message

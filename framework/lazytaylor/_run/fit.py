@@ -5,7 +5,7 @@ anyway, and one probe bears it out. Where it says too little, the inspection of 
 """
 
 import math
-from collections.abc import Callable
+from collections import deque
 from typing import Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ from lazytaylor._run.linearization import Linearization, SparseLinearization
 from lazytaylor._run.witness import Witness
 
 _SECOND_CHANCES = 2  # for the engine's own model, when Gauss and Newton's step has failed
+_TRAIL = 4  # points; the residuals have bent too much since older ones
 _MISLED = 4.0  # times the error of the Jacobian: a slope that may be all error
 
 
@@ -31,11 +32,14 @@ class Fit(Inspection):
         self._jacobians = oracle.jacobians
         self._loss = loss
         self._failures = 0
-        self._refit: Callable[[Array], Array]  # of the last bowl
+        self._linear: Linearization | SparseLinearization  # of the last bowl
+        self._trail: deque[tuple[Array, Array]] = deque(maxlen=_TRAIL)  # x and the residuals
 
     def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
         """The engine's own steps are cheaper than an inspection's, so it never comes early."""
         self.goal.note(point)
+        if self._jacobians.is_given:
+            self._trail.append((point.x, self._jacobians.residuals(point)))
         return "now" if self._is_negligible(point, target - point.x, gain) else None
 
     def find_lower(self, start: Point, is_early: bool) -> Point | None:
@@ -60,7 +64,8 @@ class Fit(Inspection):
                     if self._sharpen(start):
                         continue
                     break
-            testimony = Witness(oracle, self._loss, start, bowl, self._refit).testimony()
+            witness = Witness(oracle, self._loss, start, bowl, self._linear)
+            testimony = witness.testimony(self._trail)
             if testimony == "borne out":
                 self._jacobians.borne_out = start
                 raise self._verdict(start, bowl, is_plain=True)
@@ -91,7 +96,7 @@ class Fit(Inspection):
         axes, flat, nowhere = linear.unit_steps, linear.lost_steps, np.zeros(point.x.size)
         if len(flat) and jacobians.refine(point):
             return self._bowl(point)
-        self._refit = linear.refit
+        self._linear = linear
         if len(flat) and not len(axes):
             return None
         findings = flat, False, True, nowhere, nowhere, held

@@ -12,6 +12,7 @@ from lazytaylor._oracle.jacobians import column_norms
 
 _SURE = 10.0  # times its error: a singular value that is not 0
 _MOST_DOUBT = 0.01
+_TIE = 1e-6  # relative, of two singular values
 _SIEVINGS, _LEFT = 6, 1e-3  # each splits a direction by the share that damping has in it
 _ROWS = 10_000  # at a time, so that no second Jacobian is held
 
@@ -57,6 +58,16 @@ class Linearization:
         """The determined step that comes nearest to this change of the residuals."""
         steps = self.unit_steps
         return np.asarray(steps @ (self.weights**2 * change @ self.jacobian) @ steps)
+
+    def least_share(self, step: Array) -> float:
+        """The least that the step changes the residuals by, along any axis or variable that is
+        determined. It is 0 if the step may keep to a symmetry, as equal values would hide one."""
+        values, axes = self.values[self.determined], self.axes[self.determined]
+        if (-np.diff(values) <= _TIE * values[1:]).any():
+            return 0.0
+        moves = step * self.norms
+        shares = np.append(values * (axes @ moves), moves[axes.any(axis=0) & ~self.involved])
+        return float(np.abs(shares).min(initial=math.inf))
 
     @property
     def determined(self) -> Mask:
@@ -120,6 +131,10 @@ class SparseLinearization:
 
     def refit(self, change: Array) -> Array:
         return self._determined(self._weights * change) * self._units
+
+    def least_share(self, step: Array) -> float:
+        """It is not known, without the axes."""
+        return math.nan
 
     def _determined(self, change: Array) -> Array:
         """The step to this change, less its share of directions that only errors determine."""

@@ -1,7 +1,7 @@
 """A few probes of the residuals, which bear out Gauss and Newton's bowl or speak against it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from lazytaylor._oracle.evaluator import CountedEvaluator
 from lazytaylor._oracle.jacobians import column_norms
 from lazytaylor._oracle.scale import uneven_weights
 from lazytaylor._run.bowl import Bowl
+from lazytaylor._run.linearization import Linearization, SparseLinearization
 
 _PROBE = 1e-4  # of the residuals' norm
 _CLEAR = 100.0  # times the error of f: what the probe must bend it by
@@ -35,9 +36,10 @@ class Witness:
         loss: Loss,
         point: Point,
         bowl: Bowl,
-        refit: Callable[[Array], Array],
+        linearization: Linearization | SparseLinearization,
     ) -> None:
-        self._oracle, self._point, self._bowl, self._refit = oracle, point, bowl, refit
+        self._oracle, self._point, self._bowl = oracle, point, bowl
+        self._linearization = linearization
         jacobians = oracle.jacobians
         self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
         _, self._slopes, self._curvatures = loss(self._residuals)
@@ -62,10 +64,10 @@ class Witness:
         found = self._oracle.residuals(self._point.x + side * self._probe)[0]
         return np.asarray(found - self._residuals - side * self._linear)
 
-    def testimony(self) -> Testimony:
+    def testimony(self, trail: Iterable[tuple[Array, Array]]) -> Testimony:
         """A Jacobian is wrong only if it is so on every scale. A sharp bend belies it on long
         ones, and a simulation with loose tolerances on short ones."""
-        found = self._hear()
+        found = "borne out" if any(self._vouches(*past) for past in trail) else self._hear()
         if found == "wrong" and norm(self._linear) < _SHORTER * self._length:
             found = "in doubt"  # on a plateau: even the shorter probe would go as far as any may
         for length in self._other_lengths:
@@ -75,6 +77,28 @@ class Witness:
         if found == "borne out" and not self._bounds_hold():
             return "in doubt"
         return "wrong" if found == "in doubt" and self._hides_a_slope() else found
+
+    def _vouches(self, x: Array, residuals: Array) -> bool:
+        """Whether a point that the run has come from is as good as a probe: the way from it would
+        show an error of the Jacobian even where it has the least share."""
+        way = x - self._point.x
+        miss = norm(residuals - self._residuals - self._jacobian @ way) + self._error
+        is_exact = miss < _WRONG * self._linearization.least_share(way)
+        return is_exact and not (len(self._bowl.flat) or self._leaves_out_an_axis(way))
+
+    def _leaves_out_an_axis(self, way: Array) -> bool:
+        """Descent steepens a slope where f bends down. So f bends up along each axis in which
+        the run has come much further than it has still to go."""
+        left = norm(self._bowl.slopes) + self._error
+        return left >= _LEAST_BEND * self._linearization.least_share(way)
+
+    def _may_hide_a_saddle(self, excess: Array) -> bool:
+        """A run that starts on a symmetry keeps to it. Across it, the residuals' bends may
+        outweigh the bowl in one axis, and the others make up for that along the probe."""
+        if not self._leaves_out_an_axis(self._point.x - self._oracle.scale.x0):
+            return False
+        most = 2 * norm(self._slopes) * (self._left_after_refit(excess) - _ERRORS * self._error)
+        return len(self._bowl.axes) * most > float(self._curvatures @ self._linear**2)
 
     def _bounds_hold(self) -> bool:
         """The bowl leaves out what a bound holds, and a wrong column may be all that holds it."""
@@ -111,7 +135,7 @@ class Witness:
         doubt = jacobians.doubt(self._probe) if jacobians.central else 0.0
         if not miss <= allowed + _ERRORS * (self._error + doubt):
             return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
-        if not self._bends_up(excess):
+        if not self._bends_up(excess) or self._may_hide_a_saddle(excess):
             return "in doubt"
         is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
         slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
@@ -139,7 +163,8 @@ class Witness:
         ends = [end for end in ends if point.box is None or point.box.contains(end)]
         allowed = (_LEVEL * share + slope_error) * share * change
         allowed = error + min(allowed, _LEVEL * self._size)
-        return bool(ends) and all(self._left_after_refit(end) <= allowed for end in ends)
+        changes = (self._oracle.residuals(end)[0] - self._residuals for end in ends)
+        return bool(ends) and all(self._left_after_refit(change) <= allowed for change in changes)
 
     def _are_unused(self, variables: Mask) -> bool:
         """Far off, and beside the point, where a product with another variable would show."""
@@ -149,7 +174,6 @@ class Witness:
         middle, *ends = oracle.residuals(oracle.inside(centre + np.outer([0, 1, -1], far)))
         return all(norm(end - middle) <= _ERRORS * self._error for end in ends)
 
-    def _left_after_refit(self, x: Array) -> float:
-        """How much of the residuals' change at x the determined directions cannot undo."""
-        change = self._oracle.residuals(x)[0] - self._residuals
-        return norm(change - self._jacobian @ self._refit(change))
+    def _left_after_refit(self, change: Array) -> float:
+        """How much of a change of the residuals the determined directions cannot undo."""
+        return norm(change - self._jacobian @ self._linearization.refit(change))
