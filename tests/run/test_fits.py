@@ -131,6 +131,22 @@ def test_steps_do_not_vouch_for_a_column_that_they_have_not_used(coupling):
 
 
 @EITHER
+@pytest.mark.parametrize("loss", ["cauchy", "arctan"])
+@pytest.mark.parametrize("fill", [1e20, 9.97e36])
+def test_a_fill_value_that_the_loss_ignores_does_not_end_the_fit(has_jacobian, loss, fill):
+    robust, kept = {"loss": loss, "f_scale": 0.5}, np.arange(T.size) != 3
+    found = fit(lambda p: DECAY.residuals(p) - fill * ~kept, DECAY.start, has_jacobian, **robust)
+    best = optimize.least_squares(lambda p: DECAY.residuals(p)[kept], BEST.x, **robust)
+    assert found.success and found.x == pytest.approx(best.x, rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [[1, 1, 0], [1, 10, 1], [2, 3, 1], [4, 3, 1], [4, 10, 1]])
+def test_a_right_jacobian_is_not_blamed_where_the_loss_ignores_most_residuals(start):
+    found = fit(DECAY.residuals, start, True, loss="arctan", f_scale=0.003, max_calls=300)
+    assert found.status is not lt.Status.BAD_GRADIENT
+
+
+@EITHER
 def test_a_plateau_is_no_success(has_jacobian):
     found = fit(lambda p: p[0] * np.exp(-((T - p[1]) ** 2)) - Y, [1, 1e3], has_jacobian)
     assert found.status is lt.Status.STALLED and "plateau" in found.message

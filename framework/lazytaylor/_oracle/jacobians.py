@@ -143,9 +143,13 @@ class Jacobians:
         self._survey.noise(point)
         return self.error(point) > CLEARLY * error
 
-    def error(self, point: Point) -> float:
-        """The norm of the residuals' error: their noise, or the rounding of their terms."""
-        terms = norm(self.residuals(point))
+    def error(self, point: Point, pulls: Array | None = None) -> float:
+        """The norm of the residuals' error: their noise, or the rounding of their terms. With the
+        loss's `pulls`, as far as f feels it: a robust loss may ignore a huge residual."""
+        residuals = self.residuals(point)
+        terms = norm(residuals)
+        if pulls is not None and (pull := norm(pulls)):
+            terms = abs(float(residuals @ pulls)) / pull
         if self._slopes is not None:
             sizes = np.nan_to_num(self._slopes) * np.abs(point.x)
             terms += min(float(sizes.sum()), math.sqrt(self._widest) * norm(sizes))

@@ -103,19 +103,22 @@ class Fit(Inspection):
         return Bowl(axes, axes @ gradient, np.ones(len(axes)), *findings)
 
     def _is_negligible(self, point: Point, step: Array, gain: float) -> bool:
-        floor = self._jacobians.error(point) ** 2 / 2
+        floor = self._jacobians.error(point, self._slopes(point)) ** 2 / 2
         return gain <= floor or self.goal.is_met(point, step, gain, is_noise_known=True)
 
     def _is_misled(self, point: Point, step: Array, gap: float) -> bool:
         """Whether noise in the differences can account for all that the step has promised."""
-        slopes = self._loss(self._jacobians.residuals(point))[1]
+        slopes = self._slopes(point)
         doubt = self._jacobians.doubt(step) * norm(slopes) / math.sqrt(slopes.size)
         return bool(self._oracle.noise.of_residuals) and gap <= _MISLED * doubt
 
     def _blur(self, point: Point) -> float:
         """By how much the errors of the residuals may change f."""
-        slopes = self._loss(self._jacobians.residuals(point))[1]
-        return max(self._jacobians.error(point) * norm(slopes), self.goal.margin(point))
+        slopes = self._slopes(point)
+        return max(self._jacobians.error(point, slopes) * norm(slopes), self.goal.margin(point))
+
+    def _slopes(self, point: Point) -> Array:
+        return self._loss(self._jacobians.residuals(point))[1]
 
     def _sharpen(self, point: Point) -> bool:
         """True if the next Jacobian, or what is expected of it, will be more exact."""

@@ -54,7 +54,9 @@ class Witness:
     def _aim(self, length: float) -> None:
         oracle, point, bowl = self._oracle, self._point, self._bowl
         weights = uneven_weights(len(bowl.axes))
-        probe = length / norm(weights) * weights @ bowl.axes if len(bowl.axes) else bowl.held
+        # An axis is long where a robust loss gives little weight to the residuals that it moves.
+        shares = weights / norm(weights) / [norm(self._jacobian @ axis) for axis in bowl.axes]
+        probe = length * shares @ bowl.axes if len(bowl.axes) else bowl.held
         probe = probe / max(1.0, float(oracle.scale.remoteness(point.x, probe)))
         self._probe = (point.x + probe) - point.x
         self._linear = self._jacobian @ self._probe
