@@ -116,6 +116,19 @@ def test_a_saddle_is_left_where_priors_determine_every_direction(has_jacobian, p
     assert found.success and abs(found.x[1] - found.x[3]) > 0.3
 
 
+def test_a_refit_of_noisy_data_takes_a_few_jacobians():
+    """It has explored no direction, but that is no reason to inspect every pair of them."""
+    times, truth = np.linspace(0, 24, 800), np.ravel([[2, 1.5 + 3 * i, 0.4] for i in range(8)])
+
+    def peaks(p):
+        return np.exp(-(((times[:, None] - p[1::3]) / p[2::3]) ** 2)) @ p[::3]
+
+    data = peaks(truth) + 0.2 * np.random.default_rng(0).standard_normal(times.size)
+    first = lt.least_squares(lambda p: peaks(p) - data, truth)
+    again = lt.least_squares(lambda p: peaks(p) - data, first.x)
+    assert again.success and again.ncalls < 4 * truth.size
+
+
 def test_the_last_steps_bear_out_a_jacobian_at_no_call():
     assert fit(DECAY.residuals, DECAY.start, True).calls_by_purpose["probe"] == 0
     assert fit(DECAY.residuals, BEST.x, True).calls_by_purpose["probe"] > 0

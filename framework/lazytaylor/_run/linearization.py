@@ -59,15 +59,12 @@ class Linearization:
         steps = self.unit_steps
         return np.asarray(steps @ (self.weights**2 * change @ self.jacobian) @ steps)
 
-    def least_share(self, step: Array) -> float:
-        """The least that the step changes the residuals by, along any axis or variable that is
-        determined. It is 0 if the step may keep to a symmetry, as equal values would hide one."""
-        values, axes = self.values[self.determined], self.axes[self.determined]
-        if (-np.diff(values) <= _TIE * values[1:]).any():
-            return 0.0
-        moves = step * self.norms
-        shares = np.append(values * (axes @ moves), moves[axes.any(axis=0) & ~self.involved])
-        return float(np.abs(shares).min(initial=math.inf))
+    @property
+    def has_distinct_axes(self) -> bool:
+        """Between equal values any axes will do, and those of a symmetry may not be among them."""
+        return bool(
+            self.determined.all() and (-np.diff(self.values) > _TIE * self.values[1:]).all()
+        )
 
     @property
     def determined(self) -> Mask:
@@ -104,6 +101,8 @@ class SparseLinearization:
     Its `lost_steps` are one that is not determined, if there are any. `slopes` are the loss's.
     """
 
+    has_distinct_axes = False
+
     def __init__(
         self, jacobian: Sparse, curvatures: Array, errors: Array, free: Mask, slopes: Array
     ) -> None:
@@ -131,10 +130,6 @@ class SparseLinearization:
 
     def refit(self, change: Array) -> Array:
         return self._determined(self._weights * change) * self._units
-
-    def least_share(self, step: Array) -> float:
-        """It is not known, without the axes."""
-        return math.nan
 
     def _determined(self, change: Array) -> Array:
         """The step to this change, less its share of directions that only errors determine."""

@@ -48,15 +48,14 @@ class Witness:
         self._size, self._error = size, error
         length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
         self._length = length
-        self._aim(length)
+        self._aim(length, bowl.axes)
         self._other_lengths = max(_SHORTER * length, error / _WRONG), _LONGEST * size
 
-    def _aim(self, length: float) -> None:
-        oracle, point, bowl = self._oracle, self._point, self._bowl
-        weights = uneven_weights(len(bowl.axes))
+    def _aim(self, length: float, axes: Array) -> None:
+        oracle, point, weights = self._oracle, self._point, uneven_weights(len(axes))
         # An axis is long where a robust loss gives little weight to the residuals that it moves.
-        shares = weights / norm(weights) / [norm(self._jacobian @ axis) for axis in bowl.axes]
-        probe = length * shares @ bowl.axes if len(bowl.axes) else bowl.held
+        shares = weights / norm(weights) / [norm(self._jacobian @ axis) for axis in axes]
+        probe = length * shares @ axes if len(axes) else self._bowl.held
         probe = probe / max(1.0, float(oracle.scale.remoteness(point.x, probe)))
         self._probe = (point.x + probe) - point.x
         self._linear = self._jacobian @ self._probe
@@ -74,33 +73,49 @@ class Witness:
             found = "in doubt"  # on a plateau: even the shorter probe would go as far as any may
         for length in self._other_lengths:
             if found == "wrong" and length >= self._error / _WRONG:
-                self._aim(length)
+                self._aim(length, self._bowl.axes)
                 found = self._hear()
-        if found == "borne out" and not self._bounds_hold():
+        if found == "borne out" and (not self._bounds_hold() or self._may_hide_a_saddle()):
             return "in doubt"
         return "wrong" if found == "in doubt" and self._hides_a_slope() else found
 
     def _vouches(self, x: Array, residuals: Array) -> bool:
         """Whether a point that the run has come from is as good as a probe: the way from it would
-        show an error of the Jacobian even where it has the least share."""
-        way = x - self._point.x
-        miss = norm(residuals - self._residuals - self._jacobian @ way) + self._error
-        is_exact = miss < _WRONG * self._linearization.least_share(way)
-        return is_exact and not (len(self._bowl.flat) or self._leaves_out_an_axis(way))
-
-    def _leaves_out_an_axis(self, way: Array) -> bool:
-        """Descent steepens a slope where f bends down. So f bends up along each axis in which
-        the run has come much further than it has still to go."""
-        left = norm(self._bowl.slopes) + self._error
-        return left >= _LEAST_BEND * self._linearization.least_share(way)
-
-    def _may_hide_a_saddle(self, excess: Array) -> bool:
-        """A run that starts on a symmetry keeps to it. Across it, the residuals' bends may
-        outweigh the bowl in one axis, and the others make up for that along the probe."""
-        if not self._leaves_out_an_axis(self._point.x - self._oracle.scale.x0):
+        show an error of the Jacobian even in the axis or variable where it has the least share."""
+        if not self._linearization.has_distinct_axes or self._unexplored(x).any():
             return False
-        most = 2 * norm(self._slopes) * (self._left_after_refit(excess) - _ERRORS * self._error)
-        return len(self._bowl.axes) * most > float(self._curvatures @ self._linear**2)
+        way = x - self._point.x
+        moves = np.abs(way * column_norms(self._jacobian))[self._bowl.held == 0]
+        least = np.append(self._shares(way), moves).min(initial=math.inf)
+        miss = norm(residuals - self._residuals - self._jacobian @ way)
+        return bool(miss + self._error < _WRONG * least)
+
+    def _shares(self, way: Array) -> Array:
+        pulls = np.maximum(self._curvatures, 0.0) * (self._jacobian @ way) @ self._jacobian
+        return np.asarray(np.abs(self._bowl.axes @ pulls))
+
+    def _unexplored(self, origin: Array) -> Mask:
+        """Descent steepens a slope where f bends down. So f bends up along each axis in which
+        the run has come much further than it has still to go. These are the others."""
+        left = norm(self._bowl.slopes) + self._error
+        return _LEAST_BEND * self._shares(origin - self._point.x) <= left
+
+    def _may_hide_a_saddle(self) -> bool:
+        """A run that starts on a symmetry keeps to it. Across it f must bend as the bowl says,
+        and with other signs too, or one direction may be making up for another."""
+        axes = self._bowl.axes[self._unexplored(self._oracle.scale.x0)]
+        if not len(axes) or self._size <= _ERRORS * self._error:
+            return False
+        for signs in (np.ones(len(axes)), (-1.0) ** np.arange(len(axes))):
+            self._aim(self._length, signs[:, None] * axes)
+            ahead = self._excess(1)
+            if self._bends_apart(ahead) and self._bends_apart((ahead + self._excess(-1)) / 2):
+                return True
+        return False
+
+    def _bends_apart(self, excess: Array) -> bool:
+        own, extra, doubt = self._bends(excess)
+        return not abs(extra) <= _LEAST_BEND * own + doubt
 
     def _bounds_hold(self) -> bool:
         """The bowl leaves out what a bound holds, and a wrong column may be all that holds it."""
@@ -137,16 +152,20 @@ class Witness:
         doubt = jacobians.doubt(self._probe) if jacobians.central else 0.0
         if not miss <= allowed + _ERRORS * (self._error + doubt):
             return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
-        if not self._bends_up(excess) or self._may_hide_a_saddle(excess):
+        if not self._bends_up(excess):
             return "in doubt"
         is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
         slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
         return "in doubt" if is_open and not self._is_level(slope_error) else "borne out"
 
+    def _bends(self, excess: Array) -> tuple[float, float, float]:
+        """Of f along the probe: the bowl's, what the residuals' own bends add, and its error."""
+        own, extra = self._curvatures @ self._linear**2, 2 * self._slopes @ excess
+        return float(own), float(extra), 2 * self._error * norm(self._slopes)
+
     def _bends_up(self, excess: Array) -> bool:
-        own = float(self._curvatures @ self._linear**2)
-        bend = own + 2 * (float(self._slopes @ excess) + self._error * norm(self._slopes))
-        return not len(self._bowl.axes) or bend >= _LEAST_BEND * own
+        own, extra, doubt = self._bends(excess)
+        return not len(self._bowl.axes) or own + extra + doubt >= _LEAST_BEND * own
 
     def _is_level(self, slope_error: float) -> bool:
         """Whether the directions that the Jacobian leaves open are so by the model's structure.
@@ -165,8 +184,7 @@ class Witness:
         ends = [end for end in ends if point.box is None or point.box.contains(end)]
         allowed = (_LEVEL * share + slope_error) * share * change
         allowed = error + min(allowed, _LEVEL * self._size)
-        changes = (self._oracle.residuals(end)[0] - self._residuals for end in ends)
-        return bool(ends) and all(self._left_after_refit(change) <= allowed for change in changes)
+        return bool(ends) and all(self._left_after_refit(end) <= allowed for end in ends)
 
     def _are_unused(self, variables: Mask) -> bool:
         """Far off, and beside the point, where a product with another variable would show."""
@@ -176,6 +194,7 @@ class Witness:
         middle, *ends = oracle.residuals(oracle.inside(centre + np.outer([0, 1, -1], far)))
         return all(norm(end - middle) <= _ERRORS * self._error for end in ends)
 
-    def _left_after_refit(self, change: Array) -> float:
-        """How much of a change of the residuals the determined directions cannot undo."""
+    def _left_after_refit(self, x: Array) -> float:
+        """How much of the residuals' change at x the determined directions cannot undo."""
+        change = self._oracle.residuals(x)[0] - self._residuals
         return norm(change - self._jacobian @ self._linearization.refit(change))
