@@ -57,8 +57,9 @@ def _timed(solve: Callable[..., Any], *args: Any, **options: Any) -> float:
 
 def _own_times(n: int, bounds: optimize.Bounds | None) -> tuple[float, float]:
     """Of fast and of its peer, over as many calls, and so as many pairs."""
-    options = {"maxcor": _PAIRS, "ftol": 0, "gtol": 0} if n > 10 else {}
-    peer = partial(optimize.minimize, method="L-BFGS-B" if n > 10 else "BFGS", options=options)
+    peer = partial(optimize.minimize, method="BFGS")
+    if n > 10 or bounds is not None:
+        peer = partial(peer, method="L-BFGS-B", options={"maxcor": _PAIRS, "ftol": 0, "gtol": 0})
     budget, times = _CALLS if n > 10 else _FEW_CALLS, []
     for solve in (peer, lazytaylor.minimize):
         objective = _Rosenbrock(budget)
@@ -70,10 +71,10 @@ def _own_times(n: int, bounds: optimize.Bounds | None) -> tuple[float, float]:
 
 
 def own_time() -> None:
-    """Own time per call, beside BFGS at n = 10 and else L-BFGS-B, with one BLAS thread (median)."""
+    """Own time per call, beside L-BFGS-B or a plain BFGS at n = 10, on one BLAS thread (median)."""
     for n, repeats in ((10, 31), (100, 5), (1000, 3), (10_000, 3), (100_000, 1)):
         box = optimize.Bounds(-2.0, np.resize([0.9, 2, 2, 2, 2, 2, 2], n))
-        for bounds in (None, box) if n > 10 else (None,):
+        for bounds in (None, box):
             with threadpool_limits(1):
                 pairs = [_own_times(n, bounds) for _ in range(repeats)]
             ours, theirs = (1e3 * median(times) for times in zip(*pairs, strict=True))

@@ -11,6 +11,7 @@ cubic Newton, lazy Hessians  2      exact             cubic          fixed, m = 
 Doikov and Grapiglia         p      forward_fd        by order       paper
 lazy with secant updates     p      quasi_tensor      by order       paper
 `fast`, a few variables      2      sr1               cubic          safeguarded
+the same within bounds       2      kriging           cubic          safeguarded
 `fast`, more variables       2      lbfgs             krylov         safeguarded
 `fast`, a sparse Hessian     2      sparse_secants    krylov         safeguarded
 `fast` from Hessians         3      hermite           chebyshev      safeguarded
