@@ -43,12 +43,12 @@ class Witness:
         jacobians = oracle.jacobians
         self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
         _, self._slopes, self._curvatures = loss(self._residuals)
-        self._mute = (column_norms(self._jacobian) == 0) & (bowl.held == 0)
+        self._norms = column_norms(self._jacobian)
+        self._mute = (self._norms == 0) & (bowl.held == 0)
         size, error = norm(self._residuals), jacobians.error(point)
         self._size, self._error = size, error
         length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
         self._length = length
-        self._aim(length, bowl.axes)
         self._other_lengths = max(_SHORTER * length, error / _WRONG), _LONGEST * size
 
     def _aim(self, length: float, axes: Array) -> None:
@@ -68,13 +68,13 @@ class Witness:
     def testimony(self, trail: Iterable[tuple[Array, Array]]) -> Testimony:
         """A Jacobian is wrong only if it is so on every scale. A sharp bend belies it on long
         ones, and a simulation with loose tolerances on short ones."""
-        found = "borne out" if any(self._vouches(*past) for past in trail) else self._hear()
+        is_vouched = any(self._vouches(*past) for past in trail)
+        found = "borne out" if is_vouched else self._hear(self._length)
         if found == "wrong" and norm(self._linear) < _SHORTER * self._length:
             found = "in doubt"  # on a plateau: even the shorter probe would go as far as any may
         for length in self._other_lengths:
             if found == "wrong" and length >= self._error / _WRONG:
-                self._aim(length, self._bowl.axes)
-                found = self._hear()
+                found = self._hear(length)
         if found == "borne out" and (not self._bounds_hold() or self._may_hide_a_saddle()):
             return "in doubt"
         return "wrong" if found == "in doubt" and self._hides_a_slope() else found
@@ -82,11 +82,12 @@ class Witness:
     def _vouches(self, x: Array, residuals: Array) -> bool:
         """Whether a point that the run has come from is as good as a probe: the way from it would
         show an error of the Jacobian even in the axis or variable where it has the least share."""
-        if not self._linearization.has_distinct_axes or self._unexplored(x).any():
-            return False
         way = x - self._point.x
-        moves = np.abs(way * column_norms(self._jacobian))[self._bowl.held == 0]
-        least = np.append(self._shares(way), moves).min(initial=math.inf)
+        shares = self._shares(way)
+        if not self._linearization.has_distinct_axes or self._unexplored(shares).any():
+            return False
+        moves = np.abs(way * self._norms)[self._bowl.held == 0]
+        least = np.append(shares, moves).min(initial=math.inf)
         miss = norm(residuals - self._residuals - self._jacobian @ way)
         return bool(miss + self._error < _WRONG * least)
 
@@ -94,16 +95,17 @@ class Witness:
         pulls = np.maximum(self._curvatures, 0.0) * (self._jacobian @ way) @ self._jacobian
         return np.asarray(np.abs(self._bowl.axes @ pulls))
 
-    def _unexplored(self, origin: Array) -> Mask:
+    def _unexplored(self, shares: Array) -> Mask:
         """Descent steepens a slope where f bends down. So f bends up along each axis in which
         the run has come much further than it has still to go. These are the others."""
         left = norm(self._bowl.slopes) + self._error
-        return _LEAST_BEND * self._shares(origin - self._point.x) <= left
+        return _LEAST_BEND * shares <= left
 
     def _may_hide_a_saddle(self) -> bool:
         """A run that starts on a symmetry keeps to it. Across it f must bend as the bowl says,
         and with other signs too, or one direction may be making up for another."""
-        axes = self._bowl.axes[self._unexplored(self._oracle.scale.x0)]
+        shares = self._shares(self._oracle.scale.x0 - self._point.x)
+        axes = self._bowl.axes[self._unexplored(shares)]
         if not len(axes) or self._size <= _ERRORS * self._error:
             return False
         for signs in (np.ones(len(axes)), (-1.0) ** np.arange(len(axes))):
@@ -123,7 +125,7 @@ class Witness:
         if not (oracle.jacobians.is_given and held.any()):
             return True
         shares = np.sign(held) * uneven_weights(x.size)
-        move = shares * self._length / np.where(held, column_norms(self._jacobian), 1.0)
+        move = shares * self._length / np.where(held, self._norms, 1.0)
         end = oracle.inside(x + move / max(1.0, float(oracle.scale.remoteness(x, move))))
         linear = self._jacobian @ (end - x)
         miss = norm(oracle.residuals(end)[0] - self._residuals - linear)
@@ -139,8 +141,9 @@ class Witness:
         long, short = (norm(end - self._residuals) for end in ends)
         return short > _ERRORS * self._error and _SHORTER * long < 2 * short
 
-    def _hear(self) -> Testimony:
+    def _hear(self, length: float) -> Testimony:
         """Whether r changes as the Jacobian says, and f bends up."""
+        self._aim(length, self._bowl.axes)
         jacobians, linear = self._oracle.jacobians, norm(self._linear)
         allowed = (_WRONG if jacobians.is_given else _ACCURATE) * linear
         excess = self._excess(1)
@@ -171,7 +174,7 @@ class Witness:
         """Whether the directions that the Jacobian leaves open are so by the model's structure.
         At a saddle or on a plateau they are not."""
         point, bowl, scale = self._point, self._bowl, self._oracle.scale
-        slopes, is_mute = column_norms(self._jacobian), self._mute
+        slopes, is_mute = self._norms, self._mute
         if is_mute.any() and not self._are_unused(is_mute):
             return False
         if np.count_nonzero(is_mute) == len(bowl.flat):
