@@ -6,6 +6,7 @@ from lazytaylor._api.curve_fit import curve_fit
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
 from lazytaylor._api.scipy import scipy_method
+from lazytaylor._core.box import Box
 from lazytaylor._core.interfaces import (
     Block,
     Outcome,
@@ -35,6 +36,7 @@ __all__ = [
     "Array",
     "Baseline",
     "Block",
+    "Box",
     "DenseTensor",
     "Evaluator",
     "FunctionOracle",

@@ -38,8 +38,9 @@ from lazytaylor._core.tensors import Array, Mask, Tensor
 
 Outcome: TypeAlias = Literal["success", "halt", "solution"]
 
-_NO_WALLS = np.zeros(1, bool)
-_WALL = 30.0  # times the change of f over a step: a slope at its end that no low power has
+_NONE_SINGULAR = np.zeros(1, bool)
+# No polynomial of low degree ends a step with a derivative this many times its change over it.
+_SINGULAR_DERIVATIVE = 30.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class Step:
     block_decrease : float
         The same from the block's start to its best point, this trial included.
     blur : float
-        The size below which a difference of values may be rounding or noise.
+        The same as `noise_floor`.
     """
 
     index: int
@@ -106,18 +107,28 @@ class Step:
         """False if the step was lost in the rounding of x."""
         return self.origin.x.tobytes() != self.trial.x.tobytes()
 
-    @cached_property
+    @property
+    def noise_floor(self) -> float:
+        """The size below which a difference of values may be rounding or noise."""
+        return self.blur
+
+    @property
     def walls(self) -> Mask:
+        """The same as `singular_bounds`."""
+        return self.singular_bounds
+
+    @cached_property
+    def singular_bounds(self) -> Mask:
         """The variables that it took to a bound where f is singular, as log x is at 0."""
         origin, trial = self.origin, self.trial
         if trial.box is None:
-            return _NO_WALLS
+            return _NONE_SINGULAR
         move = trial.x - origin.x
         arrived: Mask = (trial.box.sides(trial.x) != 0) & (move != 0)
         if not math.isfinite(trial.f) or trial.gradient is None:
             return arrived & (not trial.finite)
         usual = abs(trial.f - origin.f) + self.proposal.predicted
-        return arrived & ~(trial.gradient * move <= _WALL * usual)
+        return arrived & ~(trial.gradient * move <= _SINGULAR_DERIVATIVE * usual)
 
 
 @dataclass(frozen=True)
