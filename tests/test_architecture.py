@@ -8,8 +8,8 @@ from support import ROOT
 import lazytaylor
 import lazytaylor.report
 
-LAYERS = ["_core", "_oracle", "_run", "_plugins", "_api", "_tracking", "_report", "_command"]
-LAYERS += ["testing"]
+LAYERS = ["_core", "_evaluation", "_derivatives", "_termination", "_engine", "_inference"]
+LAYERS += ["_plugins", "_api", "_tracking", "_report", "_command", "testing"]
 FRAMEWORK = ROOT / "framework/lazytaylor"
 
 
@@ -30,7 +30,7 @@ MODULES = {
 
 def test_every_private_module_is_in_a_layer():
     assert {name.split(".")[1] for name in MODULES} == set(LAYERS)
-    assert {path.stem for path in FRAMEWORK.glob("_*.py")} == {"__init__", "__main__"}
+    assert {path.stem for path in FRAMEWORK.glob("_*.py")} == {"__init__", "__main__", "_moved"}
 
 
 def test_a_layer_imports_only_those_before_it_and_no_plugin():

@@ -1,7 +1,5 @@
 """Minimize costly smooth functions with lazy high-order regularized methods."""
 
-import sys
-
 from lazytaylor._api.curve_fit import curve_fit
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
@@ -23,13 +21,13 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.sparse import damped_solver
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
-from lazytaylor._oracle.functions import FunctionOracle
-from lazytaylor._oracle.journal import read_journal
-from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
+from lazytaylor._evaluation.functions import FunctionOracle
+from lazytaylor._evaluation.journal import read_journal
+from lazytaylor._evaluation.residual_functions import ResidualFunctionOracle
+from lazytaylor._moved import register_old_names as _register_old_names
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.loading import load
 from lazytaylor._plugins.registry import component, register
-from lazytaylor._run import recorder as _recorder
 from lazytaylor._tracking.tracker import Tracker
 
 __all__ = [
@@ -72,8 +70,4 @@ __all__ = [
     "scipy_method",
 ]
 
-# A pickle names the module that its class was in. Those of release 77477a0 are gone, but all that
-# a pickle can want of them is exported here, except for the recorder's History.
-_GONE = "functions interfaces loading minimize model records registry scipy status tensors tracker"
-sys.modules.update({f"{__name__}._{name}": sys.modules[__name__] for name in _GONE.split()})
-sys.modules[f"{__name__}._recorder"] = _recorder
+_register_old_names()

@@ -6,9 +6,9 @@ from scipy.optimize import rosen, rosen_der
 from support import X0
 
 import lazytaylor as lt
-from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.variables import Variables
-from lazytaylor._oracle.workers import Request, Workers
+from lazytaylor._evaluation.counter import Counter
+from lazytaylor._evaluation.variables import Variables
+from lazytaylor._evaluation.workers import Request, Workers
 
 
 @pytest.mark.parametrize("max_calls", [37, 150, 3000])

@@ -12,7 +12,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import X0
 
 import lazytaylor as lt
-from lazytaylor._oracle.journal import _line
+from lazytaylor._evaluation.journal import _line
 
 CHECKS = 2  # points that are evaluated again on resuming
 SCRIPT = """

@@ -15,8 +15,8 @@ from scipy.optimize import rosen, rosen_der
 from support import X0, run, store, tracked
 
 import lazytaylor as lt
-from lazytaylor._oracle.answers import digest
-from lazytaylor._oracle.journal import Journal
+from lazytaylor._evaluation.answers import digest
+from lazytaylor._evaluation.journal import Journal
 
 STORED = Path(__file__).parent / "77477a0/stored"
 

@@ -4,9 +4,9 @@ from scipy.optimize import Bounds, OptimizeWarning, rosen, rosen_der, rosen_hess
 
 import lazytaylor as lt
 from lazytaylor._core.box import Box
-from lazytaylor._oracle.mirror import extrapolated
-from lazytaylor._run.faces import solve_in_box
-from lazytaylor._run.summary import summary
+from lazytaylor._engine.active_set import solve_in_box
+from lazytaylor._evaluation.extrapolation import extrapolated
+from lazytaylor._inference.summary import summary
 
 # A chain that pulls x[0] onto its upper bound and x[3] onto its lower one. x[2] is fixed.
 LOWER, UPPER = np.array([-2, -np.inf, 0.7, 1.5, -1]), np.array([0.2, np.inf, 0.7, 3, 2])

@@ -137,7 +137,9 @@ def test_restarts_after_noise_come_to_an_end_and_leave_l_bounded(monkeypatch, ki
             restarts.append(self)
             super().restart()
 
-    monkeypatch.setattr("lazytaylor._oracle.evaluator.CountedEvaluator.sharpen", lambda *_: True)
+    monkeypatch.setattr(
+        "lazytaylor._derivatives.evaluator.CountedEvaluator.sharpen", lambda *_: True
+    )
     blocks, _ = blocks_of(2, Watched(1.0), Useless(300) if kind is SafeguardedAdapter else "exact")
     assert len(restarts) == min(16, len(blocks) - 1) > 8
     assert max(block.lipschitz for block, _, _ in blocks) <= 2 * TRUE_L

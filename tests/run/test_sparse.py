@@ -8,7 +8,7 @@ from support import Events
 
 import lazytaylor as lt
 from lazytaylor._core.sparse import SparseTensor
-from lazytaylor._oracle.colouring import Substitution, grouped
+from lazytaylor._derivatives.colouring import Substitution, grouped
 from lazytaylor_experiments._families import line, surface
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.answers import unknown
+from lazytaylor._evaluation.answers import unknown
 from lazytaylor._plugins.loading import load
 
 Kinds = tuple[type[Exception], ...]

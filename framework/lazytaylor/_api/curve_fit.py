@@ -17,7 +17,7 @@ from lazytaylor._core.checks import amount, function
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.answers import JACOBIAN, RESIDUALS, real_array
+from lazytaylor._evaluation.answers import JACOBIAN, RESIDUALS, real_array
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
 

@@ -11,8 +11,8 @@ from lazytaylor._api.problem import Problem, pose
 from lazytaylor._api.run import Run
 from lazytaylor._api.starts import run_starts
 from lazytaylor._core.oracle import Oracle
-from lazytaylor._oracle.journal import Journal
-from lazytaylor._oracle.workers import Workers
+from lazytaylor._evaluation.journal import Journal
+from lazytaylor._evaluation.workers import Workers
 from lazytaylor._plugins.assembly import Assembly
 
 

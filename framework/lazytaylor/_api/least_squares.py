@@ -18,12 +18,12 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Loss
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS
-from lazytaylor._oracle.answers import unknown_jacobian
-from lazytaylor._oracle.functions import asks_for_differences
-from lazytaylor._oracle.residual_functions import ResidualFunctionOracle
+from lazytaylor._evaluation.answers import unknown_jacobian
+from lazytaylor._evaluation.functions import asks_for_differences
+from lazytaylor._evaluation.residual_functions import ResidualFunctionOracle
+from lazytaylor._inference.summary import summary
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._plugins.registry import plugin_manager
-from lazytaylor._run.summary import summary
 
 _SCIPY_METHODS = (None, "trf", "dogbox", "lm")
 

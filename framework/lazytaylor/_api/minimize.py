@@ -10,7 +10,7 @@ from lazytaylor._api.launch import launch
 from lazytaylor._api.options import RunOptions, takes_run_options
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
-from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._evaluation.functions import FunctionOracle
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._plugins.registry import plugin_manager
 

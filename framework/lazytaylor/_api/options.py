@@ -15,7 +15,7 @@ from lazytaylor._core.checks import amount, count, flag, function, length, share
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.status import UsageError
-from lazytaylor._oracle.workers import MapLike
+from lazytaylor._evaluation.workers import MapLike
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -16,8 +16,8 @@ from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
-from lazytaylor._oracle.colouring import Substitution, checked_pattern
-from lazytaylor._oracle.variables import Variables, label
+from lazytaylor._derivatives.colouring import Substitution, checked_pattern
+from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._plugins.loading import load
 
 

@@ -23,20 +23,20 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import norm, rescale
-from lazytaylor._oracle.answers import JACOBIAN, ask, describe
-from lazytaylor._oracle.colouring import ColumnGroups, checked_pattern
-from lazytaylor._oracle.counter import Counter
-from lazytaylor._oracle.evaluator import CountedEvaluator
-from lazytaylor._oracle.journal import Journal
-from lazytaylor._oracle.mismatch import check_gradient as find_wrong_gradient
-from lazytaylor._oracle.variables import Variables
-from lazytaylor._oracle.workers import Request, Workers
+from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
+from lazytaylor._derivatives.evaluator import CountedEvaluator
+from lazytaylor._engine.baseline import run_baseline
+from lazytaylor._engine.engine import Engine
+from lazytaylor._engine.judge import Judge, Tolerances
+from lazytaylor._engine.recorder import Callback, Recorder
+from lazytaylor._engine.uncertainty import Uncertainty
+from lazytaylor._evaluation.answers import JACOBIAN, ask, describe
+from lazytaylor._evaluation.counter import Counter
+from lazytaylor._evaluation.journal import Journal
+from lazytaylor._evaluation.variables import Variables
+from lazytaylor._evaluation.workers import Request, Workers
 from lazytaylor._plugins.assembly import Assembly
-from lazytaylor._run.baseline import run_baseline
-from lazytaylor._run.engine import Engine
-from lazytaylor._run.judge import Judge, Tolerances
-from lazytaylor._run.recorder import Callback, Recorder
-from lazytaylor._run.uncertainty import Uncertainty
+from lazytaylor._termination.gradient_check import check_gradient as find_wrong_gradient
 
 _FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
 _FEW_IN_A_FIT = 100  # their Jacobian too, which lets the residuals bend; a step then takes 0.4 s

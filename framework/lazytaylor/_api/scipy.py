@@ -12,7 +12,7 @@ from scipy.optimize import HessianUpdateStrategy, OptimizeResult, OptimizeWarnin
 from lazytaylor._api.minimize import minimize
 from lazytaylor._api.run import StartOutsideDomain
 from lazytaylor._core.status import Status, UsageError
-from lazytaylor._run.summary import summary
+from lazytaylor._inference.summary import summary
 
 # Later ones win, so gtol overrides tol, as it does for SciPy's own methods.
 _SCIPY_NAMES = {"maxiter": "max_iter", "maxfun": "max_calls", "tol": "tol", "gtol": "tol"}

@@ -10,8 +10,8 @@ from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Setting
 from lazytaylor._core.status import UsageError
-from lazytaylor._oracle.variables import Variables
-from lazytaylor._oracle.workers import Workers
+from lazytaylor._evaluation.variables import Variables
+from lazytaylor._evaluation.workers import Workers
 
 
 def make_setting(

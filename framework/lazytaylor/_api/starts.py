@@ -14,12 +14,12 @@ from scipy.optimize import OptimizeResult
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.run import Run, wrap_callback
-from lazytaylor._oracle.journal import Journal
-from lazytaylor._oracle.workers import Workers
+from lazytaylor._engine.minima import Ending, describe_ties, group
+from lazytaylor._evaluation.journal import Journal
+from lazytaylor._evaluation.workers import Workers
 from lazytaylor._plugins.assembly import PARTS, Assembly
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.registry import new_manager
-from lazytaylor._run.minima import Ending, describe_ties, group
 
 _MOST_THREADS = 256  # for an executor that does not tell its size
 _COUNTS = ("nfev", "njev", "nhev", "njacobians", "ncalls", "nrounds", "nfailed", "nreplayed")

@@ -24,7 +24,7 @@ from lazytaylor._core.checks import count
 from lazytaylor._core.methods import PAPER_TOL, Baseline
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
-from lazytaylor._tracking import aside, store
+from lazytaylor._tracking import background, store
 from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker
 
@@ -76,8 +76,8 @@ def run_problem(
         outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
         is_alone = not (in_sweep or outcome.has_starts or listeners)  # else the store is open
         make: Callable[..., Tracker] = Tracker
-        if is_alone and aside.is_worth_it():
-            make = functools.partial(aside.LateTracker, aside.WriterAside())
+        if is_alone and background.is_worth_it():
+            make = functools.partial(background.LateTracker, background.BackgroundWriter())
         outcome.tracker = _tracker(make, invocation, config, overrides, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)

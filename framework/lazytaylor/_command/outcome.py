@@ -11,10 +11,10 @@ from scipy.optimize import OptimizeResult
 from lazytaylor._command.console import complain
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status
+from lazytaylor._inference.summary import status_name, summary
 from lazytaylor._plugins.hooks import hookimpl
-from lazytaylor._run.summary import status_name, summary
 from lazytaylor._tracking import dashboard, store
-from lazytaylor._tracking.aside import LateTracker
+from lazytaylor._tracking.background import LateTracker
 from lazytaylor._tracking.files import FIT_FILE, plain, save
 from lazytaylor._tracking.passwords import without_password
 from lazytaylor._tracking.tracker import Tracker

@@ -19,8 +19,8 @@ from lazytaylor._command.job import job_number, overrides_of, run_problem
 from lazytaylor._command.outcome import Outcome
 from lazytaylor._core.checks import amount, share
 from lazytaylor._core.status import UsageError
+from lazytaylor._inference.summary import status_name
 from lazytaylor._plugins.hooks import hookimpl
-from lazytaylor._run.summary import status_name
 
 SCORE_FILE = "score.json"
 _UNITS = {"calls": "calls", "rounds": "rounds", "time": "s"}

@@ -16,7 +16,7 @@ from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import ERROR_FILE, is_in_turn, overrides_of, tracking_uri
 from lazytaylor._command.outcome import viewer
 from lazytaylor._command.scores import SCORE_FILE, Scoring, best_of, read_scores
-from lazytaylor._command.tally import log_scores, summarize
+from lazytaylor._command.sweep_summary import log_scores, summarize
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
 from lazytaylor._tracking.tracker import versions

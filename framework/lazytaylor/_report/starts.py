@@ -15,12 +15,12 @@ from matplotlib.ticker import MaxNLocator
 
 from lazytaylor._core.study import Run, Section
 from lazytaylor._core.tensors import Array
+from lazytaylor._engine.minima import Ending, describe_ties, group
 from lazytaylor._report.figures import GAP
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
 from lazytaylor._report.sheets import fitted
 from lazytaylor._report.style import line_style, literal
-from lazytaylor._run.minima import Ending, describe_ties, group
 from lazytaylor._tracking.files import FIT_FILE
 
 _MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_TIES = 12, 60, 24, 4

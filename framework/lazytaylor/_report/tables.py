@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple
 
+from lazytaylor._inference.summary import inert
 from lazytaylor._report.intervals import FROM, TO
 from lazytaylor._report.latex import escape
-from lazytaylor._run.summary import inert
 
 Table = Sequence[Mapping[str, object]]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lazytaylor._run.summary import status_name
+from lazytaylor._inference.summary import status_name
 
 FORMAT_VERSION = 1
 FIT_FILE = "fit.json"

@@ -14,7 +14,7 @@ from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import Array, Mask, symmetrize
-from lazytaylor._oracle.answers import Answer, ask, ask_batch
+from lazytaylor._evaluation.answers import Answer, ask, ask_batch
 from lazytaylor.testing._findings import close, require
 from lazytaylor.testing._slopes import Place, Slopes, Subject
 

@@ -16,7 +16,7 @@ from lazytaylor._core.model import Model
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array
-from lazytaylor._oracle.functions import FunctionOracle
+from lazytaylor._evaluation.functions import FunctionOracle
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor.testing._findings import require
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import EPS, Array
-from lazytaylor._oracle.answers import JACOBIAN, PRODUCT, RESIDUALS, Answer, describe
+from lazytaylor._evaluation.answers import JACOBIAN, PRODUCT, RESIDUALS, Answer, describe
 from lazytaylor.testing._findings import ROUNDING
 
 _STEPS = 10.0 ** -np.array([5, 3, 7, 4, 6, 2, 8, 1])  # of the sizes; the likeliest to agree first

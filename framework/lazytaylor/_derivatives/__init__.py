@@ -1,0 +1,1 @@
+"""The noise model, scaling, finite differences and colouring."""

@@ -1,0 +1,127 @@
+"""A Hessian that is never dense: the oracle's sparse one, its products, or one from a pattern."""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from lazytaylor._core.oracle import Evaluator
+from lazytaylor._core.records import Point
+from lazytaylor._core.sparse import ProductTensor, Sparse, SparseTensor, rescaled
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import Array, Mask, Tensor, is_finite
+from lazytaylor._derivatives.colouring import Substitution, grouped
+from lazytaylor._evaluation.counter import Counter
+from lazytaylor._evaluation.workers import Request
+
+_ALIKE, _SPACINGS = 300.0, 4.0  # a ratio of steps; the floats in the least one
+RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)  # outside f's domain: turn, then come closer
+_UNBALANCED, _MOST_CHANGE = 30.0, 1e4  # ratios of steps too
+_FIRST_TRIES = 3
+
+
+def _excess(steps: Array, curvatures: Array) -> Array:
+    """The logarithm of each step over one that bends f as much as they do on average."""
+    logs = np.log(steps) + np.log(curvatures) / 2
+    known = np.isfinite(logs)
+    return np.where(known, logs - logs[known].mean() if known.any() else 0.0, 0.0)
+
+
+class Hessians:
+    def __init__(
+        self, counter: Counter, oracle: Evaluator, pattern: Substitution | None, has_gradient: bool
+    ) -> None:
+        self._counter, self._oracle, self._pattern = counter, oracle, pattern
+        self._has_gradient = has_gradient
+        self._last: tuple[Point, float, Sparse] | None = None
+        self._curvatures: Array | None = None  # the last diagonal, once steps were out of balance
+
+    def at(self, point: Point, fd_step: float, scale: Array | None) -> Tensor:
+        if self._pattern is None and self._counter.workers.oracle.has_hessp:
+            return ProductTensor(point.x.size, partial(self._product, point), scale)
+        if self._last is None or self._last[:2] != (point, fd_step):
+            pattern = self._pattern
+            made = self._differences(point, fd_step, pattern) if pattern else self._own(point)
+            self._last = point, fd_step, made
+        matrix = self._last[2]
+        return SparseTensor(matrix if scale is None else rescaled(matrix, scale), scale)
+
+    def _own(self, point: Point) -> Sparse:
+        given = sparse.csr_array(self._counter.fetch([Request(point.x, (2,), "probe")])[0][2])
+        if not (sparse.tril(given, -1).nnz and sparse.triu(given, 1).nnz):  # one triangle
+            given = 2 * given - sparse.diags_array(given.diagonal())
+        matrix = sparse.csr_array((given + given.T) / 2)
+        matrix.data[~np.isfinite(matrix.data)] = 0.0  # there the regularizer has to stand in
+        return matrix
+
+    def _product(self, point: Point, vector: Array) -> Array:
+        product = self._counter.product(point.x, point.derivatives[1], vector)
+        return np.where(np.isfinite(product), product, 0.0)
+
+    def _differences(self, point: Point, fd_step: float, pattern: Substitution) -> Sparse:
+        """The first one is made again if it shows that its steps were out of balance."""
+        for _ in range(1 if self._last else _FIRST_TRIES):
+            least = self._least_steps(point.x)
+            # A probe moves up to n variables, and up to n errors add up in a substitution.
+            matrix = self._measured(point, np.maximum(least, fd_step / least.size**2), pattern)
+            curvatures = np.abs(matrix.diagonal())
+            is_balanced = np.ptp(_excess(least, curvatures)) <= np.log(_UNBALANCED)
+            if self._curvatures is not None or not is_balanced:
+                self._curvatures = curvatures
+            if is_balanced:
+                break
+        return matrix
+
+    def _least_steps(self, x: Array) -> Array:
+        """On a fine mesh their errors would swamp the curvature of smooth directions, but cancel
+        between neighbours that take equal steps. Where the variables' units differ, equal means
+        that f bends alike over them: a substitution passes long steps' errors on to short ones."""
+        steps, spacings = np.abs(self._oracle.fd_steps(x)), _SPACINGS * np.spacing(abs(x))
+        if steps.max() <= _ALIKE * steps.min():
+            steps = np.full(x.size, max(np.median(steps), spacings.max()))
+        if self._curvatures is None:
+            return steps
+        factors = np.exp(-_excess(steps, self._curvatures)).clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+        return np.asarray(np.maximum(steps * factors, spacings))
+
+    def _measured(self, point: Point, steps: Array, pattern: Substitution) -> Sparse:
+        x, box = point.x, self._counter.box
+        if self._has_gradient:  # there it is steps of opposite sign whose errors cancel
+            steps = np.where(pattern.colours % 2, -steps, steps)
+        measure = self._from_gradients if self._has_gradient else self._from_values
+        for factor in (*RETRY_FACTORS, None):
+            steps = (x + steps) - x
+            steps = steps if box is None else box.inward(x, steps)
+            matrix, failed = measure(point, steps, pattern)
+            if not failed.any():
+                return matrix
+            if factor is not None:
+                steps = np.where(failed, factor * steps, steps)
+        raise Stop(
+            Status.NOT_FINITE,
+            "f or its gradient is not finite on either side of this point, so no difference can "
+            "be taken. Give bounds within which f is defined.",
+        )
+
+    def _from_gradients(
+        self, point: Point, steps: Array, pattern: Substitution
+    ) -> tuple[Sparse, Mask]:
+        """The matrix, and the variables whose steps have left f's domain."""
+        points = np.vstack([point.x, point.x + grouped(pattern.colours, steps)])
+        gradients = self._oracle.derivative(points, 1)
+        failed = np.array([not is_finite(gradient) for gradient in gradients[1:]])
+        return pattern.matrix(gradients[1:] - gradients[0], steps), failed[pattern.colours]
+
+    def _from_values(
+        self, point: Point, steps: Array, pattern: Substitution
+    ) -> tuple[Sparse, Mask]:
+        """Likewise, by a second difference for each entry. That takes no more calls than a
+        gradient for each colour, and no substitution adds up its far greater errors."""
+        rows, columns, moves = pattern.rows, pattern.columns, np.diag(steps)
+        probes = np.vstack([moves, moves[rows] + moves[columns]])
+        rises = self._oracle.derivative(point.x + probes, 0) - point.f
+        single, double = np.split(rises, [steps.size])
+        matrix = pattern.assembled(double - single[rows] - single[columns], steps)
+        # One bad variable spoils its neighbours' rows too, but not their diagonal.
+        culprits = ~np.isfinite(matrix.diagonal())
+        return matrix, culprits if culprits.any() else ~np.isfinite(matrix.sum(axis=1))

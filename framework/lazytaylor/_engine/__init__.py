@@ -1,0 +1,1 @@
+"""Algorithms 1 and 2, the active-set step and the recorder."""

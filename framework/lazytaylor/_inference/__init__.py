@@ -1,0 +1,1 @@
+"""What follows from a minimum: the covariance, distinct minima and the summary."""

@@ -1,1 +1,0 @@
-"""From the user's function to a counted answer."""
