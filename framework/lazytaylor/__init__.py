@@ -17,13 +17,14 @@ from lazytaylor._core.interfaces import (
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator, Oracle, ResidualOracle
-from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.records import Point, Setting, Structure
 from lazytaylor._core.sparse import damped_solver
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
 from lazytaylor._evaluation.functions import FunctionOracle
 from lazytaylor._evaluation.journal import read_journal
 from lazytaylor._evaluation.residual_functions import ResidualFunctionOracle
+from lazytaylor._inference.local_model import LocalModel
 from lazytaylor._moved import register_old_names as _register_old_names
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.loading import load
@@ -38,6 +39,7 @@ __all__ = [
     "DenseTensor",
     "Evaluator",
     "FunctionOracle",
+    "LocalModel",
     "Model",
     "Oracle",
     "Outcome",
@@ -52,6 +54,7 @@ __all__ = [
     "Status",
     "Step",
     "StepSizeAdapter",
+    "Structure",
     "SubproblemSolver",
     "Tensor",
     "TensorApproximator",

@@ -7,8 +7,9 @@ from support import X0
 
 import lazytaylor as lt
 from lazytaylor._evaluation.counter import Counter
+from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.variables import Variables
-from lazytaylor._evaluation.workers import Request, Workers
+from lazytaylor._evaluation.workers import Workers
 
 
 @pytest.mark.parametrize("max_calls", [37, 150, 3000])
@@ -37,7 +38,7 @@ def counting(n):
 def test_one_point_twice_in_a_batch_gets_both_its_orders():
     counter, _ = counting(2)
     answers = counter.fetch([Request(X0, (1,), "probe"), Request(X0.copy(), (0,), "probe")])
-    assert counter.calls == 1 and [set(answer) for answer in answers] == [{0, 1}] * 2
+    assert counter.calls == 1 and [set(answer.derivatives) for answer in answers] == [{0, 1}] * 2
 
 
 def test_a_gradient_that_was_too_large_to_keep_is_counted_again():

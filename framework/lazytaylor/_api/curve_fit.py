@@ -17,7 +17,7 @@ from lazytaylor._core.checks import amount, function
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import JACOBIAN, RESIDUALS, real_array
+from lazytaylor._evaluation.answers import real_array
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
 
@@ -129,14 +129,14 @@ class _Curve:
         self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
 
     def __call__(self, parameters: Array) -> Array:
-        model = real_array(self.f(self.xdata, *parameters), RESIDUALS)
+        model = real_array(self.f(self.xdata, *parameters), "residuals")
         if model.shape != self.ydata.shape and 1 not in (model.size, self.ydata.size):
             shapes = f"f returns shape {model.shape}, but ydata has shape {self.ydata.shape}"
             raise UsageError(shapes)
         return self._whitened(np.ravel(model - self.ydata))
 
     def jacobian(self, parameters: Array) -> Array:
-        found = densified(real_array(self.jac(self.xdata, *parameters), JACOBIAN))
+        found = densified(real_array(self.jac(self.xdata, *parameters), "jacobian"))
         return self._whitened(found.T if self.by_columns else found)
 
     def _whitened(self, rows: Array) -> Array:

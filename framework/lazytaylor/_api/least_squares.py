@@ -16,6 +16,7 @@ from lazytaylor._api.starts import Results
 from lazytaylor._core.checks import count, function, share
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Loss
+from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS
 from lazytaylor._evaluation.answers import unknown_jacobian
@@ -188,11 +189,15 @@ def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
         shape = residuals.size, run.x.size
         jacobian = unknown_jacobian(*shape) if run.cov is None else np.full(shape, np.nan)
     else:  # as in SciPy, JᵀJ is the loss's Gauss–Newton matrix
-        _, slopes, curvatures = loss(residuals)
-        gradient = slopes @ jacobian
-        jacobian = sparse.diags_array(np.sqrt(np.maximum(curvatures, EPS))) @ jacobian
-    pulls = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
+        _, loss_gradient, weights = loss(residuals)
+        gradient, roots = loss_gradient @ jacobian, np.sqrt(np.maximum(weights, EPS))
+        jacobian = (
+            sparse.diags_array(roots) @ jacobian
+            if is_sparse(jacobian)
+            else roots[:, None] * jacobian
+        )
+    projected = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
     result.update(cost=run.fun, fun=residuals.copy(), jac=jacobian, grad=gradient)
-    result.update(optimality=float(np.abs(pulls).max()), active_mask=sides)
+    result.update(optimality=float(np.abs(projected).max()), active_mask=sides)
     result.update(nfev=run.calls_by_purpose["step"], njev=result.pop("njacobians", run.njev))
     return result

@@ -2,10 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pluggy
@@ -14,32 +13,33 @@ from scipy.optimize import OptimizeResult
 from lazytaylor._api.catching import is_caught
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
-from lazytaylor._api.setting import make_setting, require_fit, with_hessian
+from lazytaylor._api.result import Callback, ResultMaker
+from lazytaylor._api.setting import make_setting, require_fit, structure_of
 from lazytaylor._core.checks import checked_scale
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
-from lazytaylor._core.records import Point, Setting
+from lazytaylor._core.records import Point, Structure
 from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import norm, rescale
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
-from lazytaylor._derivatives.evaluator import CountedEvaluator
+from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.baseline import run_baseline
 from lazytaylor._engine.engine import Engine
-from lazytaylor._engine.judge import Judge, Tolerances
-from lazytaylor._engine.recorder import Callback, Recorder
-from lazytaylor._engine.uncertainty import Uncertainty
-from lazytaylor._evaluation.answers import JACOBIAN, ask, describe
+from lazytaylor._engine.recorder import Recorder
+from lazytaylor._evaluation.answers import ask, describe
 from lazytaylor._evaluation.counter import Counter
+from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.variables import Variables
-from lazytaylor._evaluation.workers import Request, Workers
+from lazytaylor._evaluation.workers import Workers
+from lazytaylor._inference.covariance import Covariance
 from lazytaylor._plugins.assembly import Assembly
-from lazytaylor._termination.gradient_check import check_gradient as find_wrong_gradient
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.gradient_check import GradientCheck
+from lazytaylor._termination.termination import Termination, Tolerances
 
-_FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
-_FEW_IN_A_FIT = 100  # their Jacobian too, which lets the residuals bend; a step then takes 0.4 s
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
 
 
@@ -69,99 +69,38 @@ class Run:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
         self._variables, self._assembly = problem.variables(options.start), assembly
         self._groups = _column_groups(fit, self._variables)
-        self._assemble(may_be_sparse=self._is_worth_keeping_sparse())
+        steps = checked_scale(fit and fit.diff_step, self._variables.x0.size, "diff_step")
+        self._diff_step = None if steps is None else steps[self._variables.free]
+        self._offered = structure_of(problem, self._variables, options, self._groups)
+        self._assemble(self._offered)
         self.failure: Exception | None = None
 
-    def _is_worth_keeping_sparse(self) -> bool:
-        oracle, options = self._problem.oracle, self._options
-        few = _FEW_IN_A_FIT if oracle.sum_of_squares else _FEW_VARIABLES
-        if self._variables.start.size <= few and options.approximator is None:
-            return False
-        has_jacobian = oracle.sum_of_squares and oracle.order and options.oracle_order != 0
-        return bool(oracle.may_be_sparse or has_jacobian or self._groups)
-
-    def _assemble(self, may_be_sparse: bool) -> None:
-        problem, options, variables = self._problem, self._options, self._variables
-        oracle, assembly = (
-            problem.oracle,
-            replace(self._assembly, config=dict(self._assembly.config)),
-        )
-        method = assembly.choose("method", options.method)
-        given: Mapping[str, Any] = vars(options)
-        if isinstance(method, Preset) and oracle.sum_of_squares and not problem.pattern:
-            method, given = assembly.hand_over(method, method.for_squares, given)
-        elif isinstance(method, Preset) and oracle.has_approx_hess and options.oracle_order != 0:
-            method, given = assembly.hand_over(method, method.for_approx_hess, given)
-        self._method, self._tolerances = method, _tolerances(method, options)
-        setting = make_setting(problem, variables, method, self._workers, options)
-        has_own = (may_be_sparse or oracle.has_hessp) and options.oracle_order not in (0, 1)
-        if problem.pattern and isinstance(method, Preset):
-            setting = with_hessian(setting, problem.pattern.count, options.order)
-        elif setting.loss:
-            is_for_fits = given["approximator"] or not getattr(method, "for_squares", None)
-            if may_be_sparse and is_for_fits and assembly.takes_sparse(method, given):
-                setting = replace(setting, order=options.order or 1, has_sparse_jacobian=True)
-        elif has_own and assembly.takes_sparse(method, given):
-            setting = with_hessian(setting, 0, options.order)
-        elif has_own and oracle.has_hessp:
-            warnings.warn(
-                "this method, order or approximator does not use hessp", RuntimeWarning, 6
-            )
-        if self._groups and not setting.oracle_order:
-            setting = replace(setting, jac_calls=self._groups.count)
-        self._setting = setting
-        self._parts = assembly.start(method, setting, given) if setting.n else {}
-        require_fit(oracle, variables, setting, options)
-        self._budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
-        self._config = options.changed() | assembly.config | self._tolerances._asdict()
-        self._config |= {"n": variables.x0.size, "max_calls": self._budget}
-        self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
-        if problem.pattern:
-            self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
-
-    def _see_first_matrix(self, counter: Counter) -> BaseException | None:
-        """Only the first Hessian or Jacobian tells whether they are sparse. What goes wrong is
-        left for the run to tell."""
-        setting = self._setting
-        if setting.has_sparse_jacobian:
-            key, is_open = JACOBIAN, setting.oracle_order > 0 and not self._groups
-        else:
-            key, is_open = 2, self._problem.oracle.may_be_sparse and setting.hess_calls == 0
-        if not is_open or self._options.approximator is not None:
-            return None
-        try:
-            first = counter.fetch([Request(setting.x0, (0, 1, key), "step")])[0]
-            if not is_sparse(first[key]):
-                self._assemble(may_be_sparse=False)
-        except BaseException as error:
-            return error
-        return None
-
     def go(self, journal: Journal | None, hooks: pluggy.HookRelay) -> OptimizeResult:
-        options, fit = self._options, self._fit
-        journal, most_steps = journal and journal.of(options.start), fit and fit.max_nfev
-        counter = Counter(self._workers, self._budget, journal, self._variables, most_steps)
+        options, counter = self._options, self._counter(journal)
         self._workers.start_clock()
-        mishap, setting = self._see_first_matrix(counter), self._setting
-        evaluator = CountedEvaluator(counter, setting, self._problem.pattern)
-        evaluator.jacobians.groups = self._groups
-        recorder = self._recorder(counter, evaluator, hooks)
-        judge = Judge(evaluator, recorder, setting, self._tolerances, options.max_iter)
+        early_error, setting = self._see_first_matrix(counter), self._setting
+        tools = Toolkit.of(counter, setting, self._problem.pattern, self._groups, self._diff_step)
+        maker = ResultMaker(tools, self._problem.layout, self._covariance(tools), options.start)
+        recorder = self._recorder(tools, maker, hooks)
+        termination = Termination(tools, self._tolerances, options.max_iter)
+
+        def finish(ending: Ending) -> OptimizeResult:
+            result = maker.result(termination.explained(ending), recorder)
+            hooks.lazytaylor_finish(result=result)
+            return result
+
         try:
             spent = self._workers.seconds
             hooks.lazytaylor_start(setting=setting, config=self._config)
             self._workers.start_clock(spent)
-            if mishap:
-                raise mishap
+            if early_error:
+                raise early_error
             with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
-                start = _first_point(evaluator, recorder, setting, options.check_gradient)
-                if isinstance(self._method, Baseline):
-                    run_baseline(self._method, start, counter, evaluator, judge, recorder)
-                Engine(evaluator, judge, recorder, **self._parts).run(start)
+                ending = self._minimize(tools, termination, recorder)
         except Stop as stop:
-            return recorder.finish(stop.status, judge.explain(stop))
+            ending = Ending(stop.status, stop.message)
         except (KeyboardInterrupt, SystemExit):
-            recorder.finish(Status.INTERRUPTED, "The run was interrupted.")
+            finish(Ending(Status.INTERRUPTED, "The run was interrupted."))
             raise
         except Exception as error:
             message, is_first = f"{type(error).__name__}: {error}", recorder.best is None
@@ -172,31 +111,87 @@ class Run:
             if options.start is not None and (is_outside or has_failed):
                 self.failure = error
                 cause = error if isinstance(error, UsageError) else message
-                return recorder.finish(Status.NOT_FINITE, f"This start has no value: {cause}")
-            result = recorder.finish(Status.FAILED, message)
+                return finish(Ending(Status.NOT_FINITE, f"This start has no value: {cause}"))
+            result = finish(Ending(Status.FAILED, message))
             if is_outside:
                 vars(error)["result"] = result
             raise
+        return finish(ending)
 
-    def _recorder(
-        self, counter: Counter, evaluator: CountedEvaluator, hooks: pluggy.HookRelay
-    ) -> Recorder:
-        options, setting, layout = self._options, self._setting, self._problem.layout
-        measure = partial(_tensor_error, self._problem.oracle, self._variables)
-        recorder = Recorder(
-            counter,
-            setting,
-            hooks,
-            options.callback and wrap_callback(options.callback),
-            options.keep_iterates,
-            measure if options.tensor_error else None,
+    def _minimize(self, tools: Toolkit, termination: Termination, recorder: Recorder) -> Ending:
+        first = _finite_start(tools.evaluator.at(tools.setting.x0))
+        recorder.consider(first)
+        if not tools.setting.n:
+            return Ending(Status.CONVERGED, "The bounds fix every variable.")
+        tools.scale.begin(first)
+        if self._options.check_gradient and (fault := GradientCheck(tools).on_request(first)):
+            return fault
+        if isinstance(start := termination.at_start(first), Ending):
+            return start
+        if isinstance(self._method, Baseline):
+            return run_baseline(self._method, start, tools, termination, recorder)
+        return Engine(tools.evaluator, tools.noise, termination, recorder, **self._parts).run(start)
+
+    def _assemble(self, offered: Structure) -> None:
+        problem, options, variables = self._problem, self._options, self._variables
+        assembly = replace(self._assembly, config=dict(self._assembly.config))
+        method, structure, given = assembly.method_for(offered, vars(options))
+        if problem.oracle.has_hessp and structure.kind != offered.kind:
+            message = "this method, order or approximator does not use hessp"
+            warnings.warn(message, RuntimeWarning, stacklevel=6)
+        self._method, self._tolerances = method, _tolerances(method, options)
+        self._setting = setting = make_setting(
+            structure, problem, variables, method, self._workers, options
         )
-        recorder.start = options.start
-        if layout.names:
-            recorder.named = lambda x: {"params": layout.unpack(x.copy()), "names": layout.names}
-        if setting.loss:
-            recorder.uncertainty = _uncertainty(evaluator, setting, self._tolerances, self._fit)
-        return recorder
+        self._parts = assembly.start(method, setting, given) if setting.n else {}
+        require_fit(problem.oracle, variables, setting, options)
+        self._budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
+        self._config = options.changed() | assembly.config | self._tolerances._asdict()
+        self._config |= {"n": variables.x0.size, "max_calls": self._budget}
+        self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
+        if problem.pattern:
+            self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
+
+    def _see_first_matrix(self, counter: Counter) -> BaseException | None:
+        """Assemble anew if the oracle's first Hessian or Jacobian turns out to be dense.
+
+        An error is returned, to be raised once the listeners have heard of the run.
+        """
+        structure = self._setting.structure
+        is_hessian = structure.kind == "sparse_hess" and self._problem.oracle.may_be_sparse
+        is_jacobian = structure.kind == "sparse_squares" and structure.order and not self._groups
+        if not (is_hessian or is_jacobian) or self._options.approximator is not None:
+            return None
+        try:
+            request = Request(self._setting.x0, (0, 1, 2) if is_hessian else (0, 1), "step")
+            first = counter.fetch([request])[0]
+            if not is_sparse(first.derivatives[2] if is_hessian else first.jacobian):
+                self._assemble(self._offered.densified())
+        except BaseException as error:
+            return error
+        return None
+
+    def _counter(self, journal: Journal | None) -> Counter:
+        structure, most_steps = self._setting.structure, self._fit and self._fit.max_nfev
+        own_journal = journal and journal.of(self._options.start)
+        with_jacobian = structure.loss is not None and structure.order > 0
+        terms = self._workers, self._budget, own_journal, self._variables
+        return Counter(*terms, most_steps, with_jacobian)
+
+    def _recorder(self, tools: Toolkit, maker: ResultMaker, hooks: pluggy.HookRelay) -> Recorder:
+        options, callback = self._options, self._options.callback
+        call_back = partial(maker.call_back, wrap_callback(callback)) if callback else None
+        measure = partial(_tensor_error, self._problem.oracle, self._variables)
+        tensor_error = measure if options.tensor_error else None
+        return Recorder(
+            tools.counter, tools.noise, hooks, call_back, options.keep_iterates, tensor_error
+        )
+
+    def _covariance(self, tools: Toolkit) -> Covariance | None:
+        """A run that stops by `tol` is often one of a comparison, and pays for no errors."""
+        fit, loss = self._fit, tools.setting.loss
+        may_call = fit is not None or self._tolerances.ftol is not None
+        return loss and Covariance(tools, loss, bool(fit and fit.absolute_sigma), may_call)
 
 
 def _column_groups(fit: FitOptions | None, variables: Variables) -> ColumnGroups | None:
@@ -216,10 +211,7 @@ def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
     return Tolerances(tol, ftol, options.curvature_tol)
 
 
-def _first_point(
-    evaluator: CountedEvaluator, recorder: Recorder, setting: Setting, check_gradient: bool
-) -> Point:
-    start = evaluator.at(setting.x0)
+def _finite_start(start: Point) -> Point:
     for order, derivative in enumerate(start.derivatives):
         if not np.isfinite(derivative).all():
             what, hint = describe(order), ""
@@ -229,25 +221,7 @@ def _first_point(
                     hint = f", or leave out missing data (the first is residual {bad.argmax()})"
             message = f"{what} is not finite at x0; start inside f's domain{hint}"
             raise StartOutsideDomain(message)
-    recorder.consider(start)
-    if not setting.n:
-        raise Stop(Status.CONVERGED, "The bounds fix every variable.")
-    evaluator.scale.begin(start)
-    if check_gradient and (fault := find_wrong_gradient(evaluator, start)):
-        raise Stop(Status.BAD_GRADIENT, fault)
     return start
-
-
-def _uncertainty(
-    evaluator: CountedEvaluator, setting: Setting, tolerances: Tolerances, fit: FitOptions | None
-) -> Uncertainty:
-    """A run that stops by `tol` is often one of a comparison, and pays for no errors unasked."""
-    assert setting.loss
-    variables = evaluator.variables
-    if fit and (steps := checked_scale(fit.diff_step, variables.x0.size, "diff_step")) is not None:
-        evaluator.jacobians.least_shares = steps[variables.free]
-    pays = fit is not None or tolerances.ftol is not None
-    return Uncertainty(evaluator, setting.loss, bool(fit and fit.absolute_sigma), pays)
 
 
 def wrap_callback(callback: Callable[..., object]) -> Callback:
@@ -263,9 +237,10 @@ def wrap_callback(callback: Callable[..., object]) -> Callback:
 
 
 def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
-    """‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
+    """Return ‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
     tensor = step.model.tensor
     x, orders = step.origin.x, variables.needs((tensor.order,))
-    truth = densified(variables.narrowed(ask(oracle, variables.whole(x), orders), x)[tensor.order])
+    found = variables.to_run(ask(oracle, variables.whole(x), orders), x)
+    truth = densified(found.derivatives[tensor.order])
     entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
     return float(np.divide(norm(entries - truth), norm(truth)))

@@ -1,4 +1,4 @@
-"""What the components are told of a run, and what is refused before it begins."""
+"""What a problem offers, what the components are told of a run, and what is refused beforehand."""
 
 import math
 from dataclasses import replace
@@ -8,41 +8,82 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.checks import checked_scale, require_memory
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
 from lazytaylor._core.oracle import Oracle
-from lazytaylor._core.records import Setting
+from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.status import UsageError
+from lazytaylor._derivatives.colouring import ColumnGroups
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
 
+_FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
+_FEW_IN_A_FIT = 100  # their Jacobian too, which allows second-order terms in the residuals
+
+
+def structure_of(
+    problem: Problem, variables: Variables, options: RunOptions, groups: ColumnGroups | None
+) -> Structure:
+    """Return all that the problem offers. A matrix that may be sparse counts as sparse."""
+    oracle, n, limit = problem.oracle, variables.start.size, options.oracle_order
+    order = oracle.order if limit is None else min(oracle.order, limit)
+    order = min(order, 2) if variables.has_logs else order
+    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
+    plain = Structure("general", n, order, variables.free_box, loss)
+    is_large = n > (_FEW_IN_A_FIT if loss else _FEW_VARIABLES) or options.approximator is not None
+    if problem.pattern:
+        return replace(plain, kind="sparse_hess", colours=problem.pattern.count)
+    if loss:
+        squares = replace(
+            plain, kind="sparse_squares", colours=groups.count if groups and not order else None
+        )
+        return squares if is_large and (order or groups) else squares.densified()
+    if oracle.has_approx_hess and order:
+        return replace(plain, kind="approx_hess")
+    if (oracle.has_hessp or (oracle.may_be_sparse and is_large)) and limit not in (0, 1):
+        return replace(plain, kind="sparse_hess", colours=0)
+    return plain
+
 
 def make_setting(
+    structure: Structure,
     problem: Problem,
     variables: Variables,
     method: Preset | Baseline,
     workers: Workers,
     options: RunOptions,
 ) -> Setting:
-    oracle, layout = problem.oracle, problem.layout
-    x, box = variables.start, variables.free_box
-    has = oracle.order if options.oracle_order is None else min(oracle.order, options.oracle_order)
-    has = min(has, 2) if variables.has_logs else has
-    x_scale = checked_scale(layout.spread(options.x_scale, "x_scale", 1.0), variables.x0.size)
-    x_scale = None if x_scale is None else x_scale[variables.free]
+    """Return the setting of a run that makes use of this structure."""
+    x, kind, q = variables.start, structure.kind, structure.order
+    given = problem.layout.spread(options.x_scale, "x_scale", 1.0)
+    x_scale = checked_scale(given, variables.x0.size)
     tol = PAPER_TOL if options.tol is None else options.tol
-    loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
     if isinstance(method, Baseline):
-        has = min(has, method.uses)
-        return Setting(x, has + 1, has, tol, box=box, loss=loss)
+        q = min(q, method.uses)
+        return Setting(
+            x, q + 1, q, tol, box=structure.box, loss=structure.loss, jac_calls=structure.colours
+        )
     width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
-    order = options.order or method.default_order(x.size, has, width)
-    approximate = oracle.has_approx_hess and has > 0
-    return Setting(x, order, has, tol, width, x_scale, options.first_step, box, loss, approximate)
-
-
-def with_hessian(setting: Setting, calls: int, order: int | None) -> Setting:
-    """For a run on a Hessian that is never dense, and costs this many calls."""
-    if order not in (None, 2):
-        raise UsageError(f"a sparse Hessian goes with order=2, not {order}")
-    return replace(setting, order=2, oracle_order=min(setting.oracle_order, 1), hess_calls=calls)
+    if kind == "sparse_hess":
+        if options.order not in (None, 2):
+            raise UsageError(f"a sparse Hessian goes with order=2, not {options.order}")
+        p, q = 2, min(q, 1)
+    else:
+        p = options.order or (
+            1 if kind == "sparse_squares" else method.default_order(x.size, q, width)
+        )
+    return Setting(
+        x,
+        p,
+        q,
+        tol,
+        width,
+        None if x_scale is None else x_scale[variables.free],
+        options.first_step,
+        structure.box,
+        structure.loss,
+        has_approx_hess=kind == "approx_hess",
+        hess_calls=structure.colours if kind == "sparse_hess" else None,
+        jac_calls=None if kind == "sparse_hess" else structure.colours,
+        has_sparse_jacobian=kind == "sparse_squares",
+    )
 
 
 def require_fit(

@@ -14,9 +14,9 @@ from scipy.optimize import OptimizeResult
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.run import Run, wrap_callback
-from lazytaylor._engine.minima import Ending, describe_ties, group
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.workers import Workers
+from lazytaylor._inference.minima import Endpoint, describe_ties, group
 from lazytaylor._plugins.assembly import PARTS, Assembly
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.registry import new_manager
@@ -127,7 +127,7 @@ class _Tape:
 
 def _together(results: list[OptimizeResult]) -> OptimizeResult:
     """The best start's result, with the counts of all."""
-    best, minima, ties = group([Ending.of(result, result.history) for result in results])
+    best, minima, ties = group([Endpoint.of(result, result.history) for result in results])
     whole = OptimizeResult(results[best], starts=Results(results))
     whole.message += describe_ties(ties)
     whole.minima = Results(OptimizeResult(results[m[0]], found_by=sorted(m)) for m in minima)

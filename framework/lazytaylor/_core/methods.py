@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from lazytaylor._core.interfaces import Component
-from lazytaylor._core.records import Setting
+from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.tensors import Array
 
 PAPER_TOL = 1e-5
@@ -21,11 +21,9 @@ class Preset(ABC):
     default_tol : float or None
         The `tol` of a run that is given neither `tol` nor `ftol`. With None it is `default_ftol`
         that holds.
-    for_squares, for_approx_hess : str or None
-        The presets that take its place on a sum of squares, and with an `approx_hess`, if the
-        user chooses neither a component nor the order.
-    takes_sparse : bool
-        Whether it runs at order 2 on a sparse `hess`, or on `hessp`, on the same terms.
+    for_squares, for_approx_hess, takes_sparse
+        Short forms of `preset_for`: the names that it returns for those kinds of problem, and
+        whether it returns this preset for sparse ones.
     """
 
     adapter: ClassVar[str]
@@ -34,6 +32,18 @@ class Preset(ABC):
     for_squares: ClassVar[str | None] = None
     for_approx_hess: ClassVar[str | None] = None
     takes_sparse: ClassVar[bool] = False
+
+    def preset_for(self, structure: Structure) -> Self | str | None:
+        """Return the preset that makes use of this structure: this one, or the name of another.
+
+        Another takes its place only if the user has chosen neither a component nor the order. None
+        declines a sparse structure, and the problem is then run with dense matrices.
+        """
+        if structure.kind in ("squares", "sparse_squares") and self.for_squares:
+            return self.for_squares
+        if structure.kind == "approx_hess" and self.for_approx_hess:
+            return self.for_approx_hess
+        return self if self.takes_sparse or not structure.kind.startswith("sparse") else None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
         """The order p when the user names none: one above the oracle's, up to 3."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import Array, Tensor
+from lazytaylor._core.tensors import EPS, Array, Tensor
 
 
 class Oracle(ABC):
@@ -156,7 +156,7 @@ class Evaluator(ABC):
         floating point. x + step is exact. It is negative where a bound is in the way."""
 
     def units(self, point: Point) -> Array | None:
-        """A `Tensor.scale` in which f bends alike in all variables and a step of length 1 is a
+        """A `Tensor.scale` in which f curves alike in all variables and a step of length 1 is a
         fair first try; None if the variables will do as they are.
 
         It is the user's `x_scale`, or is measured with a few probes if the gradient asks for it.
@@ -164,8 +164,15 @@ class Evaluator(ABC):
         """
         return None
 
+    def noise(self, point: Point, measure: bool = False) -> float:
+        """Return the likely error of f at this point: its rounding, or the noise found so far.
+
+        With `measure`, the noise is first measured there, in 8 or 16 calls as a rule.
+        """
+        return EPS * abs(point.f)
+
     def hessian(self, point: Point, fd_step: float = 0.0, scale: Array | None = None) -> Tensor:
-        """∇²f with this `Tensor.scale`, never dense, for ``setting.hess_calls`` calls. If the
+        """∇²f with this `Tensor.scale`, never dense, for `Structure.colours` calls. If the
         pattern is right, it is as accurate as `differences` with that `fd_step`."""
         raise NotImplementedError
 

@@ -2,13 +2,55 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeAlias
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.tensors import Array, norm
 
 Loss: TypeAlias = Callable[[Array], tuple[float, Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """What a problem offers a method.
+
+    Attributes
+    ----------
+    kind : str
+        What it has beside its derivatives:
+
+        - ``"general"``: nothing.
+        - ``"approx_hess"``: each point comes with an `approx_hess`.
+        - ``"sparse_hess"``: `Evaluator.hessian` gives a Hessian that is never dense.
+        - ``"squares"``: residuals, and `Evaluator.jacobian`.
+        - ``"sparse_squares"``: the same, with Jacobians as SciPy's sparse arrays.
+    n : int
+        The number of variables that are not fixed.
+    order : int
+        The highest derivative that the oracle has.
+    box : Box or None
+        The bounds.
+    loss : callable or None
+        `ResidualOracle.loss`, if f is a sum of squares.
+    colours : int or None
+        The calls that one Hessian or Jacobian with a known pattern costs. It is 0 for the oracle's
+        own sparse Hessian.
+    """
+
+    kind: Literal["general", "approx_hess", "sparse_hess", "squares", "sparse_squares"]
+    n: int
+    order: int
+    box: Box | None = None
+    loss: Loss | None = None
+    colours: int | None = None
+
+    def densified(self) -> "Structure":
+        """Return the same problem for a method that holds its matrices dense."""
+        if self.kind == "sparse_hess":
+            return replace(self, kind="squares" if self.loss else "general", colours=None)
+        return replace(self, kind="squares") if self.kind == "sparse_squares" else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +78,8 @@ class Setting:
         The lower and the upper bounds. The framework keeps steps and probes within them.
     loss : callable or None
         `ResidualOracle.loss`, if f is a sum of squares.
-    has_approx_hess : bool
-        Whether points come with an `approx_hess`.
-    hess_calls : int or None
-        What `Evaluator.hessian` costs: the number of colours of `hess_sparsity`, or 0 for the
-        oracle's own. None if it is not to be had. Otherwise p is 2, and q at most 1.
-    jac_calls : int or None
-        The number of colours of `jac_sparsity`, which a Jacobian then costs in place of n.
-    has_sparse_jacobian : bool
-        Whether Jacobians are sparse arrays of SciPy's. p is then 1.
+    has_approx_hess, hess_calls, jac_calls, has_sparse_jacobian
+        The `structure`, as separate fields: its kind, and its colours for each kind of matrix.
     """
 
     x0: Array
@@ -64,6 +99,17 @@ class Setting:
     @property
     def n(self) -> int:
         return self.x0.size
+
+    @cached_property
+    def structure(self) -> Structure:
+        """What this run uses of the problem. p is 2 with a sparse Hessian."""
+        general = Structure("general", self.n, self.oracle_order, self.box, self.loss)
+        if self.hess_calls is not None:
+            return replace(general, kind="sparse_hess", colours=self.hess_calls)
+        if self.loss:
+            squares = replace(general, kind="sparse_squares", colours=self.jac_calls)
+            return squares if self.has_sparse_jacobian else squares.densified()
+        return replace(general, kind="approx_hess") if self.has_approx_hess else general
 
 
 @dataclass(eq=False)
@@ -95,7 +141,7 @@ class Point:
 
     @property
     def projected_gradient(self) -> Array | None:
-        """`gradient`, with 0 for the variables that a bound holds."""
+        """`gradient`, with 0 for the variables on an active bound."""
         gradient = self.gradient
         if gradient is None or self.box is None:
             return gradient
@@ -103,6 +149,6 @@ class Point:
 
     @property
     def grad_norm(self) -> float:
-        """Of the projected gradient."""
+        """The norm of the projected gradient."""
         gradient = self.gradient if self.box is None else self.projected_gradient
         return math.nan if gradient is None else norm(gradient)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from lazytaylor._core.sparse import Sparse
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Mask
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -19,7 +19,7 @@ _HUB = 3.0  # times the mean number of neighbours
 
 
 def checked_pattern(given: Any, name: str, rows: int | None, columns: int) -> Sparse:
-    """1 where a matrix is not 0, or where a sparse one stores an entry."""
+    """Return 1 where a matrix is not 0, or where a sparse one stores an entry."""
     try:
         matrix = (
             given if sparse.issparse(given) else np.asarray(given).astype(float, casting="safe")
@@ -38,7 +38,7 @@ def checked_pattern(given: Any, name: str, rows: int | None, columns: int) -> Sp
 
 
 def column_colours(pattern: Sparse) -> Indices:
-    """Columns of one colour share no row (Curtis, Powell and Reid, 1974). Each takes the first."""
+    """Colour the columns greedily, so that no two of a colour share a row (Curtis et al., 1974)."""
     columns = sparse.csc_array(pattern)
     rows, ends = columns.indices.tolist(), columns.indptr.tolist()
     taken, colours = [0] * pattern.shape[0], []  # the colours in each row, as bits
@@ -54,7 +54,7 @@ def column_colours(pattern: Sparse) -> Indices:
 
 
 def grouped(colours: Indices, steps: Array) -> Array:
-    """One probe (row) for each colour."""
+    """Return one probe (row) for each colour."""
     return np.where(colours == np.arange(colours.max() + 1)[:, None], steps, 0.0)
 
 
@@ -65,6 +65,26 @@ class ColumnGroups:
         self.pattern = sparse.csc_array(pattern)
         self.colours = column_colours(self.pattern)
         self.count = int(self.colours.max(initial=0)) + 1
+
+    def probes(self, steps: Array, which: Mask) -> Array:
+        """Return one probe (row) for each colour that these columns have."""
+        return np.asarray(grouped(self.colours, steps * which)[np.unique(self.colours[which])])
+
+    def with_columns(self, jacobian: Sparse, changes: Array, steps: Array, which: Mask) -> Sparse:
+        """Return the Jacobian (or None) with these columns made anew, from J·d for its `probes`."""
+        if self.pattern.shape[0] != changes.shape[1]:
+            raise UsageError(
+                f"jac_sparsity must have a row for each of the {changes.shape[1]} residuals, but "
+                f"has {self.pattern.shape[0]}"
+            )
+        probe_of = np.unique(self.colours[which], return_inverse=True)[1]
+        rows, among = self.pattern[:, which].nonzero()
+        columns = np.flatnonzero(which)[among]
+        quotients = changes[probe_of[among], rows] / steps[columns]
+        new = sparse.csc_array((quotients, (rows, columns)), self.pattern.shape)
+        if jacobian is None:
+            return new
+        return new + jacobian[:, ~which] @ sparse.eye_array(steps.size, format="csr")[~which]
 
 
 class Substitution:
@@ -96,20 +116,20 @@ class Substitution:
         self._system = sparse.csr_array((system.data, *indices), shape)
 
     def matrix(self, changes: Array, steps: Array) -> Sparse:
-        """From its products (rows) with the probes that `grouped` makes of these steps."""
+        """Return it, given its products (rows) with the `grouped` probes of these steps."""
         right = changes[self.colours[self.columns], self.rows] * steps[self.rows]
         return self.assembled(spsolve_triangular(self._system, right, lower=False), steps)
 
-    def assembled(self, bends: Array, steps: Array) -> Sparse:
-        """From the entries at `rows` and `columns`, each times both its steps."""
+    def assembled(self, products: Array, steps: Array) -> Sparse:
+        """Return it, given the entries at `rows` and `columns`, each times both its steps."""
         rows, columns = self.rows, self.columns
-        found = bends / steps[rows] / steps[columns] / (1 + (rows == columns))
+        found = products / steps[rows] / steps[columns] / (1 + (rows == columns))
         half = sparse.csr_array((found, (rows, columns)), (steps.size, steps.size))
         return sparse.csr_array(half + half.T)
 
 
 def _best_order(pattern: Sparse) -> tuple[Indices, Any, Indices]:
-    """Of the variables; with the lower triangle in that order, and its colours."""
+    """Return the order of the variables that needs fewest colours, its triangle and those."""
     degrees = np.diff(pattern.indptr)
     hubs = degrees > _HUB * degrees.mean()
     orders = [np.arange(degrees.size), reverse_cuthill_mckee(pattern, symmetric_mode=True)]

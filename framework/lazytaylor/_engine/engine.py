@@ -1,11 +1,10 @@
 """Algorithms 1 and 2 of Doikov and Grapiglia (arXiv:2510.07992).
 
-Every constant of the paper is in the adapter. A run ends by `Stop`, which the judge raises at
-a solution or a dead end, and the oracle when a budget is spent.
+The symbols and the numbered steps are the paper's. Every constant of the paper is in the adapter.
 """
 
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import NamedTuple
 
 from lazytaylor._core.checks import checked_sigma, expect
 from lazytaylor._core.interfaces import (
@@ -21,16 +20,28 @@ from lazytaylor._core.model import Model, Proposal, taylor_derivatives
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Tensor
 from lazytaylor._derivatives.evaluator import CountedEvaluator
+from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._engine.active_set import box_of_steps, destination, solve_in_box
 from lazytaylor._engine.fraction_to_boundary import Walls
-from lazytaylor._engine.judge import Judge
 from lazytaylor._engine.recorder import Recorder
+from lazytaylor._termination.decision import Ending, Restart
+from lazytaylor._termination.termination import Termination
+
+
+class BlockEnd(NamedTuple):
+    """What Algorithm 1 returns: z⁺, its outcome and f(z) − f(z⁺); and what termination asks for."""
+
+    point: Point
+    outcome: Outcome
+    decrease: float
+    request: Ending | Restart | None = None
 
 
 @dataclass
 class Engine:
     oracle: CountedEvaluator
-    judge: Judge
+    noise: NoiseModel
+    termination: Termination
     recorder: Recorder
     approximator: TensorApproximator
     solver: SubproblemSolver
@@ -38,57 +49,67 @@ class Engine:
     walls: Walls = field(default_factory=Walls)
     sigma: float = 1.0  # the latest
 
-    def run(self, z: Point) -> NoReturn:
-        """Algorithm 2."""
+    def run(self, z: Point) -> Ending:
+        """Algorithm 2, from a start that has passed its Step 1."""
         while True:
-            z = self.judge.examine(z)  # Step 1
+            self.recorder.consider(z)
             self.oracle.complete(z)
             block = expect(Block, self.adapter.plan(z))  # Step 2: σ and h
-            z, outcome, decrease = self.lazy_tensor_steps(z, block)  # Step 3
+            z, outcome, decrease, request = self.lazy_tensor_steps(z, block)  # Step 3
             self.adapter.end_block(outcome, decrease)  # Step 4: L
             self.recorder.block_end(block, outcome)
-            if self.judge.learnt_noise():
+            if isinstance(request, Ending):  # Step 1
+                return request
+            if isinstance(request, Restart):
                 self.adapter.restart()
 
-    def lazy_tensor_steps(self, z: Point, block: Block) -> tuple[Point, Outcome, float]:
-        """Algorithm 1, with the tensor that it is given. Also returns f(z) − f(z⁺)."""
+    def lazy_tensor_steps(self, z: Point, block: Block) -> BlockEnd:
+        """Algorithm 1, with the tensor that the approximator gives."""
         approximator = block.approximator or self.approximator
         tensor = expect(Tensor, approximator.build(z, block, self.oracle))
         x = best = z  # Step 0
         gain = 0.0
         for t in range(block.length):  # Step 1
-            if self.judge.stops_before_step(x, tensor):
-                return x, "solution", gain
-
             model, proposal = self.minimize_model(x, tensor, block)  # Step 2
             y = destination(x, tensor, proposal.step)
-            if x is best and (lower := self.judge.review(x, y, proposal.predicted)):
-                y, proposal = lower.x, self.as_proposal(x, lower, tensor)
+            decision = self.termination.before_step(x, x is best, y, proposal.predicted)
+            if isinstance(decision, Ending):
+                return BlockEnd(best, "solution" if decision.is_success else "halt", gain, decision)
+            if isinstance(decision, Point):
+                y, proposal = decision.x, self.as_proposal(x, decision, tensor)
+
             trial = self.oracle.at(y, approximator.lookahead(y, self.oracle))
             decrease = self.oracle.decrease(x, trial)
             improvement = decrease if x is best else self.oracle.decrease(best, trial)
             if improvement > 0:
                 best, gain = trial, gain + improvement
-
-            blur = self.oracle.noise.blur(x.f)
-            step = Step(t, block, model, proposal, x, trial, decrease, gain, blur)
+            step = Step(t, block, model, proposal, x, trial, decrease, gain, self.noise.floor(x.f))
             self.walls.learn(step)
             verdict = expect(Verdict, self.adapter.judge(step))
             accepted = verdict.accept and trial.finite
             self.recorder.step(step, accepted, best)
             if accepted:
                 x = trial
-                if self.judge.reaches_solution(step, z):  # Step 3
-                    return x, "solution", gain
                 self.oracle.complete(x)
 
+            request = self.termination.after_step(step, accepted, best)  # Step 3
+            if isinstance(request, Ending):
+                return BlockEnd(best, "solution" if request.is_success else "halt", gain, request)
+            if isinstance(request, Point):  # x is a saddle, and this point is below it
+                return BlockEnd(request, "solution", gain)
             tensor = expect(Tensor, approximator.update(step, accepted, self.oracle))
-            if self.judge.interrupts(step, best) or verdict.end:  # Step 4
-                return best, verdict.end or "halt", gain
-        return best, "success", gain
+            if verdict.end or request:  # Step 4
+                return BlockEnd(best, verdict.end or "halt", gain, request)
+        return BlockEnd(best, "success", gain)
 
     def minimize_model(self, x: Point, tensor: Tensor, block: Block) -> tuple[Model, Proposal]:
+        """Return the model at x and its minimizer, for the first σ that the adapter admits."""
         approximator, solver = block.approximator or self.approximator, block.solver or self.solver
+        if len(x.derivatives) == 1:  # at p = 1 from values, the tensor is the only gradient
+            gradient = tensor.dense()
+            self.oracle.set_gradient(
+                x, gradient if tensor.scale is None else gradient / tensor.scale
+            )
         lower, box = taylor_derivatives(x.derivatives, tensor), box_of_steps(x, tensor)
         box = self.walls.fence(box) if block.free else box
         planned = approximator.make_model(lower, tensor, block.sigma, box)
@@ -105,6 +126,6 @@ class Engine:
                 return model, proposal
 
     def as_proposal(self, x: Point, lower: Point, tensor: Tensor) -> Proposal:
-        """The components learn of a step that the judge has found as if it were their own."""
+        """Present a lower point from the optimality check as if the solver had proposed it."""
         step = (lower.x - x.x) / (1 if tensor.scale is None else tensor.scale)
         return Proposal(step, self.oracle.decrease(x, lower), certified=False)

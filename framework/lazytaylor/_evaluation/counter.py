@@ -1,28 +1,37 @@
-"""The one door to the oracle: it counts, keeps the budget, and never asks twice."""
+"""The only way to the oracle: it counts calls, keeps the budget, and never asks twice."""
 
 import collections
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from lazytaylor._core.sparse import densified, entries
 from lazytaylor._core.status import Status, Stop, UsageError
-from lazytaylor._core.tensors import Array, Mask, is_finite
-from lazytaylor._evaluation.answers import JACOBIAN, RESIDUALS, Answer, digest, unknown_jacobian
+from lazytaylor._core.tensors import Array, is_finite
+from lazytaylor._evaluation.answers import unknown_jacobian
 from lazytaylor._evaluation.cache import Cache
+from lazytaylor._evaluation.evaluation import Evaluation, Request, digest
 from lazytaylor._evaluation.extrapolation import extrapolated
 from lazytaylor._evaluation.journal import Journal
-from lazytaylor._evaluation.noise import Noise
+from lazytaylor._evaluation.precision import Precision
 from lazytaylor._evaluation.variables import Variables
-from lazytaylor._evaluation.workers import Request, Workers
+from lazytaylor._evaluation.workers import Workers
 
 
 class Counter:
     """An oracle call is one distinct point, whatever is asked there.
 
-    It speaks to the run of the free variables, and to the oracle and the journal of all.
+    Its methods take and return the run's variables. The oracle, the cache and the journal have
+    the user's. `with_jacobian` adds the Jacobian to every call, since it cannot be had later
+    without computing the residuals again.
+
+    Attributes
+    ----------
+    lowest_f : float
+        The least finite value so far, probes included.
     """
 
     def __init__(
@@ -32,169 +41,180 @@ class Counter:
         journal: Journal | None,
         variables: Variables,
         max_steps: int | None = None,
+        with_jacobian: bool = False,
     ) -> None:
         self.workers = workers
         self.variables = variables
         self.box = variables.free_box
-        self.noise = Noise()
+        self.precision = Precision()
         self.calls = self.rounds = self.replayed = self.failed = 0
         self.by_order = collections.Counter[int]()
         self.by_purpose = {"step": 0, "probe": 0}
-        self.always_sloped = False  # a Jacobian cannot be had later without its residuals again
-        self._lowest: tuple[Array, Answer] | None = None
-        self._lowest_value = math.inf
-        self._asked: dict[bytes, Array] = {}  # the latest points, as the run has them
+        self.lowest_f = math.inf
+        self._lowest: tuple[Array, Evaluation] | None = None
+        self._batch: dict[bytes, Array] = {}  # the points being fetched, in the run's variables
         self._max_calls = max_calls
         self._max_steps = max_steps
-        self._residuals = 0  # how many there are
+        self._with_jacobian = with_jacobian
+        self._residual_count = 0
         self._journal = journal
         self._cache = Cache()
 
     @property
-    def lowest(self) -> tuple[Array, Answer] | None:
-        """Of all points so far, probes included."""
+    def lowest(self) -> tuple[Array, Evaluation] | None:
+        """The point that has `lowest_f`."""
         if self._lowest is None:
             return None
-        x, answer = self._lowest
-        return x, self.variables.narrowed(answer, x)
+        x, evaluation = self._lowest
+        return x, self.variables.to_run(evaluation, x)
 
     def affords(self, calls: int) -> bool:
         return self.calls + calls <= self._max_calls
 
     def count_failure(self) -> None:
-        """Of a step whose call has raised."""
+        """Count a step whose call has raised."""
         self.calls, self.rounds, self.failed = self.calls + 1, self.rounds + 1, self.failed + 1
         self.by_purpose["step"] += 1
 
-    def remember(self, x: Array, answer: Answer) -> None:
-        """Keep what a point that is still in use already knows."""
+    def remember(self, x: Array, derivatives: Sequence[Array]) -> None:
+        """Put the derivatives of a point that is still in use back into the cache."""
         key = digest(self.variables.whole(x))
-        self._cache.add(key, self.variables.widened(answer, x) | self._cache.get(key))
+        evaluation = self.variables.to_user(Evaluation(dict(enumerate(derivatives))), x)
+        self._cache.add(key, evaluation.updated(self._cache.get(key) or Evaluation()))
 
-    def recall(self, x: Array) -> Answer:
-        """What is still known at a point, of all variables."""
-        return self._cache.get(digest(self.variables.whole(x)))
+    def recall(self, x: Array) -> Evaluation:
+        """Return what is still known at a point, in the user's variables."""
+        return self._cache.get(digest(self.variables.whole(x))) or Evaluation()
 
-    def fetch(self, requests: Sequence[Request]) -> list[Answer]:
+    def fetch(self, requests: Sequence[Request]) -> list[Evaluation]:
         """Answer independent requests, calling the oracle only for what is new."""
-        variables, points = self.variables, [request.x for request in requests]
-        if self.box and not all(map(self.box.contains, points)):
-            raise RuntimeError("a point outside the bounds was about to be evaluated")
-        if not variables.are_the_users:
-            requests = [
-                Request(variables.whole(x), variables.needs(orders), purpose)
-                for x, orders, purpose in requests
-            ]
-        keys = [digest(request.x) for request in requests]
-        self._asked = dict(zip(keys, points, strict=True))
-        missing: dict[bytes, Request] = {}
-        for key, request in zip(keys, requests, strict=True):
+        variables, cache = self.variables, self._cache
+        keys, self._batch, missing = [], {}, dict[bytes, Request]()
+        for request in requests:
+            x = request.x
+            if self.box and not self.box.contains(x):
+                raise RuntimeError("a point outside the bounds was about to be evaluated")
+            if not variables.are_the_users:
+                request = Request(variables.whole(x), variables.needs(request.orders), *request[2:])
+            keys.append(key := digest(request.x))
+            self._batch[key] = x
             if twin := missing.get(key):
-                request = twin._replace(orders=tuple(sorted({*twin.orders, *request.orders})))
-            if lacking := self._lacking(key, request):
-                missing[key] = lacking
+                orders = tuple(sorted({*twin.orders, *request.orders}))
+                request = Request(twin.x, orders, twin.purpose, twin.needs or request.needs)
+            if unanswered := self._unanswered(key, request):
+                missing[key] = unanswered
         if missing:
             self._evaluate(missing)
-        answers = [variables.narrowed(self._cache.get(key), self._asked[key]) for key in keys]
-        self._cache.trim(len(keys))
-        return answers
+        found = [variables.to_run(cache.get(key) or Evaluation(), self._batch[key]) for key in keys]
+        cache.trim(len(keys))
+        return found
 
     def probe(self, points: Array, orders: tuple[int, ...]) -> list[Array]:
-        """For each order, that derivative at every row of `points`."""
-        if not is_finite(points):  # such a point is in no domain
-            return self._probe_some(points, np.asarray(np.isfinite(points).all(axis=1)), orders)
+        """Return, for each order, that derivative at every row of `points`.
+
+        It is NaN at a row that is not finite, and extrapolated at one beyond a bound.
+        """
+        if not is_finite(points):
+            rows = np.isfinite(points).all(axis=1)
+            stacks = [np.full(points.shape[:1] + points.shape[1:] * k, np.nan) for k in orders]
+            for stack, found in zip(stacks, self.probe(points[rows], orders), strict=True):
+                stack[rows] = found.reshape(-1, *stack.shape[1:])
+            return stacks
         if self.box is not None and not self.box.contains(points):
-            degree = 2 if min(orders) <= 0 else 1  # as exact as a parabola in f
+            degree = 2 if min(orders) == 0 else 1  # exact for a quadratic f
             return extrapolated(self.box, points, degree, lambda xs: self.probe(xs, orders))
         answers = self.fetch([Request(x, orders, "probe") for x in points])
-        return [np.array([densified(answer[order]) for answer in answers]) for order in orders]
+        return [np.array([densified(one.derivatives[k]) for one in answers]) for k in orders]
+
+    def values(self, points: Array) -> Array:
+        """Return f at one point or at several rows, as `probe` does."""
+        return self.probe(np.array(points, ndmin=2), (0,))[0]
+
+    def residuals(self, points: Array) -> Array:
+        """Return the residuals at one point or at several rows, as rows, as `probe` does."""
+        points = np.array(points, ndmin=2)
+        if not is_finite(points):
+            return np.full((len(points), self._residual_count), np.nan)
+        if self.box is not None and not self.box.contains(points):
+            return extrapolated(self.box, points, 2, lambda xs: [self.residuals(xs)])[0]
+        answers = self.fetch([Request(x, (0,), "probe", "residuals") for x in points])
+        return np.array([one.residuals for one in answers])
 
     def product(self, x: Array, gradient: Array, vector: Array) -> Array:
-        """∇²f·vector, by `hessp`. It counts as a Hessian, but as no call."""
+        """Return ∇²f·vector, by `hessp`. It counts as a Hessian, but as no call."""
         self.by_order[2] += 1
-        variables = self.variables
-        return variables.product(
-            partial(self.workers.hessian_times, variables.whole(x)), x, gradient, vector
-        )
+        times = partial(self.workers.hessian_times, self.variables.whole(x))
+        return self.variables.product(times, x, gradient, vector)
 
-    def _probe_some(self, points: Array, rows: Mask, orders: tuple[int, ...]) -> list[Array]:
-        stacks = [np.full(points.shape[:1] + points.shape[1:] * order, np.nan) for order in orders]
-        if rows.any():
-            for stack, found in zip(stacks, self.probe(points[rows], orders), strict=True):
-                stack[rows] = found
-        return stacks
-
-    def _lacking(self, key: bytes, request: Request) -> Request | None:
-        known = self._cache.get(key)
-        if not known:
-            return request._replace(orders=(*request.orders, 1)) if self.always_sloped else request
-        orders = tuple(order for order in request.orders if order not in known)
+    def _unanswered(self, key: bytes, request: Request) -> Request | None:
+        """Return the part of a request that the cache cannot answer."""
+        if (known := self._cache.get(key)) is None:
+            return request._replace(orders=(0, 1)) if self._with_jacobian else request
+        orders = known.missing_orders(request)
         return request._replace(orders=orders) if orders else None
 
     def _evaluate(self, missing: dict[bytes, Request]) -> None:
-        # Part of a tensor is of no use, so a batch that does not fit is not begun.
-        if not self.affords(len(missing) - sum(map(self._cache.is_paid, missing))):
-            message = f"The budget of {self._max_calls} calls is spent. Raise max_calls to go on."
-            raise Stop(Status.MAX_CALLS, message)
-        if self.by_purpose["step"] == self._max_steps and any(
-            request.purpose == "step" for request in missing.values()
-        ):
-            message = f"The budget of max_nfev={self._max_steps} is spent. Raise it to go on."
+        if message := self._over_budget(missing):
             raise Stop(Status.MAX_CALLS, message)
         self.rounds += self.workers.rounds(len(missing))
         if self._journal:
             missing = self._replay(self._journal, missing)
         key_of = {id(request): key for key, request in missing.items()}
 
-        def receive(request: Request, answer: Answer) -> None:
+        def receive(request: Request, evaluation: Evaluation) -> None:
             if self._journal:
-                self._journal.write(request.x, answer)
-            self._count(key_of[id(request)], request, answer)
+                self._journal.write(request.x, evaluation)
+            self._count(key_of[id(request)], request, evaluation)
 
         if missing:
             self.workers.run(list(missing.values()), receive)
+
+    def _over_budget(self, missing: dict[bytes, Request]) -> str | None:
+        """Part of a tensor is of no use, so a batch that does not fit is not begun."""
+        if not self.affords(len(missing) - sum(map(self._cache.is_paid, missing))):
+            return f"The budget of {self._max_calls} calls is spent. Raise max_calls to go on."
+        if self.by_purpose["step"] == self._max_steps and any(
+            request.purpose == "step" for request in missing.values()
+        ):
+            return f"The budget of max_nfev={self._max_steps} is spent. Raise it to go on."
+        return None
 
     def _replay(self, journal: Journal, missing: dict[bytes, Request]) -> dict[bytes, Request]:
         """Take what the journal has, and return what is still missing."""
         left = {}
         for key, request in missing.items():
             calls = self.calls
-            if answer := journal.read(key, request.orders):
-                self._count(key, request, answer)
-            if lacking := self._lacking(key, request):
-                left[key] = lacking
+            if evaluation := journal.read(key, request):
+                self._count(key, request, evaluation)
+            if unanswered := self._unanswered(key, request):
+                left[key] = unanswered
             else:
                 self.replayed += self.calls - calls
         return left
 
-    def _of_one_size(self, answer: Answer) -> Answer:
-        """A model that has failed may return one NaN for all its residuals."""
-        size = answer[RESIDUALS].size
-        m = self._residuals = self._residuals or size
-        if size == m:
-            return answer
-        if math.isfinite(answer[0]):
-            raise UsageError(f"fun returned {m} residuals at first, and now returns {size}")
-        blank = {
-            RESIDUALS: np.full(m, np.nan),
-            JACOBIAN: unknown_jacobian(m, self.variables.x0.size),
-        }
-        return {key: blank.get(key, array) for key, array in answer.items()}
-
-    def _count(self, key: bytes, request: Request, answer: Answer) -> None:
+    def _count(self, key: bytes, request: Request, evaluation: Evaluation) -> None:
+        derivatives = evaluation.derivatives
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
-            self.failed += not (
-                math.isfinite(answer[0]) if 0 in answer else is_finite(entries(answer[max(answer)]))
-            )
-        for order in answer:
-            if order >= 0:
-                self.by_order[order] += 1
-        answer = self._of_one_size(answer) if RESIDUALS in answer else answer
-        self.noise.observe(answer)
-        known = self._cache.add(key, answer)
-        if 0 in known and -math.inf < float(known[0]) <= self._lowest_value:
-            self._lowest_value = float(known[0])
-            self._lowest = (self._asked[key], known)
-            self.noise.follow(self._lowest_value)
+            telling = derivatives[0] if 0 in derivatives else entries(derivatives[max(derivatives)])
+            self.failed += not is_finite(telling)
+        for order in derivatives:
+            self.by_order[order] += 1
+        if evaluation.residuals is not None and evaluation.residuals.size != self._residual_count:
+            evaluation = self._resized(evaluation, evaluation.residuals.size)
+        self.precision.observe(evaluation)
+        known = self._cache.add(key, evaluation)
+        if -math.inf < (f := known.f) <= self.lowest_f:
+            self.lowest_f, self._lowest = f, (self._batch[key], known)
+
+    def _resized(self, evaluation: Evaluation, size: int) -> Evaluation:
+        """A model that has failed may return one NaN for all its residuals."""
+        m = self._residual_count = self._residual_count or size
+        if size == m:
+            return evaluation
+        if math.isfinite(evaluation.f):
+            raise UsageError(f"fun returned {m} residuals at first, and now returns {size}")
+        n = self.variables.x0.size
+        jacobian = None if evaluation.jacobian is None else unknown_jacobian(m, n)
+        return replace(evaluation, residuals=np.full(m, np.nan), jacobian=jacobian)

@@ -12,7 +12,7 @@ from lazytaylor._core.checks import function
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import APPROX_HESS, real_array, unknown
+from lazytaylor._evaluation.answers import real_array, unknown
 
 
 def asks_for_differences(given: object) -> bool:
@@ -137,14 +137,16 @@ class FunctionOracle(Oracle):
             else:
                 found[order] = real_array(self._functions[order](x.copy(), *self._args), order)
         if self._approx_hess and 1 in found and not _is_outside(found):
-            found["approx_hess"] = real_array(self._approx_hess(x.copy(), *self._args), APPROX_HESS)
+            found["approx_hess"] = real_array(
+                self._approx_hess(x.copy(), *self._args), "approx_hess"
+            )
         return found
 
     def _parts(self, output: Any, x: Array) -> dict[Any, Array]:
         if isinstance(output, tuple | list) and len(output) == 2 + self._tripled:
             found: dict[Any, Array] = {0: real_array(output[0], 0), 1: real_array(output[1], 1)}
             if self._tripled and not _is_outside(found):
-                found["approx_hess"] = real_array(output[2], APPROX_HESS)
+                found["approx_hess"] = real_array(output[2], "approx_hess")
             return found
         if np.isscalar(output) and not np.isfinite(real_array(output, 0)):
             return {0: real_array(output, 0), 1: np.full(x.shape, np.nan)}

@@ -11,7 +11,7 @@ import math
 import os
 import threading
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,12 +24,12 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
-from lazytaylor._evaluation.answers import APPROX_HESS, JACOBIAN, RESIDUALS, Answer, ask, digest
+from lazytaylor._evaluation.answers import ask
+from lazytaylor._evaluation.evaluation import Evaluation, Quantity, Request, digest
 
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
-_EXTRAS = {"residuals": RESIDUALS, "jacobian": JACOBIAN, "approx_hess": APPROX_HESS}
-_SPARSE = {"sparse_hess": 2, "sparse_jacobian": JACOBIAN}
+_SPARSE_NAMES: dict[Quantity, str] = {2: "sparse_hess", "jacobian": "sparse_jacobian"}
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
@@ -73,16 +73,32 @@ def _checked_header(line: bytes, path: Path) -> dict[str, Any]:
     return found
 
 
-def _answer_of(record: dict[str, Any], n: int) -> Answer:
+def _record_of(evaluation: Evaluation) -> dict[str, Any]:
+    record: dict[str, Any] = {"derivatives": {}}
+    for quantity, array in evaluation.quantities():
+        if is_sparse(array):
+            parts = (getattr(array, part) for part in ("data", "indices", "indptr"))
+            record[_SPARSE_NAMES[quantity]] = list(map(_encode, parts))
+        else:
+            place = record if isinstance(quantity, str) else record["derivatives"]
+            place[str(quantity)] = _encode(array)
+    return record
+
+
+def _evaluation_of(record: dict[str, Any], n: int) -> Evaluation:
+    def read(name: str, shape: tuple[int, ...]) -> Any:
+        if f"sparse_{name}" in record:
+            data, columns, ends = (_decode(text, (-1,)) for text in record[f"sparse_{name}"])
+            parts = data, columns.astype(int), ends.astype(int)
+            return sparse.csr_array(parts, (ends.size - 1, n))
+        return _decode(record[name], shape) if name in record else None
+
     texts = {int(order): text for order, text in record["derivatives"].items()}
-    answer = {order: _decode(text, (n,) * order) for order, text in texts.items()}
-    shapes = {RESIDUALS: (-1,), JACOBIAN: (-1, n), APPROX_HESS: (n, n)}
-    for name in _SPARSE.keys() & record.keys():
-        data, columns, ends = (_decode(text, (-1,)) for text in record[name])
-        parts = data, columns.astype(int), ends.astype(int)
-        answer[_SPARSE[name]] = sparse.csr_array(parts, (ends.size - 1, n))
-    extras = {key: record[name] for name, key in _EXTRAS.items() if name in record}
-    return answer | {key: _decode(text, shapes[key]) for key, text in extras.items()}
+    derivatives = {order: _decode(text, (n,) * order) for order, text in texts.items()}
+    if (hessian := read("hess", (n, n))) is not None:
+        derivatives[2] = hessian
+    others = read("residuals", (-1,)), read("jacobian", (-1, n)), read("approx_hess", (n, n))
+    return Evaluation(derivatives, *others)
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
@@ -92,7 +108,7 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     ``approx_hess``, ``residuals`` and ``jacobian``; and with `starts`, the number of its ``start``.
     """
     path, points = Path(path).expanduser(), dict[tuple[Any, bytes], dict[str, Any]]()
-    names = {0: "fun", 1: "jac", 2: "hess"} | {key: name for name, key in _EXTRAS.items()}
+    names: dict[Quantity, str] = {0: "fun", 1: "jac", 2: "hess"}
     try:
         with path.open("rb") as file:
             _checked_header(file.readline(), path)
@@ -101,8 +117,8 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
                     x = _decode(record["x"], (-1,))
                     tag = {"start": record["start"]} if "start" in record else {}
                     point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
-                    for key, array in _answer_of(record, x.size).items():
-                        name = names.get(key, f"derivative_{key}")
+                    for key, array in _evaluation_of(record, x.size).quantities():
+                        name = key if isinstance(key, str) else names.get(key, f"derivative_{key}")
                         point[name] = array.copy() if array.ndim else array[()]
     except OSError as error:
         raise UsageError(f"journal {path} cannot be opened ({error.strerror})") from None
@@ -148,26 +164,19 @@ class Journal:
         part._start = start
         return part
 
-    def read(self, key: bytes, orders: Sequence[int]) -> Answer:
-        """What earlier runs were told at the point with this digest, as far as `orders` need."""
-        answer: Answer = {}
+    def read(self, key: bytes, request: Request) -> Evaluation | None:
+        """Return what earlier runs were told at the point with this digest, as far as needed."""
+        found = None
         for offset in self._offsets.get((self._start, key), ()):
-            answer |= self._answer_at(offset)
-            if all(order in answer for order in orders):
+            found = (found or Evaluation()).updated(self._evaluation_at(offset))
+            if not found.missing_orders(request):
                 break
-        return answer
+        return found if found and found.derivatives else None
 
-    def write(self, x: Array, answer: Answer) -> None:
-        texts: dict[int, Any] = {key: _encode(a) for key, a in answer.items() if not is_sparse(a)}
-        derivatives = {str(order): text for order, text in texts.items() if order >= 0}
-        extras = {name: texts[key] for name, key in _EXTRAS.items() if key in texts}
-        for name, key in _SPARSE.items():
-            if key in answer.keys() - texts:
-                parts = (getattr(answer[key], part) for part in ("data", "indices", "indptr"))
-                extras[name] = list(map(_encode, parts))
+    def write(self, x: Array, evaluation: Evaluation) -> None:
         tag = {} if self._start is None else {"start": self._start}
         with self._turn():
-            self._append({"x": _encode(x), "derivatives": derivatives} | extras | tag)
+            self._append({"x": _encode(x)} | _record_of(evaluation) | tag)
 
     def _open(self, stack: ExitStack) -> None:
         from filelock import FileLock  # slow to import, and most runs have no journal
@@ -223,21 +232,24 @@ class Journal:
         return list({digest(found[1]): found for found in (first, lowest) if found}.values())
 
     def _verify(self, points: list[tuple[int | None, Array]]) -> None:
-        height = 0.0
+        first_f = 0.0
         for start, x in points:
-            old = self.of(start).read(digest(x), range(self._oracle.order + 1))
-            old = {key: a for key, a in old.items() if key != APPROX_HESS and not is_sparse(a)}
+            request = Request(x, tuple(range(self._oracle.order + 1)), "probe")
+            stored = (self.of(start).read(digest(x), request) or Evaluation()).quantities()
+            old: dict[Quantity, Array]
+            old = {key: a for key, a in stored if key != "approx_hess" and not is_sparse(a)}
             if x is not points[0][1]:
                 old = {0: old[0]}  # near a minimum the gradient is mostly rounding
-            height = height or abs(float(old.get(0, 0.0)))
-            if old and not self._is_answered_again(x, old, height):
+            first_f = first_f or abs(float(old.get(0, 0.0)))
+            if old and not self._is_answered_again(x, old, first_f):
                 raise self._refusal("is for another problem: the objective's answers differ")
 
-    def _is_answered_again(self, x: Array, old: Answer, height: float) -> bool:
+    def _is_answered_again(self, x: Array, old: dict[Quantity, Array], first_f: float) -> bool:
         """Up to rounding; or, if the oracle does not repeat itself, up to its scatter."""
-        repeats: list[Answer] = []
+        repeats: list[dict[Quantity, Array]] = []
+        orders = sorted(key for key in old if isinstance(key, int))
         while len(repeats) < _MOST_REPEATS:
-            repeats.append(ask(self._oracle, x, sorted(old)))
+            repeats.append(dict(ask(self._oracle, x, orders).quantities()))
             agreed, scatters = True, False
             for order, array in old.items():
                 if array.shape != repeats[-1][order].shape:
@@ -247,22 +259,29 @@ class Journal:
                 scatter = norm(now - now[0]) / math.sqrt(max(len(repeats) - 1, 1))
                 allowed = _SAME_ANSWER * norm(was) + _DEVIATIONS * scatter
                 if order == 0:
-                    allowed += _LOST_IN_RESIDUALS * math.sqrt(norm(was) * height)
+                    allowed += _LOST_IN_RESIDUALS * math.sqrt(norm(was) * first_f)
                 agreed &= norm(was - now.mean(axis=0)) <= allowed
                 scatters |= scatter > 0
             if agreed or (len(repeats) >= _EXACT_REPEATS and not scatters):
                 return agreed
         return False
 
-    def _answer_at(self, offset: int) -> Answer:
+    def _evaluation_at(self, offset: int) -> Evaluation:
+        """Return a record's outputs, without those that today's oracle could not give."""
         with self._mutex:
             self._file.seek(offset)
-            answer = _answer_of(json.loads(self._file.readline()), self._n)
-        wanted = [*range(self._oracle.order + 1)]
-        wanted += [APPROX_HESS] * self._oracle.has_approx_hess
-        if self._oracle.sum_of_squares:
-            wanted += [RESIDUALS] + [JACOBIAN] * (1 in wanted)
-        return {key: answer[key] for key in wanted if key in answer}
+            found = _evaluation_of(json.loads(self._file.readline()), self._n)
+        oracle = self._oracle
+        return Evaluation(
+            {
+                order: found.derivatives[order]
+                for order in sorted(found.derivatives)
+                if order <= oracle.order
+            },
+            found.residuals if oracle.sum_of_squares else None,
+            found.jacobian if oracle.sum_of_squares and oracle.order else None,
+            found.approx_hess if oracle.has_approx_hess else None,
+        )
 
     def _append(self, record: dict[str, Any]) -> None:
         self._drop_torn_end()

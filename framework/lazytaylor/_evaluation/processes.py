@@ -10,7 +10,8 @@ from concurrent.futures import Executor
 
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import Answer, ask
+from lazytaylor._evaluation.answers import ask
+from lazytaylor._evaluation.evaluation import Evaluation
 
 _BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -35,7 +36,7 @@ def pool(oracle: Oracle, width: int) -> Executor:
     return executor
 
 
-def ask_resident(x: Array, orders: Sequence[int]) -> Answer:
+def ask_resident(x: Array, orders: Sequence[int]) -> Evaluation:
     return ask(_resident(), x, orders)
 
 

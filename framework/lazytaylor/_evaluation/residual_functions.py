@@ -11,7 +11,7 @@ from lazytaylor._core.checks import function, length
 from lazytaylor._core.oracle import ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import RESIDUALS, real_array, unknown_jacobian
+from lazytaylor._evaluation.answers import real_array, unknown_jacobian
 from lazytaylor._evaluation.functions import asks_for_differences, unstacked
 from lazytaylor._evaluation.losses import Rho, checked_loss, robust_loss
 
@@ -65,7 +65,7 @@ class ResidualFunctionOracle(ResidualOracle):
         output = self._fun(x.copy(), *self._args)
         if self._paired and isinstance(output, tuple | list) and len(output) == 2:
             return dict(enumerate(output))
-        found = {0: real_array(output, RESIDUALS)}
+        found = {0: real_array(output, "residuals")}
         if 1 not in orders and not self._paired:
             return found
         if not (np.isfinite(found[0]).all() or self._vectorized):

@@ -5,15 +5,14 @@ Only the oracle, the journal and the result know of the user's.
 
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lazytaylor._core.box import Box
-from lazytaylor._core.sparse import is_sparse, rescaled, times_columns
+from lazytaylor._core.sparse import Sparse, is_sparse, rescaled, times_columns
 from lazytaylor._core.tensors import Array, Mask, rescale
-from lazytaylor._evaluation.answers import APPROX_HESS, JACOBIAN, Answer
+from lazytaylor._evaluation.evaluation import Evaluation
 
 
 def label(names: Sequence[str] | None, index: int) -> str:
@@ -71,12 +70,14 @@ class Variables:
         return box.clip(np.select(is_on, list(box), found))
 
     def rates(self, x: Array) -> Array:
-        """By how much each of the user's free variables changes with the run's."""
+        """Return the derivative of each of the user's free variables by the run's."""
+        if not self.has_logs:
+            return np.ones(x.size)
         return np.where(self._logs, self.whole(x)[self.free], 1.0)
 
-    def shares(self, x: Array) -> Array:
-        """Each variable on a log scale over its start; 1 for the others."""
-        return self.rates(x) / self.rates(self.start) if self.has_logs else np.ones(x.size)
+    def growth(self, x: Array) -> Array:
+        """Return each variable on a log scale divided by its start, and 1 for the others."""
+        return self.rates(x) / self.rates(self.start)
 
     def whole_step(self, step: Array) -> Array:
         whole = np.zeros(self.x0.size)
@@ -84,61 +85,82 @@ class Variables:
         return whole
 
     def needs(self, orders: tuple[int, ...]) -> tuple[int, ...]:
-        """What the oracle must be asked for these. The chain rule goes up to the Hessian."""
+        """Return the orders to ask the oracle for: the chain rule for ∇²f needs ∇f."""
         return (1, *orders) if self.has_logs and 2 in orders and 1 not in orders else orders
 
-    def narrowed(self, answer: Answer, x: Array) -> Answer:
+    def to_run(self, evaluation: Evaluation, x: Array) -> Evaluation:
+        """Return the user's derivatives as derivatives by the run's variables."""
         if self.are_the_users:
-            return answer
-        narrow = {key: self._narrow(array, key) for key, array in answer.items()}
+            return evaluation
+        derivatives, residuals = evaluation.derivatives, evaluation.residuals
+        jacobian, approx_hess = evaluation.jacobian, evaluation.approx_hess
+        free = Evaluation(
+            {order: self._restricted(array) for order, array in derivatives.items()},
+            residuals,
+            None if jacobian is None else jacobian[:, self.free],
+            None if approx_hess is None else self._restricted(approx_hess),
+        )
         if not self.has_logs:
-            return narrow
-        narrow = _stretched(narrow, self.rates(x))
-        if 2 in narrow:
-            diagonal = sparse.diags_array if is_sparse(narrow[2]) else np.diag
-            narrow[2] = narrow[2] + diagonal(narrow.get(1, np.nan) * self._logs)
-        return narrow
+            return free
+        found = _rescaled(free, self.rates(x))
+        if (hessian := found.derivatives.get(2)) is not None:
+            diagonal = sparse.diags_array if is_sparse(hessian) else np.diag
+            found.derivatives[2] = hessian + diagonal(found.derivatives.get(1, np.nan) * self._logs)
+        return found
+
+    def to_user(self, evaluation: Evaluation, x: Array) -> Evaluation:
+        """Undo `to_run` for the derivatives of f. Those by a fixed variable are NaN."""
+        if self.are_the_users:
+            return evaluation
+        derivatives = dict(evaluation.derivatives)
+        if self.has_logs:
+            if 2 in derivatives:
+                derivatives[2] = derivatives[2] - np.diag(derivatives[1] * self._logs)
+            derivatives = _rescaled(Evaluation(derivatives), 1 / self.rates(x)).derivatives
+        whole = {order: np.full((self.x0.size,) * order, np.nan) for order in derivatives}
+        for order, array in derivatives.items():
+            whole[order][np.ix_(*[self.free] * order)] = array
+        return Evaluation(whole)
+
+    @np.errstate(all="ignore")
+    def user_jacobian(self, jacobian: Array | Sparse, x: Array) -> Array | Sparse:
+        """Undo `to_run` for a Jacobian. A fixed variable's column is NaN, or empty if sparse."""
+        if self.are_the_users:
+            return jacobian
+        jacobian = times_columns(jacobian, 1 / self.rates(x))
+        if is_sparse(jacobian):
+            return jacobian @ sparse.eye_array(self.x0.size, format="csr")[self.free]
+        whole = np.full((jacobian.shape[0], self.x0.size), np.nan)
+        whole[:, self.free] = jacobian
+        return whole
 
     def product(
         self, times: Callable[[Array], Array], x: Array, gradient: Array, vector: Array
     ) -> Array:
-        """With the run's Hessian, from those with the user's."""
+        """Return the run's Hessian times a vector, given `times` for the user's Hessian."""
         if self.are_the_users:
             return times(vector)
         rates = self.rates(x)
         found = rates * times(self.whole_step(rates * vector))[self.free]
         return np.asarray(found + self._logs * gradient * vector)
 
-    def _narrow(self, array: Array, key: int) -> Array:
+    def _restricted(self, array: Array | Sparse) -> Array | Sparse:
         if is_sparse(array):
-            return (array if key == JACOBIAN else array[self.free])[:, self.free]
-        return np.asarray(array[self._entries(key)])
-
-    def widened(self, answer: Answer, x: Array) -> Answer:
-        """With NaN for what is not known; in a sparse Jacobian, with nothing."""
-        if self.are_the_users:
-            return answer
-        if self.has_logs:
-            bend = {2: answer[2] - np.diag(answer[1] * self._logs)} if 2 in answer else {}
-            answer = _stretched(answer | bend, 1 / self.rates(x))
-        wide = {}
-        for key, array in answer.items():
-            if is_sparse(array):
-                wide[key] = array @ sparse.eye_array(self.x0.size, format="csr")[self.free]
-                continue
-            kept = array.shape[: 1 if key < 0 else 0]
-            wide[key] = np.full(kept + (self.x0.size,) * (array.ndim - len(kept)), np.nan)
-            wide[key][self._entries(key)] = array
-        return wide
-
-    def _entries(self, key: int) -> Any:
-        axes = {JACOBIAN: 1, APPROX_HESS: 2}.get(key, key)
-        return (..., *np.ix_(*[self.free] * axes))
+            return array[self.free][:, self.free]
+        return np.asarray(array[np.ix_(*[self.free] * array.ndim)])
 
 
 @np.errstate(all="ignore")
-def _stretched(answer: Answer, rates: Array) -> Answer:
-    once = {key: times_columns(answer[key], rates) for key in (1, JACOBIAN) if key in answer}
-    matrices = {key: answer[key] for key in (2, APPROX_HESS) if key in answer}
-    twice = {k: (rescaled if is_sparse(m) else rescale)(m, rates) for k, m in matrices.items()}
-    return answer | once | twice
+def _rescaled(evaluation: Evaluation, rates: Array) -> Evaluation:
+    """Apply the chain rule for x = rates · y. An oracle is not asked beyond order 2 here."""
+
+    def scaled(array: Array | Sparse) -> Array | Sparse:
+        return (rescaled if is_sparse(array) else rescale)(array, rates)
+
+    jacobian, approx_hess = evaluation.jacobian, evaluation.approx_hess
+    return Evaluation(
+        {order: scaled(array) for order, array in evaluation.derivatives.items()},
+        evaluation.residuals,
+        None if jacobian is None else times_columns(jacobian, rates),
+        None if approx_hess is None else scaled(approx_hess),
+    )

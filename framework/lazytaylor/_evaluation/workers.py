@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,21 +18,15 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation import processes
-from lazytaylor._evaluation.answers import PRODUCT, Answer, ask, ask_batch, describe, real_array
+from lazytaylor._evaluation.answers import ask, ask_batch, describe, real_array
+from lazytaylor._evaluation.evaluation import Evaluation, Request
 
-
-class Request(NamedTuple):
-    x: Array
-    orders: tuple[int, ...]
-    purpose: str  # "step" or "probe"
-
-
-Receiver = Callable[[Request, Answer], None]
+Receiver = Callable[[Request, Evaluation], None]
 _POLL_SECONDS = 0.1
 MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
-def _answer(oracle: Oracle, request: Request) -> Answer:
+def _answer(oracle: Oracle, request: Request) -> Evaluation:
     return ask(oracle, request.x, request.orders)
 
 
@@ -60,7 +54,7 @@ class Workers:
         self._began = time.monotonic()
         self._last_duration = 0.0
         self._user_errstate = np.geterr()  # the engine silences numpy; the oracle must not be
-        self._running: dict[Future[Answer], tuple[Request, float]] = {}
+        self._running: dict[Future[Evaluation], tuple[Request, float]] = {}
         self._owned = workers is None or isinstance(workers, Real)
         self._executor: Executor | None = None
         self._map: MapLike | None = None
@@ -125,9 +119,9 @@ class Workers:
         """Here, since each product waits for the last."""
         self._check_time()
         with np.errstate(**self._user_errstate):
-            product = real_array(self.oracle.hessian_times(x.copy(), vector.copy()), PRODUCT)
+            product = real_array(self.oracle.hessian_times(x.copy(), vector.copy()), "hessp")
         if product.size != x.size:
-            raise UsageError(f"{describe(PRODUCT)} must have shape {x.shape}, not {product.shape}")
+            raise UsageError(f"{describe('hessp')} must have shape {x.shape}, not {product.shape}")
         return product.ravel()
 
     def close(self) -> None:

@@ -31,6 +31,8 @@ def summary(result: OptimizeResult) -> str:
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
     }
+    if not np.isnan(result.get("edm", np.nan)):
+        lines["edm"] = f"{result.edm:.2g} (goal {result.edm_goal:.2g}, noise {result.noise:.2g})"
     if result.get("residuals") is not None:
         lines["residuals"] = str(result.residuals.size)
     if "names" in result:
@@ -63,8 +65,8 @@ def _minima(starts: Sequence[OptimizeResult], minima: Sequence[OptimizeResult]) 
     if others := minima[_MOST_MINIMA:]:
         count = sum(len(found.found_by) for found in others)
         rows[_MOST_MINIMA:] = [f"{count} at {len(others)} more"]
-    homed = {start for found in minima for start in found.found_by}
-    ends = Counter(status_name(run) for run in starts if run.start not in homed)
+    grouped = {start for found in minima for start in found.found_by}
+    ends = Counter(status_name(run) for run in starts if run.start not in grouped)
     rows += [f"{count} ended as {status}" for status, count in ends.items()]
     return f"\n{'':11}".join(rows)
 
@@ -85,6 +87,6 @@ def _has_errors(result: OptimizeResult) -> bool:
 
 
 def _on_bounds(sides: Array) -> str:
-    held = np.flatnonzero(sides)
-    named = [f"x[{i}] ({'lower' if sides[i] < 0 else 'upper'})" for i in held[:_MOST_NAMES]]
-    return ", ".join(named) + (f" and {len(held) - len(named)} more" * (len(held) > len(named)))
+    active = np.flatnonzero(sides)
+    named = [f"x[{i}] ({'lower' if sides[i] < 0 else 'upper'})" for i in active[:_MOST_NAMES]]
+    return ", ".join(named) + (f" and {len(active) - len(named)} more" * (len(active) > len(named)))

@@ -8,7 +8,7 @@ import pluggy
 
 from lazytaylor._core.checks import require_memory
 from lazytaylor._core.methods import Baseline, Preset
-from lazytaylor._core.records import Setting
+from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins import registry
 from lazytaylor._plugins.options import options_of
@@ -38,26 +38,40 @@ class Assembly:
         self.config |= describe(self.manager, kind, chosen)
         return chosen
 
-    def hand_over(
-        self, method: Preset, name: str | None, given: Mapping[str, Any]
-    ) -> tuple[Preset, Mapping[str, Any]]:
-        """A preset may leave a problem to the one of this name, unless a part has been changed."""
-        if name is None:
-            return method, given
-        own = registry.create(self.manager, "adapter", method.adapter, {})
-        untouched = all(given[name] is None for name in ("approximator", "solver", "order"))
-        if not (untouched and given["adapter"] in (None, method.adapter, own)):
-            return method, given
-        other = registry.create(self.manager, "method", name, {})
-        return other, {**given, "adapter": None}
-
-    def takes_sparse(self, method: Preset | Baseline, given: Mapping[str, Any]) -> bool:
-        """Whether the oracle's Hessian, or its Jacobian, can be left sparse."""
+    def method_for(
+        self, structure: Structure, given: Mapping[str, Any]
+    ) -> tuple[Preset | Baseline, Structure, Mapping[str, Any]]:
+        """Return the method that runs, the structure that it uses, and the options that it gets."""
+        method = self.choose("method", given["method"])
         if isinstance(method, Baseline):
+            return method, structure.densified(), given
+        if isinstance(name := method.preset_for(structure), str) and self._is_whole(method, given):
+            requested = self.config["method"]
+            method, given = self.choose("method", name), {**given, "adapter": None}
+            self.config["requested_method"] = requested
+        is_demanded = structure.kind == "sparse_hess" and structure.colours  # by hess_sparsity
+        if (
+            structure.kind.startswith("sparse")
+            and not is_demanded
+            and not self._takes_sparse(method, structure, given)
+        ):
+            structure = structure.densified()
+        return method, structure, given
+
+    def _is_whole(self, preset: Preset, given: Mapping[str, Any]) -> bool:
+        """Return whether the user has left all the choices to this preset."""
+        if any(given[name] is not None for name in ("approximator", "solver", "order")):
             return False
+        adapter = given["adapter"]
+        return adapter in (None, preset.adapter) or bool(
+            adapter == registry.create(self.manager, "adapter", preset.adapter, {})
+        )
+
+    def _takes_sparse(self, preset: Preset, structure: Structure, given: Mapping[str, Any]) -> bool:
         if given["approximator"] is None:
-            return method.takes_sparse and given["order"] is None and given["solver"] is None
-        if isinstance(given["approximator"], Mapping):  # options of the one for dense Hessians
+            is_free = given["order"] is None and given["solver"] is None
+            return is_free and preset.preset_for(structure) is preset
+        if isinstance(given["approximator"], Mapping):  # options of the one for dense matrices
             return False
         return bool(self.choose("approximator", given["approximator"]).takes_sparse)
 
@@ -85,7 +99,7 @@ class Assembly:
             self._require_fit(kind, part, setting)
         n, p, q = setting.n, setting.order, setting.oracle_order
         needed = parts["approximator"].memory(setting)
-        if q < max(p - 1, 1) and not setting.has_sparse_jacobian:
+        if q < max(p - 1, 1) and setting.structure.kind != "sparse_squares":
             needed += 4 * 8 * n ** max(p - q, p - 1, 2)  # the stencils of differences
         require_memory(
             f"approximator={self.config['approximator']} at order={p} with n={n}",

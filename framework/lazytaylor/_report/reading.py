@@ -143,6 +143,10 @@ def chosen_params(run: Any) -> dict[str, str]:
     derived = run.data.tags.get(store.DERIVED, "").split(",")
     params = _params(run).items()
     chosen = {key: value for key, value in params if key not in derived and value != "None"}
+    # A preset that leaves some problems to another is still one solver.
+    chosen.pop("requested_method", None)
+    if requested := _params(run).get("requested_method"):
+        chosen["method"] = requested
     if "start" not in chosen:
         chosen.pop("seed", None)  # it has drawn nothing, and older runs have none
     # Runs that were left to their defaults are of one problem, whichever test each then took.

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lazytaylor._core.study import Run, Section
 from lazytaylor._core.tensors import Array
-from lazytaylor._engine.minima import Ending, describe_ties, group
+from lazytaylor._inference.minima import Endpoint, describe_ties, group
 from lazytaylor._report.figures import GAP
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
@@ -31,7 +31,7 @@ class _Start(NamedTuple):
     run: Run
     solver: str
     result: dict[str, Any]
-    ending: Ending
+    ending: Endpoint
 
 
 def sections(selection: Selection) -> Iterator[Section]:
@@ -61,7 +61,7 @@ def _by_problem(selection: Selection) -> dict[str, list[_Start]]:
     for run, problem, solver in zip(runs, *label_runs(chosen)[:2], strict=True):
         if text := selection.artifact(run.id, "result.json"):
             result = json.loads(text)
-            start = _Start(run, solver, result, Ending.of(result, run.history))
+            start = _Start(run, solver, result, Endpoint.of(result, run.history))
             found[problem][solver, run.params.get("seed"), result["start"]] = start
     return {problem: list(starts.values()) for problem, starts in found.items()}
 

@@ -1,113 +1,138 @@
-"""What to make of a point where f falls no further. One function for each verdict."""
+"""The last step of the optimality check: what kind of point is it where f decreases no further?
+
+=====================  ============  =========================================================
+the point              status        the evidence
+=====================  ============  =========================================================
+a minimum              CONVERGED     the EDM meets its goal, and no probe is lower
+with flat directions   CONVERGED     the same, and the message names them
+a plateau              STALLED       f is flat in every direction
+a kink                 STALLED       second differences shrink as h, not as h²
+the domain's edge      NOT_FINITE    a probe has no value
+hidden by noise        NOISE         the noise is not small beside the variation of f
+none of these          STALLED       the model promises a decrease that no step gives
+=====================  ============  =========================================================
+
+A saddle is left (newton.py), and a wrong derivative is found by the model's source.
+"""
 
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.status import Status, Stop
-from lazytaylor._derivatives.evaluator import CountedEvaluator
-from lazytaylor._derivatives.scale import uneven_weights
-from lazytaylor._termination.quadratic import Bowl
+from lazytaylor._core.status import Status
+from lazytaylor._derivatives.scale import generic_weights
+from lazytaylor._derivatives.steps import central_steps
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
+from lazytaylor._termination.source import Descent, Finding
 
-_SMOOTH = 1 / 7  # at a quarter of a probe, a smooth f bends 1/16 as much and a kink 1/4
-_ROOM = 16.0
-_LOCAL = 1e-3  # of `Scale.far`: probes so short show the shape at the point itself
+_SMOOTH = 1 / 7  # at a quarter of a probe, a second difference is 1/16 as large; at a kink, 1/4
+_LONGER = 16.0  # times the model's own probes
+_LOCAL = 1e-3  # of `Scale.max_move`: probes so short show the shape at the point itself
+_MOST_NOISE = 1e-3  # of the variation of f. With more, probes are so long that they miss valleys.
 _MOST_NAMES = 5
 
-AT_THE_EDGE = (
-    "f keeps falling up to the edge of the region where it is finite. Give bounds just inside "
-    "that edge, or change variables (a logarithm, say) so that it has a minimum inside."
+_PLATEAU = (
+    "f is flat around this point, as on a plateau. Start where it responds to x, or give x_scale "
+    "if the variables must change by far more than their size."
 )
-NO_PROGRESS = (
-    "No step makes progress, though f is not flat. It may have a kink here, or be too "
-    "ill-conditioned: smooth it, give x_scale, or start elsewhere."
+_KINK = (
+    "f has a kink here, so it cannot be told whether this is a minimum. Smooth it (for |t|, take "
+    "sqrt(t² + small)), or use a method for nonsmooth functions."
 )
-WRONG_JACOBIAN = (
-    "The Jacobian disagrees with the residuals here, so neither the minimum nor its errors can be "
-    "trusted. Check jac's signs, factors and terms, or tighten the simulation's tolerances."
+_TOO_NOISY = (
+    "The noise of f, about {:.2g}, hides whether this is a minimum. Compute f more accurately: "
+    "tighten the simulation's tolerances, or print more digits."
 )
-UNCONFIRMED_FIT = (
+_UNCONFIRMED_FIT = (
     "No step makes progress, but the Jacobian does not show this to be a minimum: it may be a "
     "saddle, a plateau or a kink. Give jac, or start elsewhere."
 )
-CRAWLING = (
-    "But the steps have kept coming to a halt where f could still fall, as they do along a kink "
-    "(of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."
-)
+
+_Reason = tuple[Status, str]
 
 
-def has_reached_zero(oracle: CountedEvaluator, point: Point) -> bool:
-    """A loss that has fallen to exactly 0 is at its minimum, whatever its shape there."""
-    return point.f == 0 < oracle.scale.first_value
+def is_exactly_zero(tools: Toolkit, point: Point) -> bool:
+    """Return whether a positive f has come down to 0, which no loss can improve on."""
+    return point.f == 0 < tools.scale.first_f
 
 
-def plateau(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
-    if len(bowl.axes) or bowl.held.any() or has_reached_zero(oracle, point):
-        return None
-    if bowl.on_edge:
-        return Stop(Status.NOT_FINITE, AT_THE_EDGE)
-    return drowned(oracle, point, bowl) or Stop(
-        Status.STALLED,
-        "f is flat around this point, as on a plateau. Start where it responds to x, or give "
-        "x_scale if the variables must change by far more than their size.",
-    )
+class Classifier:
+    def __init__(self, tools: Toolkit, goal: Goal) -> None:
+        self._tools, self._goal = tools, goal
+        self._scale, self._noise, self._prober = tools.scale, tools.noise, tools.prober
 
+    def stationary(self, descent: Descent, finding: Finding) -> Ending:
+        """Classify a point where the EDM is negligible and no probe is lower."""
+        failure = None
+        if not is_exactly_zero(self._tools, descent.point):
+            failure = self._plateau(descent)
+            if finding is not Finding.CONFIRMED:
+                failure = failure or self.kink_or_edge(descent) or self._too_noisy(descent)
+        return self._ending(descent, failure or self._minimum(descent))
 
-def obstacle(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
-    """The edge of f's domain, or a kink."""
-    weights = uneven_weights(point.x.size)
-    # Longer than those of the bowl, if the noise leaves room: x may be just beside the kink.
-    stretch = np.clip(oracle.scale.precision ** (-1 / 6) / _ROOM, 1.0, _ROOM)
-    steps = stretch * oracle.scale.central_steps(point.x, point.f)
-    # A variable on an asymptote has no length, and f is anything but flat far behind it.
-    probe = weights * np.minimum(steps, oracle.scale.far(point.x)) * (bowl.held == 0)
-    long, short = np.abs(oracle.both_sides(point, np.array([probe, probe / 4])).bends)
-    if bowl.on_edge or not np.isfinite(long):
-        return Stop(Status.NOT_FINITE, AT_THE_EDGE)
+    def dead_end(self, descent: Descent | None) -> Ending:
+        """Classify a point where no model could be confirmed, and no step helps."""
+        if descent is None or descent.model.source == "gauss_newton":
+            return Ending(Status.STALLED, _UNCONFIRMED_FIT)
+        failure = self.kink_or_edge(descent) or self._too_noisy(descent)
+        return self._ending(descent, failure or (Status.STALLED, NO_PROGRESS))
 
-    def is_sharp() -> bool:
-        return bool(short > _SMOOTH * long + oracle.noise.least_difference(point.f, 2))
+    def unless_at_edge(self, lower: Point) -> Point | Ending:
+        """Return a lower point, unless it has a value but no derivatives to go on with."""
+        return lower if lower.finite else Ending(Status.NOT_FINITE, AT_THE_EDGE)
 
-    if is_sharp():
-        oracle.survey.noise(point)
-    if not is_sharp():
-        return None
-    return Stop(
-        Status.STALLED,
-        "f has a kink here, so it cannot be told whether this is a minimum. Smooth it (for |t|, "
-        "take sqrt(t² + small)), or use a method for nonsmooth functions.",
-    )
-
-
-def drowned(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop | None:
-    """Noise so strong that only long probes show anything, and they can miss a valley."""
-    scale, noise = oracle.scale, oracle.noise.value
-    if not scale.is_drowned(max(abs(point.f), scale.fall(point.f))):
-        return None
-    # A start at a minimum of 0 has no height, but short probes that show a steep bowl.
-    if len(bowl.axes) and (np.abs(bowl.axes) <= _LOCAL * scale.far(point.x)).all():
-        rises = oracle.both_sides(point, _ROOM * bowl.axes).bends
-        if not scale.is_drowned(rises.min()):
-            return None
-    return Stop(
-        Status.NOISE,
-        f"The noise of f, about {noise:.2g}, hides whether this is a minimum. Compute f more "
-        "accurately: tighten the simulation's tolerances, or print more digits.",
-    )
-
-
-def dead_end(oracle: CountedEvaluator, point: Point, bowl: Bowl) -> Stop:
-    found = obstacle(oracle, point, bowl) or drowned(oracle, point, bowl)
-    return found or Stop(Status.STALLED, NO_PROGRESS)
-
-
-def success(oracle: CountedEvaluator, bowl: Bowl, allowance: float) -> str:
-    message = "The decrease that is left is within ftol"
-    if oracle.noise.value > allowance:
-        message += f" or the noise of f, about {oracle.noise.value:.2g}"
-    if len(bowl.flat):
-        single = bowl.flat[np.count_nonzero(bowl.flat, axis=1) == 1]
-        names = ", ".join(
-            map(oracle.variables.name, np.flatnonzero(single.any(axis=0))[:_MOST_NAMES])
+    def kink_or_edge(self, descent: Descent) -> _Reason | None:
+        """Compare second differences at two lengths along one generic direction."""
+        scale, point, model = self._scale, descent.point, descent.model
+        # Longer than the model's probes if the noise allows, since x may be just beside the kink.
+        stretch = np.clip(scale.precision ** (-1 / 6) / _LONGER, 1.0, _LONGER)
+        steps = np.minimum(
+            stretch * central_steps(scale, point.x, point.f), scale.max_move(point.x)
         )
-        message += f". f does not depend on {names or 'a combination of the variables'} here"
-    return f"{message}."
+        probe = generic_weights(point.x.size) * steps * (model.active == 0)
+        long, short = np.abs(self._prober.central(point, np.array([probe, probe / 4])).curvatures)
+        if model.meets_edge or not np.isfinite(long):
+            return Status.NOT_FINITE, AT_THE_EDGE
+
+        def is_sharp() -> bool:
+            return bool(short > _SMOOTH * long + self._noise.least_difference(point.f, 2))
+
+        if is_sharp():
+            self._prober.measure_noise(point)
+        return (Status.STALLED, _KINK) if is_sharp() else None
+
+    def _plateau(self, descent: Descent) -> _Reason | None:
+        model = descent.model
+        if len(model.directions) or model.active.any():
+            return None
+        if model.meets_edge:
+            return Status.NOT_FINITE, AT_THE_EDGE
+        return self._too_noisy(descent) or (Status.STALLED, _PLATEAU)
+
+    def _too_noisy(self, descent: Descent) -> _Reason | None:
+        point, directions, noise = descent.point, descent.model.directions, self._noise.value
+        if noise <= _MOST_NOISE * max(abs(point.f), self._scale.decrease(point.f)):
+            return None
+        # A start at a minimum of 0 has seen no variation, but short probes may show a steep one.
+        if len(directions) and (self._scale.move_ratio(point.x, directions) <= _LOCAL).all():
+            increases = self._prober.central(point, _LONGER * directions).curvatures
+            if noise <= _MOST_NOISE * increases.min():
+                return None
+        return Status.NOISE, _TOO_NOISY.format(noise)
+
+    def _minimum(self, descent: Descent) -> _Reason:
+        message, flat = "The decrease that is left is within ftol", descent.model.flat
+        if self._noise.value > self._goal.relative(descent.point):
+            message += f" or the noise of f, about {self._noise.value:.2g}"
+        if len(flat):
+            single = np.flatnonzero(flat[np.count_nonzero(flat, axis=1) == 1].any(axis=0))
+            names = ", ".join(map(self._tools.counter.variables.name, single[:_MOST_NAMES]))
+            message += f". f does not depend on {names or 'a combination of the variables'} here"
+        return Status.CONVERGED, f"{message}."
+
+    def _ending(self, descent: Descent, reason: _Reason) -> Ending:
+        point = descent.point
+        goal = max(descent.goal, self._goal.relative(point))
+        return Ending(*reason, point, descent.model, descent.edm, goal, self._goal.margin(point))

@@ -1,125 +1,112 @@
-"""The test without units for a sum of squares, where a fresh Jacobian is nearly all the evidence.
+"""The local model of a sum of squares: H ≈ JᵀWJ, where W holds the loss's second derivatives.
 
-Gauss and Newton's bowl costs no call but those for the Jacobian, which the standard errors need
-anyway, and one probe bears it out. Where it says too little, the inspection of f takes over.
+It costs no call but those for a fresh Jacobian J, which the standard errors need anyway. Its
+directions are the singular vectors of √W·J (svd.py). jacobian_check.py verifies it.
 """
 
 import math
 from collections import deque
-from typing import Literal
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lazytaylor._core.records import Loss, Point
-from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array, norm
-from lazytaylor._derivatives.evaluator import CountedEvaluator
-from lazytaylor._termination import classification as verdicts
-from lazytaylor._termination.curvature import held_slopes
-from lazytaylor._termination.jacobian_check import Witness
-from lazytaylor._termination.optimality import Inspection
-from lazytaylor._termination.quadratic import Bowl
-from lazytaylor._termination.svd import Linearization, SparseLinearization
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.jacobian_check import JacobianCheck
+from lazytaylor._termination.quadratic import QuadraticModel, active_gradient
+from lazytaylor._termination.source import Descent, Finding, ModelSource
+from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
-_SECOND_CHANCES = 2  # for the engine's own model, when Gauss and Newton's step has failed
-_TRAIL = 4  # points; the residuals have bent too much since older ones
-_MISLED = 4.0  # times the error of the Jacobian: a slope that may be all error
+_RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
+_DEVIATIONS = 4.0
+
+_WRONG_JACOBIAN = Ending(
+    Status.BAD_GRADIENT,
+    "The Jacobian disagrees with the residuals here, so neither the minimum nor its errors can be "
+    "trusted. Check jac's signs, factors and terms, or tighten the simulation's tolerances.",
+)
 
 
-class Fit(Inspection):
-    def __init__(self, oracle: CountedEvaluator, oracle_order: int, ftol: float, loss: Loss):
-        super().__init__(oracle, oracle_order, ftol)
-        self._jacobians = oracle.jacobians
-        self._loss = loss
-        self._failures = 0
-        self._linear: Linearization | SparseLinearization  # of the last bowl
-        self._trail: deque[tuple[Array, Array]] = deque(maxlen=_TRAIL)  # x and the residuals
+@dataclass(frozen=True, eq=False)
+class GaussNewtonModel(QuadraticModel):
+    svd: JacobianSVD | SparseJacobianSVD = field(kw_only=True)
 
-    def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
-        """The engine's own steps are cheaper than an inspection's, so it never comes early."""
-        self.goal.note(point)
-        if self._jacobians.is_given:
-            self._trail.append((point.x, self._jacobians.residuals(point)))
-        return "now" if self._is_negligible(point, target - point.x, gain) else None
 
-    def find_lower(self, start: Point, is_early: bool) -> Point | None:
-        oracle = self._oracle
-        while bowl := self._bowl(start):
-            step, gap = bowl.newton(start, bowl.slopes)
-            if not self._is_negligible(start, step, gap):
-                share = 1 / max(1.0, float(oracle.scale.remoteness(start.x, step)))
-                trial = oracle.at(start.x + share * step)
-                if oracle.decrease(start, trial) >= gap / 4:
-                    self._failures = 0
-                    return trial
-                if oracle.roughness.has_foiled(start, trial):
-                    continue
-                is_misled = self._is_misled(start, step, gap)
-                if is_misled and self._jacobians.refine(start):
-                    continue
-                if not is_misled and gap > self._blur(start):
-                    self._failures += 1
-                    if self._failures <= _SECOND_CHANCES:
-                        return None
-                    if self._sharpen(start):
-                        continue
-                    break
-            witness = Witness(oracle, self._loss, start, bowl, self._linear)
-            testimony = witness.testimony(self._trail)
-            if testimony == "borne out":
-                self._jacobians.borne_out = start
-                raise self._verdict(start, bowl, is_plain=True)
-            if testimony == "in doubt" or not self._sharpen(start):
-                if testimony == "wrong":
-                    raise Stop(Status.BAD_GRADIENT, verdicts.WRONG_JACOBIAN)
-                break
-        self._failures = 0
-        if self._jacobians.are_sparse and not self._order:  # that would probe each variable
-            raise Stop(Status.STALLED, verdicts.UNCONFIRMED_FIT)
-        return super().find_lower(start, is_early)
+class GaussNewton(ModelSource):
+    is_cheap = True
 
-    def _bowl(self, point: Point) -> Bowl | None:
-        """None if the Jacobian shows nothing at all."""
-        oracle, jacobians = self._oracle, self._jacobians
-        jacobian = jacobians.at(point)
-        _, slopes, curvatures = self._loss(jacobians.residuals(point))
-        gradient = slopes @ jacobian
-        if not self._order:
-            point.estimate = gradient
-        held = held_slopes(oracle.scale, point, gradient, self.goal.margin(point))
-        terms = jacobian, curvatures, jacobians.errors, held == 0
-        linear = (
-            SparseLinearization(*terms, slopes)
-            if jacobians.are_sparse
-            else Linearization.of(*terms)
+    def __init__(self, tools: Toolkit, goal: Goal, loss: Loss) -> None:
+        self._tools, self._goal, self._loss = tools, goal, loss
+        self._evaluator, self._jacobians, self._noise = (
+            tools.evaluator,
+            tools.jacobians,
+            tools.noise,
         )
-        axes, flat, nowhere = linear.unit_steps, linear.lost_steps, np.zeros(point.x.size)
-        if len(flat) and jacobians.refine(point):
-            return self._bowl(point)
-        self._linear = linear
-        if len(flat) and not len(axes):
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=_RECENT)  # x and r
+
+    def observe(self, point: Point) -> None:
+        if self._jacobians.are_given:
+            self._recent.append((point.x, self._jacobians.residuals(point)))
+
+    def estimate(self, point: Point, is_early: bool) -> QuadraticModel | None:
+        jacobians, jacobian = self._jacobians, self._evaluator.jacobian(point)
+        _, loss_gradient, weights = self._loss(jacobians.residuals(point))
+        gradient = loss_gradient @ jacobian
+        if not jacobians.are_given:
+            self._evaluator.set_gradient(point, gradient)
+        active = active_gradient(self._tools.scale, point, gradient, self._goal.margin(point))
+        terms = jacobian, weights, jacobians.errors, active == 0
+        svd = (
+            SparseJacobianSVD(*terms, loss_gradient)
+            if jacobians.are_sparse
+            else JacobianSVD(*terms)
+        )
+        directions, flat = svd.determined_steps, svd.undetermined_steps
+        if len(flat) and self._evaluator.refine_jacobian(point):
+            return self.estimate(point, is_early)
+        if len(flat) and not len(directions):
             return None
-        findings = flat, False, True, nowhere, nowhere, held
-        return Bowl(axes, axes @ gradient, np.ones(len(axes)), *findings)
+        k = len(directions)
+        fields = directions, directions @ gradient, np.ones(k), np.zeros(k), flat, active
+        return GaussNewtonModel("gauss_newton", point.x, *fields, svd=svd)
 
-    def _is_negligible(self, point: Point, step: Array, gain: float) -> bool:
-        floor = self._jacobians.error(point, self._slopes(point)) ** 2 / 2
-        return gain <= floor or self.goal.is_met(point, step, gain, is_noise_known=True)
+    def noise_edm(self, point: Point) -> float:
+        of_values = 0.0 if self._jacobians.are_given else self._noise.error(point.f)
+        error = self._jacobians.residual_error(point, self._loss_gradient(point))
+        return max(error * error / 2, of_values)
 
-    def _is_misled(self, point: Point, step: Array, gap: float) -> bool:
-        """Whether noise in the differences can account for all that the step has promised."""
-        slopes = self._slopes(point)
-        doubt = self._jacobians.doubt(step) * norm(slopes) / math.sqrt(slopes.size)
-        return bool(self._oracle.noise.of_residuals) and gap <= _MISLED * doubt
+    def edm_error(self, point: Point, step: Array, edm: float) -> float:
+        """Return what the errors of r, or of a Jacobian that cannot be improved, may add to f."""
+        jacobians, loss_gradient = self._jacobians, self._loss_gradient(point)
+        size = norm(loss_gradient)
+        error = max(jacobians.residual_error(point, loss_gradient) * size, self._goal.margin(point))
+        if self._noise.residuals and (jacobians.are_given or jacobians.are_central):
+            of_jacobian = jacobians.product_error(step) * size / math.sqrt(loss_gradient.size)
+            return max(error, _DEVIATIONS * of_jacobian)
+        return error
 
-    def _blur(self, point: Point) -> float:
-        """By how much the errors of the residuals may change f."""
-        slopes = self._slopes(point)
-        return max(self._jacobians.error(point, slopes) * norm(slopes), self.goal.margin(point))
+    def verify(self, descent: Descent) -> Finding:
+        model = descent.model
+        assert isinstance(model, GaussNewtonModel)
+        check = JacobianCheck(self._tools, self._loss, descent.point, model, model.svd)
+        return check.run(self._recent)
 
-    def _slopes(self, point: Point) -> Array:
+    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
+        point = descent.point
+        if not descent.has_converged:
+            step = self._tools.scale.limited(point.x, descent.step)
+            return self._tools.step_noise.explains(point, self._evaluator.at(point.x + step))
+        if self._jacobians.finds_more_noise(point):
+            return True
+        return _WRONG_JACOBIAN if finding is Finding.WRONG_DERIVATIVE else False
+
+    def refine(self, descent: Descent) -> bool:
+        point = descent.point
+        return self._jacobians.finds_more_noise(point) or self._evaluator.refine_jacobian(point)
+
+    def _loss_gradient(self, point: Point) -> Array:
         return self._loss(self._jacobians.residuals(point))[1]
-
-    def _sharpen(self, point: Point) -> bool:
-        """True if the next Jacobian, or what is expected of it, will be more exact."""
-        return self._jacobians.learns_noise(point) or self._jacobians.refine(point)

@@ -1,7 +1,13 @@
-"""What `ftol` asks for: how small a gain is negligible."""
+"""What `ftol` asks for: how small the estimated distance to the minimum (EDM) must be.
+
+With D = f(x0) − f, the goal is ftol·min(|f|, D). Neither the units of f nor a constant added to it
+can then end a run early.
+
+Where f tends to 0, a Newton step promises most of f, and that goal is never met. There the goal is
+ftol²·D, provided that the step is short beside the distance that each variable has come.
+"""
 
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -9,82 +15,45 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._derivatives.scale import Scale
 
-_LEAST_FALL = math.sqrt(EPS)  # of |f|: a start at the minimum has no fall to go by
-_TENDS_TO_ZERO = 0.01  # the share of |f| that one step must be able to gain
-# An inspection's own Newton steps finish in fewer calls than a secant model's. So it may come
-# when the gain is too large by this power of ftol. If that was too soon, the next waits for a gain
-# that is far smaller.
-_LEAD, _BACKOFF = -1 / 3, 1e6
+# The power of ftol where f tends to 0. Its least value may lie just above 0, so steps go on beyond
+# what is ENOUGH for as long as they are cheap.
+AIM, ENOUGH, AFTER_FAILURE = 2.5, 2.0, 1.75
+
+_LEAST_DECREASE = math.sqrt(EPS)  # of |f|: a start at the minimum has no D to go by
+_TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise
 
 
 class Goal:
-    """A gain is negligible if it is at most `ftol` of both |f| and the fall of f so far.
+    def __init__(self, scale: Scale, ftol: float) -> None:
+        self.ftol = ftol
+        self._scale, self._noise = scale, scale.noise
+        self._farthest = np.zeros(scale.x0.size)
 
-    Where f tends to 0 no gain is small beside it. There it must be a higher power of `ftol` of
-    the fall, with a step that is small beside the way that each variable has come.
-    """
+    def observe(self, point: Point) -> None:
+        np.maximum(self._farthest, np.abs(point.x - self._scale.x0), out=self._farthest)
 
-    def __init__(self, scale: Scale, ftol: float, has_gradient: bool) -> None:
-        self._scale = scale
-        self._ftol = ftol
-        self._has_gradient = has_gradient
-        self._travel = np.zeros(scale.x0.size)
-        self._lead, self._early = (ftol or 1.0) ** _LEAD, math.inf
-
-    def allowance(self, point: Point) -> float:
+    def relative(self, point: Point) -> float:
+        """Return ftol·min(|f|, D)."""
         size = abs(point.f)
-        return self._ftol * min(size, max(self._scale.fall(point.f), _LEAST_FALL * size))
+        return self.ftol * min(size, max(self._scale.decrease(point.f), _LEAST_DECREASE * size))
+
+    def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
+        """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""
+        scale, share = self._scale, self.ftol**power
+        goal = share * scale.zero_reference(point.f)
+        if edm > goal or not (
+            edm >= _TENDS_TO_ZERO * abs(point.f) or scale.is_all_rounding(point.f)
+        ):
+            return 0.0
+        distances = np.maximum(self._farthest, math.sqrt(EPS) * scale.max_move(point.x))
+        return goal if (np.abs(step) <= share**0.25 * distances).all() else 0.0
+
+    def at(self, point: Point, step: Array, edm: float, power: float) -> float:
+        """Return the goal for a Newton step that promises this EDM."""
+        return max(self.relative(point), self.near_zero(point, step, edm, power))
 
     def margin(self, point: Point) -> float:
-        """By how much a value must be lower to count."""
-        noise = self._scale.noise
-        doubt = noise.blur(point.f) if self._has_gradient else noise.least_difference(point.f)
-        return max(self.allowance(point), doubt)
-
-    def note(self, point: Point) -> None:
-        np.maximum(self._travel, np.abs(point.x - self._scale.x0), out=self._travel)
-
-    def seems_near(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
-        """What a step that promises this gain says of the end of the run."""
-        self.note(point)
-        if gain <= self._unseen(point):
-            return "now"
-        if gain > self._lead * self._ftol * max(abs(point.f), self._scale.fall(point.f)):
-            return None  # the usual case, at the least cost
-        allowance, step = self.allowance(point), target - point.x
-        if gain <= allowance or self.is_nearly_met(point, step, gain):
-            return "now"
-        is_close = gain <= self._lead * allowance or self._vanishes(point, step, gain, 1)
-        if not (is_close and gain <= self._early):
-            return None
-        self._early = gain / _BACKOFF
-        return "soon"
-
-    def stop_coming_early(self) -> None:
-        self._early = 0.0
-
-    def is_met(self, point: Point, step: Array, gain: float, is_noise_known: bool) -> bool:
-        unseen = self._unseen(point) if is_noise_known else 0.0
-        return gain <= max(self.allowance(point), unseen) or self._vanishes(point, step, gain, 2.5)
-
-    def is_nearly_met(self, point: Point, step: Array, gain: float) -> bool:
-        """Enough; but f may have a least value just above 0, so cheap steps are still taken."""
-        return self._vanishes(point, step, gain, 2)
-
-    def cannot_show(self, point: Point, step: Array, gain: float) -> bool:
-        """Whether it is no wonder that f has not fallen by this promised gain."""
-        return gain <= self.margin(point) or self._vanishes(point, step, gain, 1.75)
-
-    def _unseen(self, point: Point) -> float:
-        """A gradient can go on where the values have no digits left."""
-        return 0.0 if self._has_gradient else self._scale.noise.error(point.f)
-
-    def _vanishes(self, point: Point, step: Array, gain: float, power: float) -> bool:
-        share, fall = self._ftol**power, self._scale.zero_for(point.f)
-        tends_to_zero = gain >= _TENDS_TO_ZERO * abs(point.f) or self._scale.is_all_rounding(
-            point.f
-        )
-        if not (tends_to_zero and gain <= share * fall):
-            return False
-        way = np.maximum(self._travel, math.sqrt(EPS) * self._scale.far(point.x))
-        return bool((np.abs(step) <= share**0.25 * way).all())
+        """Return by how much another value must be lower to count."""
+        noise, f = self._noise, point.f
+        error = noise.floor(f) if self._scale.has_gradient else noise.least_difference(f)
+        return max(self.relative(point), error)

@@ -1,203 +1,225 @@
-"""A few probes of the residuals, which bear out Gauss and Newton's bowl or speak against it."""
+"""Verifying the Gauss–Newton model with a few probes of the residuals r.
+
+A probe d gives the remainder e = r(x + d) − r(x) − J·d. Its odd part in d is the error of J. Its
+even part gives the curvature that JᵀWJ leaves out, 2·(∂f/∂r)·e. One probe is usually enough. More
+are taken for active bounds, for directions that the run has not explored, and for those that J
+leaves undetermined.
+"""
 
 import math
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 
 from lazytaylor._core.records import Loss, Point
 from lazytaylor._core.tensors import Array, Mask, norm
-from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.jacobians import column_norms
-from lazytaylor._derivatives.scale import uneven_weights
-from lazytaylor._termination.quadratic import Bowl
-from lazytaylor._termination.svd import Linearization, SparseLinearization
+from lazytaylor._derivatives.scale import generic_weights
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.quadratic import QuadraticModel
+from lazytaylor._termination.source import Finding
+from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
-_PROBE = 1e-4  # of the residuals' norm
-_CLEAR = 100.0  # times the error of f: what the probe must bend it by
-_ERRORS = 5.0  # times the residuals' error: a change that is none
-_ACCURATE = 5e-4  # the error of differences along the probe, and so of the standard errors
-_WRONG = 0.05  # the same of a Jacobian that was given
-_SHORTER, _LONGEST = 1e-2, 0.5  # second probes: of the first, and of the residuals' norm
-_LEAST_BEND = 0.1  # of the bowl's own: with less, f may bend down in a direction nearby
-_LONG = 0.01  # of `Scale.far`
-_LEVEL = 1e-3  # of the bend that a long probe would meet in any other direction
-
-Testimony = Literal["borne out", "in doubt", "inexact", "wrong"]
+_PROBE = 1e-4  # of ‖r‖: by how much the first probe changes r
+_LEAST_CURVATURE = 100.0  # times the error of f, along that probe
+_SHORTER, _LONGEST = 1e-2, 0.5  # further probes: of the first, and of ‖r‖
+_DEVIATIONS = 5.0  # times the error of r: a change that is none
+_ACCURATE = 5e-4  # the relative error allowed of differences, and so of the standard errors
+_WRONG = 0.05  # the same of the oracle's Jacobian
+_SECOND_ORDER = 0.1  # of the model's curvature: what f must keep, and may add where unexplored
+_LONG = 0.01  # of `Scale.max_move`: a probe along an undetermined direction
+_FLAT = 1e-3  # of the second-order change that such a probe would meet in any other direction
 
 
-class Witness:
-    """Its first probe has a share in every axis of the bowl."""
-
+class JacobianCheck:
     def __init__(
         self,
-        oracle: CountedEvaluator,
+        tools: Toolkit,
         loss: Loss,
         point: Point,
-        bowl: Bowl,
-        linearization: Linearization | SparseLinearization,
+        model: QuadraticModel,
+        svd: JacobianSVD | SparseJacobianSVD,
     ) -> None:
-        self._oracle, self._point, self._bowl = oracle, point, bowl
-        self._linearization = linearization
-        jacobians = oracle.jacobians
-        self._residuals, self._jacobian = jacobians.residuals(point), jacobians.at(point)
-        _, self._slopes, self._curvatures = loss(self._residuals)
+        self._counter, self._scale, self._jacobians = tools.counter, tools.scale, tools.jacobians
+        self._x, self._box, self._model, self._svd = point.x, point.box, model, svd
+        self._jacobian = tools.evaluator.jacobian(point)
+        self._residuals = tools.jacobians.residuals(point)
+        _, self._loss_gradient, self._weights = loss(self._residuals)
         self._norms = column_norms(self._jacobian)
-        self._mute = (self._norms == 0) & (bowl.held == 0)
-        size, error = norm(self._residuals), jacobians.error(point)
-        self._size, self._error = size, error
-        length = max(_PROBE * size, math.sqrt(_CLEAR * error * size), jacobians.telling(point))
-        self._length = length
-        self._other_lengths = max(_SHORTER * length, error / _WRONG), _LONGEST * size
+        self._zero_columns = (self._norms == 0) & (model.active == 0)
+        self._size, self._error = norm(self._residuals), tools.jacobians.residual_error(point)
+        self._change = max(
+            _PROBE * self._size,
+            math.sqrt(_LEAST_CURVATURE * self._error * self._size),
+            tools.jacobians.least_checkable_change(point),
+        )
 
-    def _aim(self, length: float, axes: Array) -> None:
-        oracle, point, weights = self._oracle, self._point, uneven_weights(len(axes))
-        # An axis is long where a robust loss gives little weight to the residuals that it moves.
-        shares = weights / norm(weights) / [norm(self._jacobian @ axis) for axis in axes]
-        probe = length * shares @ axes if len(axes) else self._bowl.held
-        probe = probe / max(1.0, float(oracle.scale.remoteness(point.x, probe)))
-        self._probe = (point.x + probe) - point.x
-        self._linear = self._jacobian @ self._probe
+    def run(self, iterates: Iterable[tuple[Array, Array]]) -> Finding:
+        """`iterates` are recent points with their residuals, which may save the first probe."""
+        if any(self._serves_as_probe(*iterate) for iterate in iterates):
+            finding = Finding.CONFIRMED
+        else:
+            finding = self._check_at_all_lengths()
+        if finding is Finding.CONFIRMED and not (self._active_columns_hold() and self._curves_up()):
+            return Finding.UNDECIDED
+        if finding is Finding.UNDECIDED and self._zero_columns_are_wrong():
+            return Finding.WRONG_DERIVATIVE
+        return finding
 
-    def _excess(self, side: float) -> Array:
-        """Of the residuals at the probe, over what the Jacobian says."""
-        found = self._oracle.residuals(self._point.x + side * self._probe)[0]
-        return np.asarray(found - self._residuals - side * self._linear)
+    def _check_at_all_lengths(self) -> Finding:
+        """The oracle's J is wrong only if it is so for every length of probe. Strong curvature
+        contradicts it over long ones, and a simulation's loose tolerances over short ones."""
+        probe = self._probe(self._change, self._model.directions)
+        finding = self._check_along(probe)
+        is_cut_short = norm(self._jacobian @ probe) < _SHORTER * self._change
+        if finding is Finding.WRONG_DERIVATIVE and is_cut_short:
+            return Finding.UNDECIDED  # on a plateau, where no shorter probe would show anything
+        least = self._error / _WRONG
+        for change in (max(_SHORTER * self._change, least), _LONGEST * self._size):
+            if finding is Finding.WRONG_DERIVATIVE and change >= least:
+                finding = self._check_along(self._probe(change, self._model.directions))
+        return finding
 
-    def testimony(self, trail: Iterable[tuple[Array, Array]]) -> Testimony:
-        """A Jacobian is wrong only if it is so on every scale. A sharp bend belies it on long
-        ones, and a simulation with loose tolerances on short ones."""
-        is_vouched = any(self._vouches(*past) for past in trail)
-        found = "borne out" if is_vouched else self._hear(self._length)
-        if found == "wrong" and norm(self._linear) < _SHORTER * self._length:
-            found = "in doubt"  # on a plateau: even the shorter probe would go as far as any may
-        for length in self._other_lengths:
-            if found == "wrong" and length >= self._error / _WRONG:
-                found = self._hear(length)
-        if found == "borne out" and (not self._bounds_hold() or self._may_hide_a_saddle()):
-            return "in doubt"
-        return "wrong" if found == "in doubt" and self._hides_a_slope() else found
+    def _check_along(self, probe: Array) -> Finding:
+        """Check that r changes as J says, and that f curves up."""
+        jacobians, change = self._jacobians, norm(self._jacobian @ probe)
+        allowed = (_WRONG if jacobians.are_given else _ACCURATE) * change
+        even = self._remainder(probe)
+        odd = norm(even)
+        if not (odd <= allowed + self._error and self._keeps_curvature(probe, even)):
+            behind = self._remainder(-probe)  # which tells the two parts apart
+            odd, even = norm(even - behind) / 2, (even + behind) / 2
+        # Nothing more accurate than central differences is to be had.
+        unavoidable = jacobians.product_error(probe) if jacobians.are_central else 0.0
+        if not odd <= allowed + _DEVIATIONS * (self._error + unavoidable):
+            is_wrong = jacobians.are_given and math.isfinite(odd)
+            return Finding.WRONG_DERIVATIVE if is_wrong else Finding.INACCURATE
+        if not self._keeps_curvature(probe, even):
+            return Finding.UNDECIDED
+        if len(self._model.flat) and self._size > _DEVIATIONS * self._error:
+            error = _DEVIATIONS * min(odd / (change or math.inf), _ACCURATE) * jacobians.are_given
+            if not self._is_flat_by_structure(probe, error):
+                return Finding.UNDECIDED
+        return Finding.CONFIRMED
 
-    def _vouches(self, x: Array, residuals: Array) -> bool:
-        """Whether a point that the run has come from is as good as a probe: the way from it would
-        show an error of the Jacobian even in the axis or variable where it has the least share."""
-        way = x - self._point.x
-        shares = self._shares(way)
-        if not self._linearization.has_distinct_axes or self._unexplored(shares).any():
+    def _serves_as_probe(self, x: Array, residuals: Array) -> bool:
+        """Return whether the step from an iterate would show an error of J, even in the direction
+        or variable in which it has the least share."""
+        if not self._svd.has_unique_vectors:
             return False
-        moves = np.abs(way * self._norms)[self._bowl.held == 0]
-        least = np.append(shares, moves).min(initial=math.inf)
-        miss = norm(residuals - self._residuals - self._jacobian @ way)
-        return bool(miss + self._error < _WRONG * least)
-
-    def _shares(self, way: Array) -> Array:
-        pulls = np.maximum(self._curvatures, 0.0) * (self._jacobian @ way) @ self._jacobian
-        return np.asarray(np.abs(self._bowl.axes @ pulls))
-
-    def _unexplored(self, shares: Array) -> Mask:
-        """Descent steepens a slope where f bends down. So f bends up along each axis in which
-        the run has come much further than it has still to go. These are the others."""
-        left = norm(self._bowl.slopes) + self._error
-        return _LEAST_BEND * shares <= left
-
-    def _may_hide_a_saddle(self) -> bool:
-        """A run that starts on a symmetry keeps to it. Across it f must bend as the bowl says,
-        and with other signs too, or one direction may be making up for another."""
-        shares = self._shares(self._oracle.scale.x0 - self._point.x)
-        axes = self._bowl.axes[self._unexplored(shares)]
-        if not len(axes) or self._size <= _ERRORS * self._error:
+        step = x - self._x
+        if self._is_unexplored(shares := self._coordinates(step)).any():
             return False
-        for signs in (np.ones(len(axes)), (-1.0) ** np.arange(len(axes))):
-            self._aim(self._length, signs[:, None] * axes)
-            ahead = self._excess(1)
-            if self._bends_apart(ahead) and self._bends_apart((ahead + self._excess(-1)) / 2):
-                return True
-        return False
+        changes = np.abs(step * self._norms)[self._model.active == 0]
+        least = np.append(shares, changes).min(initial=math.inf)
+        remainder = norm(residuals - self._residuals - self._jacobian @ step)
+        return bool(remainder + self._error < _WRONG * least)
 
-    def _bends_apart(self, excess: Array) -> bool:
-        own, extra, doubt = self._bends(excess)
-        return not abs(extra) <= _LEAST_BEND * own + doubt
-
-    def _bounds_hold(self) -> bool:
-        """The bowl leaves out what a bound holds, and a wrong column may be all that holds it."""
-        oracle, x, held = self._oracle, self._point.x, self._bowl.held
-        if not (oracle.jacobians.is_given and held.any()):
+    def _active_columns_hold(self) -> bool:
+        """Check the columns on active bounds: a wrong one may be why a variable is there."""
+        active = self._model.active
+        if not (self._jacobians.are_given and self._box and active.any()):
             return True
-        shares = np.sign(held) * uneven_weights(x.size)
-        move = shares * self._length / np.where(held, self._norms, 1.0)
-        end = oracle.inside(x + move / max(1.0, float(oracle.scale.remoteness(x, move))))
-        linear = self._jacobian @ (end - x)
-        miss = norm(oracle.residuals(end)[0] - self._residuals - linear)
-        return miss <= _WRONG * norm(linear) + _ERRORS * self._error
+        step = np.sign(active) * generic_weights(active.size) * self._change
+        step = self._scale.limited(self._x, step / np.where(active, self._norms, 1.0))
+        step = self._box.clip(self._x + step) - self._x
+        allowed = _WRONG * norm(self._jacobian @ step) + _DEVIATIONS * self._error
+        return norm(self._remainder(step)) <= allowed
 
-    def _hides_a_slope(self) -> bool:
-        """Whether variables that a given Jacobian leaves out change r in proportion to a move."""
-        oracle, x = self._oracle, self._point.x
-        if not (oracle.jacobians.is_given and self._mute.any()):
-            return False
-        move = _PROBE * self._mute * uneven_weights(x.size) * oracle.scale.far(x)
-        ends = oracle.residuals(oracle.inside(x + np.outer([1, _SHORTER], move)))
-        long, short = (norm(end - self._residuals) for end in ends)
-        return short > _ERRORS * self._error and _SHORTER * long < 2 * short
+    def _curves_up(self) -> bool:
+        """Check the curvature along the directions that the run has not explored.
 
-    def _hear(self, length: float) -> Testimony:
-        """Whether r changes as the Jacobian says, and f bends up."""
-        self._aim(length, self._bowl.axes)
-        jacobians, linear = self._oracle.jacobians, norm(self._linear)
-        allowed = (_WRONG if jacobians.is_given else _ACCURATE) * linear
-        excess = self._excess(1)
-        miss = norm(excess)
-        if not (miss <= allowed + self._error and self._bends_up(excess)):  # slope or bend?
-            behind = self._excess(-1)
-            miss, excess = norm(excess - behind) / 2, (excess + behind) / 2
-        # Nothing more exact than central differences is to be had.
-        doubt = jacobians.doubt(self._probe) if jacobians.central else 0.0
-        if not miss <= allowed + _ERRORS * (self._error + doubt):
-            return "wrong" if jacobians.is_given and math.isfinite(miss) else "inexact"
-        if not self._bends_up(excess):
-            return "in doubt"
-        is_open = len(self._bowl.flat) and self._size > _ERRORS * self._error
-        slope_error = _ERRORS * min(miss / (linear or math.inf), _ACCURATE) * jacobians.is_given
-        return "in doubt" if is_open and not self._is_level(slope_error) else "borne out"
-
-    def _bends(self, excess: Array) -> tuple[float, float, float]:
-        """Of f along the probe: the bowl's, what the residuals' own bends add, and its error."""
-        own, extra = self._curvatures @ self._linear**2, 2 * self._slopes @ excess
-        return float(own), float(extra), 2 * self._error * norm(self._slopes)
-
-    def _bends_up(self, excess: Array) -> bool:
-        own, extra, doubt = self._bends(excess)
-        return not len(self._bowl.axes) or own + extra + doubt >= _LEAST_BEND * own
-
-    def _is_level(self, slope_error: float) -> bool:
-        """Whether the directions that the Jacobian leaves open are so by the model's structure.
-        At a saddle or on a plateau they are not."""
-        point, bowl, scale = self._point, self._bowl, self._oracle.scale
-        slopes, is_mute = self._norms, self._mute
-        if is_mute.any() and not self._are_unused(is_mute):
-            return False
-        if np.count_nonzero(is_mute) == len(bowl.flat):
+        A run that starts on a symmetry stays on it, and may end at a saddle. Two sets of signs are
+        tried, since one direction can make up for another.
+        """
+        unexplored = self._is_unexplored(self._coordinates(self._scale.x0 - self._x))
+        if not unexplored.any() or self._size <= _DEVIATIONS * self._error:
             return True
-        way = uneven_weights(len(bowl.flat)) @ bowl.flat * ~is_mute
-        way /= scale.remoteness(point.x, way)
-        change, error = float(slopes @ np.abs(way)), _ERRORS * self._error
-        share = min(max(_LONG, math.sqrt(_ERRORS * error / change)), 1 / 2)
-        ends = [point.x + share * way, point.x - share * way]
-        ends = [end for end in ends if point.box is None or point.box.contains(end)]
-        allowed = (_LEVEL * share + slope_error) * share * change
-        allowed = error + min(allowed, _LEVEL * self._size)
+        directions = self._model.directions[unexplored]
+        for signs in (np.ones(len(directions)), (-1.0) ** np.arange(len(directions))):
+            probe = self._probe(self._change, signs[:, None] * directions)
+            ahead = self._remainder(probe)
+            if not (
+                self._has_models_curvature(probe, ahead)
+                or self._has_models_curvature(probe, (ahead + self._remainder(-probe)) / 2)
+            ):
+                return False
+        return True
+
+    def _zero_columns_are_wrong(self) -> bool:
+        """Return whether r changes linearly with variables whose given columns are 0."""
+        if not (self._jacobians.are_given and self._zero_columns.any()):
+            return False
+        step = _PROBE * self._zero_columns * self._longest_probe()
+        long, short = map(norm, self._changes(self._x + np.outer([1, _SHORTER], step)))
+        return short > _DEVIATIONS * self._error and _SHORTER * long < 2 * short
+
+    def _is_flat_by_structure(self, probe: Array, jacobian_error: float) -> bool:
+        """Return whether the undetermined directions stay so far off, as when only a product of two
+        parameters matters. At a saddle or on a plateau they do not."""
+        x, flat, zero_columns = self._x, self._model.flat, self._zero_columns
+        noise = _DEVIATIONS * self._error
+        if zero_columns.any():  # beside x, so that a product with another variable would show
+            far = zero_columns * self._longest_probe()
+            centre = self._box.clip(x + probe) if self._box else x + probe
+            middle, *ends = self._changes(centre + np.outer([0, 1, -1], far))
+            if not all(norm(end - middle) <= noise for end in ends):
+                return False
+        if np.count_nonzero(zero_columns) == len(flat):
+            return True
+        direction = generic_weights(len(flat)) @ flat * ~zero_columns
+        direction /= self._scale.move_ratio(x, direction)
+        terms = float(self._norms @ np.abs(direction))  # of J·direction, which cancel
+        share = min(max(_LONG, math.sqrt(_DEVIATIONS * noise / terms)), 1 / 2)
+        allowed = noise + min((_FLAT * share + jacobian_error) * share * terms, _FLAT * self._size)
+        ends = [x + share * direction, x - share * direction]
+        ends = [end for end in ends if self._box is None or self._box.contains(end)]
         return bool(ends) and all(self._left_after_refit(end) <= allowed for end in ends)
 
-    def _are_unused(self, variables: Mask) -> bool:
-        """Far off, and beside the point, where a product with another variable would show."""
-        oracle, x = self._oracle, self._point.x
-        far = variables * uneven_weights(x.size) * oracle.scale.far(x)
-        centre = oracle.inside(x + self._probe)
-        middle, *ends = oracle.residuals(oracle.inside(centre + np.outer([0, 1, -1], far)))
-        return all(norm(end - middle) <= _ERRORS * self._error for end in ends)
+    def _probe(self, change: float, directions: Array) -> Array:
+        """Return a combination of all these directions that changes r by about this much."""
+        x, weights = self._x, generic_weights(len(directions))
+        # A direction is long where a robust loss gives little weight to the residuals it moves.
+        sizes = np.array([norm(self._jacobian @ direction) for direction in directions])
+        probe = change * weights / norm(weights) / sizes @ directions
+        probe = self._scale.limited(x, probe if len(directions) else self._model.active)
+        return np.asarray((x + probe) - x)
+
+    def _longest_probe(self) -> Array:
+        return generic_weights(self._x.size) * self._scale.max_move(self._x)
+
+    def _changes(self, points: Array) -> Array:
+        points = self._box.clip(points) if self._box else points
+        return np.asarray(self._counter.residuals(points) - self._residuals)
+
+    def _remainder(self, probe: Array) -> Array:
+        found = self._counter.residuals(self._x + probe)[0]
+        return np.asarray(found - self._residuals - self._jacobian @ probe)
 
     def _left_after_refit(self, x: Array) -> float:
-        """How much of the residuals' change at x the determined directions cannot undo."""
-        change = self._oracle.residuals(x)[0] - self._residuals
-        return norm(change - self._jacobian @ self._linearization.refit(change))
+        """Return how much of the change of r at x the determined directions cannot undo."""
+        change = self._changes(x)[0]
+        return norm(change - self._jacobian @ self._svd.solve(change))
+
+    def _coordinates(self, step: Array) -> Array:
+        """Return |tᵢ| of a step, along each of the model's directions."""
+        product = np.maximum(self._weights, 0.0) * (self._jacobian @ step) @ self._jacobian
+        return np.asarray(np.abs(self._model.directions @ product))
+
+    def _is_unexplored(self, coordinates: Array) -> Mask:
+        """Descent makes the derivative grow where f curves down. So f curves up along a direction
+        in which the run has come much further than it has still to go. Return the others."""
+        return _SECOND_ORDER * coordinates <= norm(self._model.derivatives) + self._error
+
+    def _curvatures(self, probe: Array, even: Array) -> tuple[float, float, float]:
+        """Return the model's curvature along a probe, what that of r adds, and the error."""
+        own, added = self._weights @ (self._jacobian @ probe) ** 2, 2 * self._loss_gradient @ even
+        return float(own), float(added), 2 * self._error * norm(self._loss_gradient)
+
+    def _keeps_curvature(self, probe: Array, even: Array) -> bool:
+        own, added, error = self._curvatures(probe, even)
+        return not len(self._model.directions) or own + added + error >= _SECOND_ORDER * own
+
+    def _has_models_curvature(self, probe: Array, even: Array) -> bool:
+        own, added, error = self._curvatures(probe, even)
+        return abs(added) <= _SECOND_ORDER * own + error

@@ -1,4 +1,8 @@
-"""A variable on a log scale is flat near 0, whatever f does there. So its own units must tell."""
+"""Checking variables on a log scale that have all but vanished.
+
+As a function of log x, any f is flat near x = 0. So there the derivative by x itself must show
+that f does not decrease as x grows again.
+"""
 
 import math
 
@@ -6,35 +10,41 @@ import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array
-from lazytaylor._derivatives.evaluator import CountedEvaluator
+from lazytaylor._derivatives.toolkit import Toolkit
 
-_COLLAPSED = 1e-3  # of its start
-_CLEAR = 100.0  # margins: what the first probe promises
+_VANISHED = 1e-3  # of the variable's start
+_FIRST_GAIN = 100.0  # margins: what the first trial promises
 _GROWTH = 30.0
 
 
-def revived(
-    oracle: CountedEvaluator, point: Point, has_gradient: bool, margin: float
-) -> Point | None:
-    """A lower point, at which variables that had all but vanished are on their way back."""
-    shares = oracle.variables.shares(point.x)
-    if not (margin and (collapsed := shares < _COLLAPSED).any()):
+def leave_zero(tools: Toolkit, point: Point, margin: float) -> Point | None:
+    """Return a point that is lower by `margin`, at which such variables have grown again."""
+    variables, evaluator = tools.counter.variables, tools.evaluator
+    if not (variables.has_logs and margin):
+        return None
+    growth = variables.growth(point.x)  # x / x0
+    if not (vanished := growth < _VANISHED).any():
         return None
 
     def raised(by: Array) -> Array:
-        return oracle.inside(np.where(by > 0, 1 + np.log(shares + by), point.x))
+        x = np.where(by > 0, 1 + np.log(growth + by), point.x)
+        return point.box.clip(x) if point.box else x
 
-    if has_gradient:  # by how much f falls, at its present slope, on the whole way back
-        pulls = -point.derivatives[1] / shares * collapsed
+    # The linear decrease of f on the whole way back to each variable's start.
+    if tools.scale.has_gradient:
+        gains = -point.derivatives[1] / growth * vanished
     else:
-        size, pulls = math.sqrt(margin / max(abs(point.f), margin)), np.zeros(shares.size)
-        probes = [raised(size * (np.arange(shares.size) == i)) for i in np.flatnonzero(collapsed)]
-        pulls[collapsed] = (point.f - oracle.derivative(np.array(probes), 0) - margin) / size
-    pulls = np.fmax(pulls, 0.0)
-    if not pulls.max() > margin:
+        size, gains = math.sqrt(margin / max(abs(point.f), margin)), np.zeros(growth.size)
+        probes = [raised(size * (np.arange(growth.size) == i)) for i in np.flatnonzero(vanished)]
+        gains[vanished] = (point.f - tools.counter.values(np.array(probes)) - margin) / size
+    gains = np.fmax(gains, 0.0)
+    if not gains.max() > margin:
         return None
-    lowest, way = point, pulls / pulls.max()
-    size = min(_CLEAR * margin / (pulls @ way), 1.0)
-    while size <= 1 and oracle.decrease(lowest, trial := oracle.at(raised(size * way))) > margin:
+    lowest, direction = point, gains / gains.max()
+    size = min(_FIRST_GAIN * margin / (gains @ direction), 1.0)
+    while size <= 1:
+        trial = evaluator.at(raised(size * direction), purpose="probe")
+        if not evaluator.decrease(lowest, trial) > margin:
+            break
         lowest, size = trial, _GROWTH * size
     return None if lowest is point else lowest

@@ -1,250 +1,135 @@
-"""The stopping test without units: is the decrease that is still to be had negligible?
+"""The optimality check for `ftol`: is the decrease that is still to be had negligible?
 
-A secant model can be wrong about any direction that it has not explored, so it only says when
-to look. The verdict rests on a fresh `Bowl`, and on f failing to fall any further.
+The engine's secant model can be wrong in any direction that its steps have not explored, so it
+only says when to look. The status rests on these steps, which are the same for every problem:
+
+1. Estimate a local quadratic model afresh (quadratic.py). Only this depends on what the problem
+   offers: see source.py, and gauss_newton.py, approx_hessian.py and differences.py.
+2. Take Newton steps in it (newton.py), until the estimated distance to the minimum, ½·gᵀH⁻¹g,
+   meets its goal (goal.py).
+3. Verify the model with a few probes. If they or the steps find a lower point, the run goes on.
+4. Classify the point (classification.py).
+
+If the model and f disagree, the cause is sought: noise, a wrong derivative, or inaccurate
+differences. A cheap model that cannot decide gives way to one by differences.
 """
 
-import math
-from typing import Literal, NamedTuple
-
-import numpy as np
+from dataclasses import replace
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import EPS, Array
-from lazytaylor._derivatives.evaluator import CountedEvaluator
-from lazytaylor._derivatives.noise_estimation import CLEARLY
-from lazytaylor._derivatives.scale import uneven_weights
-from lazytaylor._termination import classification as verdicts
-from lazytaylor._termination.goal import Goal
-from lazytaylor._termination.gradient_check import settle_mismatch
-from lazytaylor._termination.quadratic import Bowl, measure_bowl
+from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.approx_hessian import ApproxHessian
+from lazytaylor._termination.classification import Classifier
+from lazytaylor._termination.decision import Decision, Ending
+from lazytaylor._termination.differences import MeasuredHessian
+from lazytaylor._termination.gauss_newton import GaussNewton
+from lazytaylor._termination.goal import AIM, ENOUGH, Goal
+from lazytaylor._termination.log_scale import leave_zero
+from lazytaylor._termination.newton import CONTRACTION, NewtonSearch
+from lazytaylor._termination.source import Finding, ModelSource
 
-_ATTEMPTS = 4
-_MEAGRE = 8  # inspections in a row that gain no more than their own probes do
-_CHORD_STEPS = 8
-_CONTRACTION = 0.25  # of the gap by a Newton step, if the bowl still holds
-_BACKTRACK, _LEAST_SHARE = 0.25, 1e-6
-_REMOTE = 0.5  # of `Scale.far`
-_EXTENSION = 4.0
-_OVERSHOOT = 16.0  # Newton steps: enough to pass a point of inflection
-
-
-class _Descent(NamedTuple):
-    """Where Newton's steps ended; the next step and what it promises; whether that is enough."""
-
-    point: Point
-    step: Array
-    gap: float
-    settled: bool
+_ATTEMPTS = 4  # models from one source
+_MOST_SMALL_GAINS = 8  # checks in a row that gain no more than their own probes do
+_MOST_CHEAP_GAINS = 11  # checks in a row that a cheap model ends: a wrong one can gain for ever
+# Newton steps in a measured model finish in fewer calls than the engine's. So that check may come
+# early, when the predicted decrease is too large by this power of ftol. If it was too early, the
+# next waits for a prediction that is smaller by the second factor.
+_EARLY_POWER, _EARLY_BACKOFF = -1 / 3, 1e6
+_DEFERRALS = 2
 
 
-class _Finding(NamedTuple):
-    """One look around `origin`. `lowest` is of all points so far, and `by_probe` says that it
-    lies further below the descent's end than the bowl explains."""
-
-    origin: Point
-    bowl: Bowl
-    descent: _Descent
-    lowest: tuple[Array, float]
-    by_probe: bool
-
-    @property
-    def has_moved(self) -> bool:
-        return self.descent.point is not self.origin
+def _sources(tools: Toolkit, goal: Goal) -> list[ModelSource]:
+    """Return the ways to estimate the model that this problem offers, the cheapest first."""
+    structure, measured = tools.setting.structure, MeasuredHessian(tools, goal)
+    if structure.loss:
+        # Without a Jacobian, a large sparse fit cannot afford a probe for each variable.
+        is_too_large = structure.kind == "sparse_squares" and not structure.order
+        return [GaussNewton(tools, goal, structure.loss), *([] if is_too_large else [measured])]
+    return [ApproxHessian(tools, goal), measured] if structure.kind == "approx_hess" else [measured]
 
 
-def _is_on_same_face(old: Point, new: Point, bowl: Bowl) -> bool:
-    """No further bound is met; and those that held still do, as far as the oracle tells."""
-    if new.box is None:
-        return True
-    arrived = (new.box.sides(new.x) != 0) & (new.x != old.x)
-    released = len(new.derivatives) > 1 and (new.derivatives[1] * bowl.held < 0).any()
-    return not (arrived.any() or released)
+class OptimalityCheck:
+    def __init__(self, tools: Toolkit, ftol: float) -> None:
+        self._tools, self._goal = tools, Goal(tools.scale, ftol)
+        self._sources = _sources(tools, self._goal)
+        self._search = NewtonSearch(tools, self._goal)
+        self._classifier = Classifier(tools, self._goal)
+        self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, float("inf")
+        self._small_gains = self._cheap_gains = self._deferrals = 0
 
+    def run_if_due(self, point: Point, step: Array, predicted: float) -> Decision:
+        """Run the check if the engine's next step predicts a negligible decrease, or nearly."""
+        goal, source = self._goal, self._sources[0]
+        goal.observe(point)
+        source.observe(point)
+        power = AIM if source.is_cheap else ENOUGH
+        if predicted <= max(goal.at(point, step, predicted, power), source.noise_edm(point)):
+            return self.run(point)
+        if source.is_cheap or predicted > self._early_below:
+            return None
+        early = self._early_factor * goal.relative(point)
+        if predicted <= max(early, goal.near_zero(point, step, predicted, 1.0)):
+            self._early_below = predicted / _EARLY_BACKOFF
+            return self.run(point, is_early=True)
+        return None
 
-class Solution(Exception):
-    """Raised with the point where nothing more is to be had."""
-
-    def __init__(self, point: Point, message: str, bowl: Bowl) -> None:
-        super().__init__(message)
-        self.point, self.message, self.bowl = point, message, bowl
-
-
-class Inspection:
-    def __init__(self, oracle: CountedEvaluator, oracle_order: int, ftol: float) -> None:
-        self.goal = Goal(oracle.scale, ftol, oracle_order > 0)
-        self._oracle = oracle
-        self._order = oracle_order
-        self._meagre = 0
-
-    def is_due(self, point: Point, target: Array, gain: float) -> Literal["now", "soon"] | None:
-        """What a step to `target` that promises this gain says of the end of the run."""
-        return self.goal.seems_near(point, target, gain)
-
-    def find_lower(self, start: Point, is_early: bool) -> Point | None:
-        """Return a lower point; or raise `Solution`, or `Stop` at a dead end.
-
-        An inspection that `is_early` gives up, with None, rather than go to any trouble.
-        """
-        oracle, point = self._oracle, start
-        if oracle.noise.is_above_rounding(point.f):
-            oracle.survey.noise(point)  # it may have fallen with f
-        for attempts_left in reversed(range(_ATTEMPTS)):
-            bowl = self._measure(point, is_early)
-            if bowl is None:
-                self.goal.stop_coming_early()
-                return None
-            settle_mismatch(oracle, point, bowl.discord, loose=True)
-            if lower := self._escape(point, bowl):
-                return lower
-            found = self._look(point, bowl)
-            point = found.descent.point
-            if found.descent.settled and not found.by_probe:
-                raise self._verdict(point, bowl, found.descent.gap <= self.goal.allowance(point))
-            if self._blames_the_oracle(start, found):
+    def run(self, start: Point, is_early: bool = False) -> Decision:
+        """Return how the run ends, or a lower point. An early check may give up, with None."""
+        descent, finding = None, Finding.UNDECIDED
+        for source in self._sources:
+            if (
+                source.is_cheap
+                and self._cheap_gains >= _MOST_CHEAP_GAINS
+                and len(self._sources) > 1
+            ):
                 continue
-            if lower := self._progress(start, found):
-                if self._meagre < _MEAGRE:
-                    return lower
-                if lower is not point:
-                    raise verdicts.dead_end(oracle, lower, bowl)
-            self._explain_shortfall(found, is_last=not attempts_left)
-            oracle.scale.shorten()
-        assert bowl is not None
-        raise verdicts.dead_end(oracle, point, bowl)
+            self._cheap_gains = self._cheap_gains + 1 if source.is_cheap else 0
+            point = start
+            for attempts_left in reversed(range(_ATTEMPTS)):
+                model = source.estimate(point, is_early)  # Step 1
+                if isinstance(model, Ending):
+                    return model
+                if model is None:
+                    break
+                if lower := self._search.leave_saddle(point, model):
+                    return self._classifier.unless_at_edge(lower)
 
-    def _measure(self, point: Point, is_early: bool) -> Bowl | None:
-        """Noise that is found on the way can hide the probes that came before."""
-        oracle, goal = self._oracle, self.goal
-        error = oracle.noise.error(point.f)
-        bowl = measure_bowl(oracle, point, self._order, goal.margin(point), not is_early)
-        if bowl and len(bowl.flat) and oracle.noise.error(point.f) > CLEARLY * error:
-            return measure_bowl(oracle, point, self._order, goal.margin(point), not is_early)
-        return bowl
+                descent = self._search.descend(point, model, source)  # Step 2
+                point = descent.point
 
-    def _look(self, origin: Point, bowl: Bowl) -> _Finding:
-        oracle, goal = self._oracle, self.goal
-        point, step, gap, settled = descent = self._descend(origin, bowl)
-        if settled and self._order > 1:  # an exact Hessian has taken no probe that looks ahead
-            oracle.derivative(oracle.inside(point.x + _OVERSHOOT * step), 0)
-        if settled and self._order and bowl.held.any():  # nor has any borne out that bounds hold
-            steps = uneven_weights(point.x.size) * oracle.scale.central_steps(point.x, point.f)
-            oracle.derivative(point.x + np.sign(bowl.held) * steps, 0)
-        # A probe may gain what the bowl has promised; or all of f, if that is as good as 0.
-        expected = max(gap / _CONTRACTION, abs(point.f) * goal.is_nearly_met(point, step, gap))
-        by_probe = point.f - oracle.lowest[1] > max(goal.margin(point), expected * settled)
-        return _Finding(origin, bowl, descent, oracle.lowest, by_probe)
+                finding = (
+                    source.verify(descent) if descent.has_converged else Finding.INACCURATE
+                )  # Step 3
+                if finding in (Finding.CONFIRMED, Finding.NOTHING_LOWER):
+                    lower = leave_zero(self._tools, point, self._goal.margin(point))
+                    return lower or self._classifier.stationary(descent, finding)  # Step 4
+                if finding is Finding.UNDECIDED:
+                    break
 
-    def _blames_the_oracle(self, start: Point, found: _Finding) -> bool:
-        """Before a surprise is believed: is it noise, or a wrong gradient?"""
-        oracle, point, (x, lowest) = self._oracle, found.descent.point, found.lowest
-        is_doubtful = found.bowl.is_complete or not found.has_moved
-        if start.f - lowest <= found.bowl.depth and is_doubtful and oracle.survey.noise(point):
-            return True
-        surprise = x - point.x if found.by_probe else found.descent.step * (not found.has_moved)
-        return bool(self._order) and settle_mismatch(oracle, point, surprise, loose=True)
-
-    def _progress(self, start: Point, found: _Finding) -> Point | None:
-        """A point that is lower by its value, or by what the oracle's gradients say."""
-        point, (x, lowest) = found.descent.point, found.lowest
-        if start.f - lowest > self.goal.margin(point):
-            # A long probe along a symmetry may gain by chance what a short step gains as well.
-            is_remote = self._oracle.scale.remoteness(start.x, x - start.x) > _REMOTE
-            is_matched = start.f - point.f >= _CONTRACTION * (start.f - lowest)
-            point = point if is_remote and is_matched else self._extend(start, x)
-        elif not (self._order and found.has_moved):
+                # The model has not explained f. A small gain may be a fault of the oracle.
+                gain = self._search.gain(start, descent, source, finding)
+                if not gain > model.probe_height and (fault := source.diagnose(descent, finding)):
+                    if isinstance(fault, Ending):
+                        return fault
+                    continue
+                if lower := self._search.lower_point(start, descent, gain):
+                    is_small = start.f - lower.f <= model.probe_height
+                    self._small_gains = self._small_gains + 1 if is_small else 0
+                    if self._small_gains < _MOST_SMALL_GAINS:
+                        return self._classifier.unless_at_edge(lower)
+                    if lower is not point:
+                        return self._classifier.dead_end(replace(descent, point=lower))
+                if source.is_cheap and not descent.has_converged and self._deferrals < _DEFERRALS:
+                    self._deferrals += 1
+                    return None
+                if not (attempts_left and source.refine(descent)):
+                    break
+            self._deferrals = 0
+        if is_early and model is None:
+            self._early_below = 0.0
             return None
-        self._meagre = self._meagre + 1 if start.f - point.f <= found.bowl.depth else 0
-        self._oracle.refine()
-        return point
-
-    def _explain_shortfall(self, found: _Finding, is_last: bool) -> None:
-        """The bowl has promised more than f gives. End the run, if there is a reason for that."""
-        oracle, bowl, (point, step, gap, _) = self._oracle, found.bowl, found.descent
-        is_surrounded = gap <= bowl.depth / _CONTRACTION  # by probes, all of them higher
-        is_zero = verdicts.has_reached_zero(oracle, point)
-        if is_zero or (is_surrounded and is_last) or self.goal.cannot_show(point, step, gap):
-            raise self._verdict(point, bowl, is_plain=False)
-        if obstacle := verdicts.obstacle(oracle, point, bowl):
-            raise obstacle
-
-    def _verdict(self, point: Point, bowl: Bowl, is_plain: bool) -> Exception | Stop:
-        """Nothing lower is to be had here. Is that for being at a minimum?"""
-        oracle = self._oracle
-        failure = verdicts.plateau(oracle, point, bowl)
-        if not (is_plain and bowl.is_regular) and not verdicts.has_reached_zero(oracle, point):
-            failure = failure or verdicts.obstacle(oracle, point, bowl)
-            failure = failure or verdicts.drowned(oracle, point, bowl)
-        message = verdicts.success(oracle, bowl, self.goal.allowance(point))
-        return failure or Solution(point, message, bowl)
-
-    def _escape(self, point: Point, bowl: Bowl) -> Point | None:
-        """A bend down is believed only if f falls along it."""
-        if not bowl.escape.any():
-            return None
-        trial = self._oracle.at(point.x + bowl.escape)
-        if point.box and not (trial.f < point.f or point.box.contains(point.x + bowl.escape)):
-            trial = self._oracle.at(point.x - bowl.escape)
-        if not (trial.finite and trial.f < point.f):
-            return None
-        lower = self._extend(point, trial.x)
-        return lower if point.f - lower.f > max(self.goal.margin(point), bowl.depth) else None
-
-    def _descend(self, point: Point, bowl: Bowl) -> _Descent:
-        """Newton's steps in the one bowl, for as long as it holds."""
-        oracle, goal, first = self._oracle, self.goal, point
-        step, gap = bowl.newton(point, bowl.slopes)
-        for _ in range(_CHORD_STEPS):
-            # What was lost in the noise up there may show, now that f and its noise are less.
-            is_level = abs(point.f) >= abs(first.f) / 2
-            if len(bowl.flat) and not is_level:
-                break
-            if gap <= bowl.grain(point.x) or goal.is_met(point, step, gap, is_level):
-                return _Descent(point, step, gap, True)
-            enough = goal.is_nearly_met(point, step, gap)
-            trial = self._search(point, step, gap, may_backtrack=not enough)
-            if trial is None:
-                return _Descent(point, step, gap, enough)
-            if not (bowl.is_complete and _is_on_same_face(first, trial, bowl)):
-                return _Descent(trial, step, gap, enough)  # the bowl says nothing of that point
-            if self._order:
-                slopes = bowl.axes @ trial.derivatives[1]
-            else:
-                slopes = oracle.both_sides(trial, bowl.axes).slopes
-                trial.estimate = bowl.gradient(slopes)
-            next_step, next_gap = bowl.newton(trial, slopes)
-            is_near = first.f - trial.f <= bowl.depth / math.sqrt(EPS)
-            if not (next_gap <= _CONTRACTION * gap and is_near):
-                is_better = trial.f < point.f or next_gap < gap
-                return _Descent(trial if is_better else point, step, gap, enough)
-            point, step, gap = trial, next_step, next_gap
-        return _Descent(point, step, gap, goal.is_nearly_met(point, step, gap))
-
-    def _search(self, point: Point, step: Array, gap: float, may_backtrack: bool) -> Point | None:
-        """The first lower point on the way back from the end of the step."""
-        oracle = self._oracle
-        least = self.goal.allowance(point) if self._order else self.goal.margin(point)
-        share = first = 1 / max(1.0, float(oracle.scale.remoteness(point.x, step)))
-        while True:
-            trial = oracle.at(point.x + share * step)
-            if oracle.decrease(point, trial) > 0:
-                return trial
-            share *= _BACKTRACK
-            worthwhile = share * gap > least and share > _LEAST_SHARE * first
-            if not (may_backtrack and worthwhile):
-                return None
-
-    def _extend(self, start: Point, x: Array) -> Point:
-        """Go on beyond a lower point, for as long as f falls."""
-        oracle = self._oracle
-        lower, step = oracle.at(x.copy()), x - start.x
-        if not lower.finite:
-            raise Stop(Status.NOT_FINITE, verdicts.AT_THE_EDGE)
-        while (np.abs(step) < oracle.scale.far(start.x)).all():
-            step = _EXTENSION * step
-            trial = oracle.at(start.x + step)
-            if not (trial.finite and trial.f < lower.f):
-                break
-            lower = trial
-        return lower
+        if descent and descent.edm <= (goal := descent.model.probe_height / CONTRACTION):
+            # The probes surround the point, and none is lower.
+            return self._classifier.stationary(replace(descent, goal=goal), Finding.NOTHING_LOWER)
+        return self._classifier.dead_end(descent)

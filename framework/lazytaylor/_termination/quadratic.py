@@ -1,195 +1,146 @@
-"""A quadratic that is measured afresh around a point, in directions that fit f's own shape."""
+"""The local quadratic model that every optimality check rests on.
 
-import math
+Its directions dᵢ are conjugate, so that
+
+    f(x + Σ tᵢ·dᵢ) ≈ f(x) + Σ tᵢ·gᵢ + cᵢ·tᵢ²/2.
+
+The Newton step is −Σ dᵢ·gᵢ/cᵢ. It promises the decrease ½·Σ gᵢ²/cᵢ = ½·gᵀH⁻¹g, the estimated
+distance to the minimum (EDM in MINUIT; James and Roos, 1975).
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
-from scipy.linalg import qr
 from scipy.optimize import nnls
 
+from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
-from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array, norm
-from lazytaylor._derivatives.directional import Soundings
-from lazytaylor._derivatives.evaluator import CountedEvaluator
-from lazytaylor._termination.curvature import Gauge
+from lazytaylor._derivatives.scale import Scale
+from lazytaylor._derivatives.steps import central_steps
 
-_MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
-_FEW_AXES = 8  # cost no more than the directions that a sparse Hessian points to
-_PASSES = 4  # each resolves curvatures some orders of magnitude below the last
+RESOLVED = 4.0  # times its error: a curvature whose sign and size are known
+
 _NNLS_PASSES = 30
-_FLAT_REACH = 10.0  # times a probe that has shown nothing
-_SURE = 4.0  # times its error: an eigenvalue that is known well enough
-_ROUND = 0.2  # an eigenvalue, relative to the diagonal, that no other frame would improve on
 
 
-@dataclass
-class Bowl:
-    """f(x + Σ tᵢ·axesᵢ) ≈ f(x) + Σ tᵢ·slopesᵢ + bendsᵢ·tᵢ²/2, with every bend above 0.
+@dataclass(frozen=True, eq=False)
+class QuadraticModel:
+    """The model at one point.
 
     Attributes
     ----------
+    source : str
+        Where its curvature comes from.
+    directions, derivatives, curvatures, errors : ndarray
+        dᵢ (rows), gᵢ, cᵢ with its sign, and the error of cᵢ.
     flat : ndarray
-        The directions in which f showed nothing.
-    is_regular : bool
-        Whether values and gradients agreed on a parabola along every probe.
-    discord : ndarray
-        A direction along which they gave quite different slopes, or 0.
-    escape : ndarray
-        A step along which f seems to bend down, or 0. In `bends` that is turned over.
-    held : ndarray
-        The gradient of the variables that a bound holds, which the bowl leaves out; else 0.
+        Further directions (rows), along which f showed no change.
+    active : ndarray
+        The gradient in the variables on an active bound, which the model leaves out; otherwise 0.
+    probe_height : float
+        By how much f was seen to rise along each direction; 0 if it was not probed.
+    meets_edge : bool
+        Whether a probe has left the region where f is finite.
     """
 
-    axes: Array
-    slopes: Array
-    bends: Array
+    source: Literal["hessian", "differences", "gauss_newton", "approx_hess"]
+    x: Array
+    directions: Array
+    derivatives: Array
+    curvatures: Array
+    errors: Array
     flat: Array
-    on_edge: bool
-    is_regular: bool
-    discord: Array
-    escape: Array
-    held: Array
-
-    @property
-    def depth(self) -> float:
-        """By how much f was seen to rise around the point."""
-        return float(self.bends.max(initial=0.0))
+    active: Array
+    probe_height: float = 0.0
+    meets_edge: bool = False
 
     @property
     def is_complete(self) -> bool:
-        return bool(len(self.axes) + len(self.flat) == np.count_nonzero(self.held == 0))
-
-    def newton(self, point: Point, slopes: Array) -> tuple[Array, float]:
-        """The step to the bottom from a point with these slopes, and how much lower it is."""
-        shares = slopes / self.bends
-        step = -shares @ self.axes
-        if point.box is None or point.box.contains(point.x + step):
-            return step, float(shares @ slopes) / 2
-        roots = np.sqrt(self.bends)
-        return _bottom_in_box(point, self.axes / roots[:, None], -slopes / roots)
-
-    def gradient(self, slopes: Array) -> Array | None:
-        """The gradient that has these slopes; None if the axes do not tell all of it."""
-        return self._duals @ slopes + self.held if self.is_complete else None
-
-    def leeway(self, rise: float) -> Array:
-        """How far each variable can go, with the others' help, before f has risen by this much."""
-        sizes = np.abs(self.flat).max(axis=0, initial=0.0)
-        return np.asarray(np.sqrt(2 * rise / self.bends @ self.axes**2) + _FLAT_REACH * sizes)
-
-    def grain(self, x: Array) -> float:
-        """By how much f may be above the bottom at the best point that floats can hold."""
-        return float(np.spacing(x) ** 2 @ self._duals**2 @ self.bends)
+        """Whether its directions span all free variables."""
+        return bool(len(self.directions) + len(self.flat) == np.count_nonzero(self.active == 0))
 
     @cached_property
-    def _duals(self) -> Array:
-        """How far along each axis (column) a unit step in each variable (row) goes."""
-        sizes = np.abs(self.axes).max(axis=0, initial=0.0)
-        sizes[sizes == 0] = 1.0
-        return np.asarray(np.linalg.pinv(self.axes / sizes) / sizes[:, None])
+    def convex_curvatures(self) -> Array:
+        """max(|cᵢ|, its error), which a Newton step can divide by."""
+        return np.maximum(np.abs(self.curvatures), self.errors)
 
-
-def _bottom_in_box(point: Point, axes: Array, bottom: Array) -> tuple[Array, float]:
-    """Along axes that all bend by 1, it is the nearest point to the free `bottom`: Lawson and
-    Hanson's least-distance problem, which they reduce to nonnegative least squares."""
-    assert point.box is not None
-    (lower, upper), size = point.box, norm(bottom)
-    rooms = np.concatenate([point.x - lower, upper - point.x])
-    lengths = np.tile(size * np.linalg.norm(axes, axis=0), 2)
-    near = np.flatnonzero(rooms < 2 * lengths)
-    normals = axes[:, near % lower.size] * np.where(near < lower.size, size, -size)
-    system = np.vstack([normals, -(rooms[near] + bottom @ normals / size)]) / lengths[near]
-    if not (near.size and np.isfinite(system).all()):
-        return bottom @ axes, size * size / 2
-    last = np.eye(len(system))[-1]
-    weights = nnls(system, last, maxiter=_NNLS_PASSES * near.size)[0]
-    left = system @ weights - last
-    lowest = bottom - size * left[:-1] / left[-1]
-    step, met = lowest @ axes, near[weights > 0]
-    # A hair beyond each bound that is met, so that the point is put exactly on it.
-    ends = np.concatenate([lower, upper])[met]
-    step[met % step.size] = (ends - point.x[met % step.size]) * (1 + 4 * EPS)
-    return step, max(float(lowest @ (bottom - lowest / 2)), 0.0)
-
-
-def measure_bowl(
-    oracle: CountedEvaluator, point: Point, oracle_order: int, margin: float, at_any_cost: bool
-) -> Bowl | None:
-    """Measure the curvature along the axes; then again along its eigenvectors, each stretched to
-    fit, until the least is resolved. A narrow valley is thus seen along its floor.
-
-    Unless `at_any_cost`, the answer is None if the axes alone will not do.
-    """
-    n, gauge = point.x.size, Gauge(oracle, point, oracle_order > 0, margin)
-    flat, on_edge, nowhere = np.empty((0, n)), False, np.zeros(n)
-    if not gauge.free.any():
-        return Bowl(flat, np.empty(0), np.empty(0), flat, False, True, nowhere, nowhere, gauge.held)
-    is_sparse = oracle.hess_calls is not None and oracle.hess_calls + _FEW_AXES < gauge.free.sum()
-    error = None
-    if oracle_order > 1:
-        found, error = gauge.from_hessian(), n * EPS
-    elif is_sparse and oracle_order and at_any_cost and (few := gauge.along_hessian()):
-        found = few
-    elif gauge.free.sum() <= _MOST_AXES and (at_any_cost or not is_sparse):
-        found = gauge.along_axes()
-    elif at_any_cost:
-        found = gauge.along_krylov()
-    else:
-        return None
-    found = gauge.with_crossings(found)
-    for passes_left in reversed(range(_PASSES)):
-        on_edge |= not np.isfinite(found.bends).all()
-        live = gauge.shows(found)
-        flat, found = np.vstack([flat, found.probes[~live]]), found[live]
-        if not live.any():
-            findings = flat, on_edge, False, nowhere, nowhere, gauge.held
-            return Bowl(found.probes, found.slopes, found.bends, *findings)
-        frame = _diagonalize(gauge, found, error)
-        soft = frame.values <= frame.doubt
-        downward = frame.values < -frame.doubt
-        escape = np.copysign(downward, -frame.slopes) @ frame.axes
-        escape /= max(1.0, float(oracle.scale.remoteness(point.x, escape)))
-        if not (soft[0] and passes_left) or (downward[0] and gauge.falls_along(escape)):
-            break
-        if oracle_order and not at_any_cost:  # from values, no cheaper way is left
-            return None
-        # Each soft eigenvector takes the place of the probe that it has most of.
-        places = qr(frame.vectors[:, soft].T, pivoting=True)[2][: soft.sum()]
-        found[np.isin(np.arange(len(soft)), places)], error = gauge.along(frame.axes[soft]), None
-    findings = flat, on_edge, gauge.is_regular, gauge.discord, escape, gauge.held
-    return Bowl(frame.axes, frame.slopes, np.full(len(soft), frame.bend), *findings)
-
-
-class _Frame(NamedTuple):
-    """The eigenpairs of the curvature between some probes, scaled to a diagonal of 1; and the
-    eigenvectors as steps that all bend alike."""
-
-    values: Array
-    vectors: Array
-    doubt: float  # an eigenvalue below this may be all error
-    axes: Array
-    slopes: Array
-    bend: float
-
-
-def _diagonalize(gauge: Gauge, found: Soundings, known_error: float | None) -> _Frame:
-    matrix, sizes, error = gauge.matrix(found)
-    values, vectors = np.linalg.eigh(_in_range(matrix))
-    doubt = float(np.fmin(_SURE * (known_error or error), _ROUND))
-    typical = math.exp(np.log(sizes).mean())
-    stretches = typical / np.sqrt(np.maximum(np.abs(values), doubt / _SURE))
-    mixing = stretches[:, None] * vectors.T / sizes
-    axes = _in_range(mixing @ found.probes)
-    return _Frame(values, vectors, doubt, axes, mixing @ gauge.slopes(found), typical * typical)
-
-
-def _in_range(array: Array) -> Array:
-    if not np.isfinite(array).all():
-        raise Stop(
-            Status.NOT_FINITE,
-            "The curvature of f is beyond the range of floats here. Take other units for f or x.",
+    def newton_step(self, point: Point, derivatives: Array) -> tuple[Array, float]:
+        """Return the Newton step within the bounds and its EDM, from a point with these gᵢ."""
+        lengths = derivatives / self.convex_curvatures
+        step = -lengths @ self.directions
+        if point.box is None or point.box.contains(point.x + step):
+            return step, float(lengths @ derivatives) / 2
+        roots = np.sqrt(self.convex_curvatures)
+        return _minimize_in_box(
+            point.box, point.x, self.directions / roots[:, None], derivatives / roots
         )
-    return array
+
+    def negative_curvature_step(self) -> Array | None:
+        """Return a step down all directions whose curvature is surely negative, if any is."""
+        is_negative = self.curvatures < -RESOLVED * self.errors
+        if not is_negative.any():
+            return None
+        return np.asarray(np.copysign(is_negative, -self.derivatives) @ self.directions)
+
+    def gradient(self, derivatives: Array) -> Array | None:
+        """Return the gradient that has these gᵢ, or None if they do not determine it."""
+        return self._dual_basis @ derivatives + self.active if self.is_complete else None
+
+    def rounding_edm(self, x: Array) -> float:
+        """Return the EDM that may be left at the best point that floats can hold."""
+        return float(np.spacing(x) ** 2 @ self._dual_basis**2 @ self.convex_curvatures)
+
+    def half_widths(self, increase: float) -> Array:
+        """Return how far each variable can go, with the others' help, before f rises by this."""
+        return np.asarray(np.sqrt(2 * increase / self.convex_curvatures @ self.directions**2))
+
+    @cached_property
+    def _dual_basis(self) -> Array:
+        """The tᵢ (columns) of a unit step in each variable (row)."""
+        sizes = np.abs(self.directions).max(axis=0, initial=0.0)
+        sizes[sizes == 0] = 1.0
+        return np.asarray(np.linalg.pinv(self.directions / sizes) / sizes[:, None])
+
+
+def active_gradient(scale: Scale, point: Point, gradient: Array, margin: float) -> Array:
+    """Return the gradient in the variables on an active bound, and 0 in the others.
+
+    It must be more than rounding. The bound may be a little way off, if no more than `margin` is
+    to be gained on that way.
+    """
+    if point.box is None:
+        return np.zeros(point.x.size)
+    sizes, room = np.abs(gradient), point.box.room(point.x, -gradient)
+    is_there = (room <= central_steps(scale, point.x, point.f)) & (sizes * room <= margin)
+    pushes = sizes * scale.max_move(point.x) > scale.noise.least_difference(point.f)
+    return np.where(is_there & pushes, gradient, 0.0)
+
+
+def _minimize_in_box(
+    box: Box, x: Array, directions: Array, derivatives: Array
+) -> tuple[Array, float]:
+    """Return the step and the decrease for directions whose curvatures are all 1.
+
+    In t this is the feasible point nearest to −g: the least-distance problem, which Lawson and
+    Hanson (1974, chapter 23) reduce to nonnegative least squares.
+    """
+    (lower, upper), target, size = box, -derivatives, norm(derivatives)
+    rooms = np.concatenate([x - lower, upper - x])
+    lengths = np.tile(size * np.linalg.norm(directions, axis=0), 2)
+    near = np.flatnonzero(rooms < 2 * lengths)
+    normals = directions[:, near % x.size] * np.where(near < x.size, size, -size)
+    system = np.vstack([normals, -(rooms[near] + target @ normals / size)]) / lengths[near]
+    if not (near.size and np.isfinite(system).all()):
+        return target @ directions, size * size / 2
+    last = np.eye(len(system))[-1]
+    multipliers = nnls(system, last, maxiter=_NNLS_PASSES * near.size)[0]
+    residual = system @ multipliers - last
+    t = target - size * residual[:-1] / residual[-1]
+    step, met = t @ directions, near[multipliers > 0]
+    # Just beyond each bound that is met, so that clipping puts the point exactly on it.
+    ends = np.concatenate([lower, upper])[met]
+    step[met % x.size] = (ends - x[met % x.size]) * (1 + 4 * EPS)
+    return step, max(float(t @ (target - t / 2)), 0.0)

@@ -1,108 +1,112 @@
-"""Noticing that progress has stalled, and finding out why the gradient does not reach `tol`."""
+"""Noticing that progress has stalled, and finding out why the gradient does not reach `tol`.
+
+A step is *idle* if it is too short or promises too little for the values to show anything, or if it
+repeats a known point. A run has stalled after some idle steps that improve neither f nor ‖∇f‖.
+"""
 
 import math
 
 from lazytaylor._core.interfaces import Step
-from lazytaylor._core.records import Point, Setting
-from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import norm
-from lazytaylor._derivatives.evaluator import CountedEvaluator
-from lazytaylor._derivatives.noise_estimation import CLEARLY
-from lazytaylor._termination.classification import AT_THE_EDGE, NO_PROGRESS
-from lazytaylor._termination.gradient_check import settle_mismatch, steepest_direction
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status
+from lazytaylor._core.tensors import EPS, norm
+from lazytaylor._derivatives.noise import SIGNIFICANT
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.gradient_check import GradientCheck
+from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 
-_PATIENCE = 8  # idle steps before the first inquiry; it doubles with each, to bound their cost
+_PATIENCE = 8  # idle steps before the first stall. It doubles with each, which bounds their cost.
 _MOST_PATIENCE = 128
-# So many in a row that find no cause end the run. Free steps get twice as many: it may be their
+# So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
-_INQUIRIES = 3
+_STALLS = 3
 _BETTER = 0.9
+_SHORT = math.sqrt(EPS)  # of the lengths: over such a step the curvature is lost in rounding
+_NOISE_ELSEWHERE = 1e3  # times the gradient's noise at one point: what it may be along the way
 
 
 class StallWatch:
-    """Counts idle steps: repeats and those too small to show, if neither f nor ∇f improves."""
+    """With `gives_up`, repeated stalls end the run. Otherwise the optimality check does that."""
 
-    def __init__(self, oracle: CountedEvaluator, setting: Setting, gives_up: bool) -> None:
-        self._oracle = oracle
-        self._has_gradient = setting.oracle_order > 0
-        self._tol = setting.tol
-        self._gives_up = gives_up
+    def __init__(self, tools: Toolkit, gives_up: bool) -> None:
+        self._tools, self._gives_up = tools, gives_up
+        self._counter, self._scale, self._noise = tools.counter, tools.scale, tools.noise
         self._least_f = self._least_norm = math.inf
         self._patience = _PATIENCE
-        self._idle = self._inquiries = self._outside = self._calls = 0
+        self._idle = self._stalls = self._calls = 0
+        self._near_edge = 0  # for so many more steps
         self._gradient_noise = 0.0
 
-    def is_stalled(self, step: Step, best: Point) -> bool:
-        """Whether it is time for an inquiry. Raises `Stop` when they have been to no avail."""
-        oracle = self._oracle
-        move = step.trial.x - step.origin.x
-        is_short = oracle.scale.is_short(move)
-        # A wild step is no sign of an edge; a short one that is still outside is.
-        outside = not step.trial.finite and oracle.scale.is_short(move, power=0.5)
-        self._outside = self._patience if outside else max(self._outside - 1, 0)
-        if best.f < self._least_f - CLEARLY * oracle.noise.error(best.f):
-            self._least_f, self._least_norm = best.f, math.inf
-            is_large = not is_short or step.decrease > (1 - _BETTER) * abs(step.origin.f)
-            if step.decrease > step.blur and is_large:
-                self._idle = self._inquiries = 0
-        grad_norm = step.trial.grad_norm
-        if grad_norm < _BETTER * self._least_norm:
-            if math.isfinite(self._least_norm):
-                self._idle = self._inquiries = 0
-            self._least_norm = grad_norm
-        repeated, self._calls = self._calls == oracle.calls, oracle.calls
-        if not is_short and step.proposal.predicted > step.blur and not repeated:
+    def is_stalled(self, step: Step, best: Point) -> Ending | bool:
+        """Return whether the run has stalled, or an ending if it has done so for good."""
+        length = self._scale.scaled_norm(step.trial.x - step.origin.x)
+        # A wild step is no sign of the domain's edge. A short one that is still outside is.
+        is_outside = not step.trial.finite and length <= math.sqrt(_SHORT)
+        self._near_edge = self._patience if is_outside else max(self._near_edge - 1, 0)
+        self._note_progress(step, best, length <= _SHORT)
+        is_repeat, self._calls = self._calls == self._counter.calls, self._counter.calls
+        if not (length <= _SHORT or is_repeat) and step.proposal.predicted > step.noise_floor:
             return False
 
         self._idle += 1
-        if self._gives_up and self._inquiries >= _INQUIRIES * (2 if step.block.free else 1):
-            raise self._dead_end(best)
+        if self._gives_up and self._stalls >= _STALLS * (2 if step.block.free else 1):
+            if (
+                best.grad_norm <= _NOISE_ELSEWHERE * self._gradient_noise
+                or not self._scale.has_gradient
+            ):
+                return self._below_noise(best)
+            advice = "If the Lipschitz constant is fixed, raise it."
+            return Ending(Status.STALLED, f"{NO_PROGRESS} {advice}")
         if self._idle < self._patience:
             return False
         self._idle, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
-        self._inquiries += 1
-        if self._outside:
-            raise Stop(Status.NOT_FINITE, AT_THE_EDGE)
-        return True
+        self._stalls += 1
+        return Ending(Status.NOT_FINITE, AT_THE_EDGE) if self._near_edge else True
 
-    def inquire(self, best: Point) -> bool:
-        """Raise `Stop` if `tol` cannot be met. True if the oracle's accuracy was put right."""
-        oracle, noise = self._oracle, self._oracle.noise
-        doubt = noise.blur(best.f) if self._has_gradient else 0.0
-        changed = oracle.survey.noise(best)
-        self._gradient_noise = oracle.survey.gradient_noise
-        if self._has_gradient and best.grad_norm <= CLEARLY * self._gradient_noise:
-            raise self._noise_floor(best)
-        if changed and CLEARLY * noise.value >= doubt:
-            oracle.refine()
+    def diagnose(self, best: Point) -> Ending | bool:
+        """Return an ending if `tol` cannot be met, or whether the derivatives are now better."""
+        tools, noise, has_gradient = self._tools, self._noise, self._scale.has_gradient
+        assumed = noise.floor(best.f) if has_gradient else 0.0
+        has_changed = tools.prober.measure_noise(best)
+        self._gradient_noise = noise.gradient
+        if has_gradient and best.grad_norm <= SIGNIFICANT * noise.gradient:
+            return self._below_noise(best)
+        if has_changed and SIGNIFICANT * noise.value >= assumed:
+            tools.evaluator.refresh()
             return True
-        if not self._has_gradient:
-            return self._inquire_of_differences(best)
-        if not settle_mismatch(oracle, best, steepest_direction(oracle, best), False):
-            return False
-        self._gradient_noise = best.grad_norm
-        return True
+        if not has_gradient:
+            return self._diagnose_differences(best)
+        check = GradientCheck(tools)
+        if fault := check.along(best, check.steepest_direction(best), for_tol=True):
+            self._gradient_noise = best.grad_norm
+        return fault
 
-    def _inquire_of_differences(self, best: Point) -> bool:
-        truncation, rounding = self._oracle.central_error(best)
-        if (truncation > CLEARLY * rounding).any() and self._inquiries < _INQUIRIES:
-            self._oracle.scale.shorten()
-            self._oracle.refine()
+    def _note_progress(self, step: Step, best: Point, is_short: bool) -> None:
+        if best.f < self._least_f - SIGNIFICANT * self._noise.error(best.f):
+            self._least_f, self._least_norm = best.f, math.inf
+            is_large = not is_short or step.decrease > (1 - _BETTER) * abs(step.origin.f)
+            if step.decrease > step.noise_floor and is_large:
+                self._idle = self._stalls = 0
+        if (grad_norm := step.trial.grad_norm) < _BETTER * self._least_norm:
+            if math.isfinite(self._least_norm):
+                self._idle = self._stalls = 0
+            self._least_norm = grad_norm
+
+    def _diagnose_differences(self, best: Point) -> Ending | bool:
+        truncation, rounding = self._tools.gradient_error.of_central(best)
+        if (truncation > SIGNIFICANT * rounding).any() and self._stalls < _STALLS:
+            self._scale.shorten()
+            self._tools.evaluator.refresh()
             return True
-        if not best.grad_norm > CLEARLY * norm(truncation + rounding):
-            raise self._noise_floor(best)
+        if not best.grad_norm > SIGNIFICANT * norm(truncation + rounding):
+            return self._below_noise(best)
         return False
 
-    def _noise_floor(self, best: Point) -> Stop:
-        return Stop(
+    def _below_noise(self, best: Point) -> Ending:
+        return Ending(
             Status.NOISE,
-            f"tol={self._tol:g} is below the noise: neither f nor its gradient (norm "
+            f"tol={self._tools.setting.tol:g} is below the noise: neither f nor its gradient (norm "
             f"{best.grad_norm:.2g}) has digits left. Raise tol, leave it out, or compute them "
             "more accurately.",
         )
-
-    def _dead_end(self, best: Point) -> Stop:
-        # An inquiry sees the noise at one place; along the way it may well be larger.
-        if not self._has_gradient or best.grad_norm <= 1e3 * self._gradient_noise:
-            return self._noise_floor(best)
-        return Stop(Status.STALLED, f"{NO_PROGRESS} If the Lipschitz constant is fixed, raise it.")

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._inference.local_model import LocalModel
 from lazytaylor._inference.summary import status_name
 
 FORMAT_VERSION = 1
 FIT_FILE = "fit.json"
 _TOO_LARGE = ("history", "jacobian", "starts", "minima")
+_MOST_ENTRIES = 10_000  # of a local model
 _OF_OTHERS = ("start", "found_by", "fun", "success", "x", "params", "ncalls")
 
 
@@ -41,6 +43,10 @@ def _brief(result: OptimizeResult) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """JSON has no arrays of numpy's, and no NaN."""
+    if isinstance(value, LocalModel):
+        return (
+            plain(vars(value)) if value.directions.size + value.flat.size <= _MOST_ENTRIES else None
+        )
     if isinstance(value, dict):
         return {name: plain(entry) for name, entry in value.items()}
     if isinstance(value, np.ndarray):

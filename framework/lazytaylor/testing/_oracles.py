@@ -14,7 +14,8 @@ from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import Array, Mask, symmetrize
-from lazytaylor._evaluation.answers import Answer, ask, ask_batch
+from lazytaylor._evaluation.answers import ask, ask_batch
+from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor.testing._findings import close, require
 from lazytaylor.testing._slopes import Place, Slopes, Subject
 
@@ -41,7 +42,7 @@ class _Domain:
     box: Box
     positive: Mask  # the variables on a log scale
 
-    def answer(self, x: Array, orders: list[int] | None = None) -> Answer | None:
+    def answer(self, x: Array, orders: list[int] | None = None) -> Evaluation | None:
         """None outside. An oracle that raises there has also said that it has no value."""
         if not self.box.contains(x):
             return None
@@ -50,7 +51,7 @@ class _Domain:
                 answer = ask(self.oracle, x, orders or self.orders)
         except Exception:
             return None
-        return answer if np.isfinite(answer[0]) else None
+        return answer if np.isfinite(answer.f) else None
 
     def sizes(self, x: Array) -> Array:
         return np.minimum(np.where(x == 0, 1.0, np.abs(x)), self.box.upper - self.box.lower)
@@ -80,10 +81,10 @@ class _Domain:
         def scaled(u: Array) -> tuple[float, Array]:
             x = self.box.clip(start + sizes * u)
             answer = self.answer(x, [0, 1]) if (x[self.positive] > 0).all() else None
-            if answer is None or not np.isfinite(answer[1]).all():
+            if answer is None or not np.isfinite(answer.derivatives[1]).all():
                 return np.inf, np.zeros(u.size)
-            lowest.append((float(answer[0]), x))
-            return float(answer[0]), sizes * answer[1]
+            lowest.append((answer.f, x))
+            return answer.f, sizes * answer.derivatives[1]
 
         room = Bounds(*((side - start) / np.where(sizes, sizes, 1) for side in self.box))
         limit = {"maxfun": _DESCENT}
@@ -94,7 +95,7 @@ class _Domain:
         """Where f has a value but no derivative, unless that is for an overflow."""
         if (value := self.answer(x, [0])) is None:
             return
-        there = f"at x = {x}, where f is {value[0]:.6g}; a run cannot go there"
+        there = f"at x = {x}, where f is {value.f:.6g}; a run cannot go there"
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(over="raise"):
                 answer = ask(self.oracle, x, self.orders)
@@ -104,7 +105,7 @@ class _Domain:
             yield f"its derivatives raise {error!r} {there}"
             return
         for order in self.orders[1:]:
-            derivative = densified(answer[order])
+            derivative = densified(answer.derivatives[order])
             for entry in np.argwhere(np.isnan(derivative))[:1]:
                 yield f"entry {entry.tolist()} of the derivative of order {order} is NaN {there}"
 
@@ -150,12 +151,14 @@ def _far_targets(start: Array, random: np.random.Generator) -> Iterator[Array]:
         yield base * np.resize(factors, start.size) * random.uniform(0.7, 1, start.size)
 
 
-def _check_answer(oracle: Oracle, x: Array, orders: list[int], in_batch: Answer) -> None:
+def _check_answer(oracle: Oracle, x: Array, orders: list[int], in_batch: Evaluation) -> None:
     answer = ask(oracle, x, orders)
     for order in orders:
-        derivative, name = densified(answer[order]), f"the derivative of order {order}"
+        derivative, name = densified(answer.derivatives[order]), f"the derivative of order {order}"
         require(np.isfinite(derivative).all(), f"{name} is not finite at {x}")
-        alone = densified(ask(oracle, x, [order])[order])
+        alone = densified(ask(oracle, x, [order]).derivatives[order])
         require(close(alone, derivative), f"{name} is not repeatable")
-        require(close(densified(in_batch[order]), derivative), f"{name} differs in a batch")
+        require(
+            close(densified(in_batch.derivatives[order]), derivative), f"{name} differs in a batch"
+        )
         require(close(symmetrize(derivative), derivative), f"{name} is not symmetric")

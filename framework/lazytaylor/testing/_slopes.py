@@ -7,14 +7,15 @@ each other far better than with it, so that noise, a kink or the domain's edge i
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import EPS, Array
-from lazytaylor._evaluation.answers import JACOBIAN, PRODUCT, RESIDUALS, Answer, describe
+from lazytaylor._evaluation.answers import describe
+from lazytaylor._evaluation.evaluation import Evaluation, Quantity
 from lazytaylor.testing._findings import ROUNDING
 
 _STEPS = 10.0 ** -np.array([5, 3, 7, 4, 6, 2, 8, 1])  # of the sizes; the likeliest to agree first
@@ -24,24 +25,37 @@ _CLEARLY = 10.0  # times a doubt
 _SPACINGS = (1e-2, 1e-4, 1e-6)  # of the sizes, for measuring the noise
 _PLACES = np.array([-1, -0.81, -0.47, -0.29, 0, 0.19, 0.53, 0.73, 1])  # uneven, as rounding is not
 _SINGLE = float(np.finfo(np.float32).eps)
-# Each derivative and the one below. A Jacobian comes first, since the gradient is made of it.
-_BELOW = {JACOBIAN: RESIDUALS, PRODUCT: 1}
+
+_Checked: TypeAlias = Quantity | Literal["hessp"]
+_Outputs: TypeAlias = dict[_Checked, Array]
+
+
+def _below(derivative: _Checked) -> _Checked:
+    """Return what this is the derivative of."""
+    if isinstance(derivative, int):
+        return derivative - 1
+    return "residuals" if derivative == "jacobian" else 1
 
 
 @dataclass
 class Subject:
     """`answer` gives None outside f's domain; `product` is the oracle's `hessian_times`."""
 
-    answer: Callable[[Array], Answer | None]
+    answer: Callable[[Array], Evaluation | None]
     product: Callable[[Array, Array], ArrayLike] | None
     names: list[str] | None
-    at_start: Answer
+    at_start: Evaluation
 
-    def rounding(self, key: int, direction: Array) -> Array | float:
+    def outputs(self, x: Array) -> _Outputs | None:
+        found = self.answer(x)
+        return None if found is None else dict(found.quantities())
+
+    def rounding(self, key: _Checked, direction: Array) -> Array | float:
         """What a formula that cancels may lose of a slope, judged by its size at the start."""
-        if key not in self.at_start:
+        at_start: _Outputs = dict(self.at_start.quantities())
+        if key not in at_start:
             return 0.0
-        sizes = abs(self.at_start[key])
+        sizes = abs(at_start[key])
         return np.asarray(
             ROUNDING * (sizes @ direction) + _CANCELLED * sizes.max() * direction.sum()
         )
@@ -58,14 +72,18 @@ class Place(NamedTuple):
 
 class Slopes:
     def __init__(self, subject: Subject, x: Array, sizes: Array, place: Place) -> None:
-        self._answer, self._product = subject.answer, subject.product
+        self._answer, self._product = subject.outputs, subject.product
         self._names, self._rounding = subject.names, subject.rounding
         self._x, self._sizes, self._place = x, sizes, place
         self._weights = sizes * np.random.default_rng(0).uniform(0.5, 1, x.size)
         self._centre = self._answer(x) or {}
-        orders = sorted(key for key in self._centre if key > 0 and key - 1 in self._centre)
-        self._keys = [JACOBIAN] if JACOBIAN in self._centre else []
-        self._keys += orders + [PRODUCT] * (self._product is not None and 1 in orders)
+        known = {key for key in self._centre if isinstance(key, int)}
+        orders = sorted(order for order in known if order - 1 in known)
+        # A Jacobian comes first, since the gradient is made of it.
+        self._keys: list[_Checked] = ["jacobian"] if "jacobian" in self._centre else []
+        self._keys += orders
+        if self._product is not None and 1 in orders:
+            self._keys.append("hessp")
 
     def check(self) -> None:
         free = np.flatnonzero(self._sizes)
@@ -88,19 +106,21 @@ class Slopes:
         what = f"entry {entry}" if group.size == 1 else f"its slope along the variables {group}"
         if self._names and group.size == 1:
             what += f" (by {self._names[group[0]]})"
-        name = f"the derivative of order {key}" if key > 0 else describe(key)
+        name = f"the derivative of order {key}" if isinstance(key, int) else describe(key)
         return (
             f"{name} disagrees with differences of the one below {self._place.name}: {what} is "
             f"{claimed / length:.6g}, and differences give {measured / length:.6g}, at x = "
             f"{self._x}{self._place.advice}"
         )
 
-    def _claim(self, key: int, x: Array, answer: Answer, direction: Array) -> Array:
-        if self._product and key == PRODUCT:
+    def _claim(self, key: _Checked, x: Array, answer: _Outputs, direction: Array) -> Array:
+        if self._product and key == "hessp":
             return np.asarray(self._product(x.copy(), direction.copy()), float)
         return np.asarray(answer[key] @ direction)
 
-    def _disagreement(self, direction: Array) -> tuple[int, tuple[int, ...], float, float] | None:
+    def _disagreement(
+        self, direction: Array
+    ) -> tuple[_Checked, tuple[int, ...], float, float] | None:
         """The derivative, the worst entry of its slope, and that entry's two values."""
         claims = {key: self._claim(key, self._x, self._centre, direction) for key in self._keys}
         lines = {
@@ -115,7 +135,7 @@ class Slopes:
             if ahead is None or behind is None:
                 continue
             for key, line in lines.items():
-                below = _BELOW.get(key, key - 1)
+                below = _below(key)
                 first, second = (
                     self._claim(key, x, answer, direction)
                     for x, answer in zip(ends, (ahead, behind), strict=True)
@@ -124,15 +144,15 @@ class Slopes:
             if not any(line.is_open.any() for line in lines.values()):
                 return None
         for key, line in lines.items():
-            if line.is_open.any() and (found := line.worst(self._noise[_BELOW.get(key, key - 1)])):
+            if line.is_open.any() and (found := line.worst(self._noise[_below(key)])):
                 return key, *found
         return None
 
     @cached_property
-    def _noise(self) -> dict[int, Array]:
+    def _noise(self) -> _Outputs:
         """Of each entry: its scatter about a cubic, on the shortest line where it is not stuck at
         a few rounded values. Infinite if no line lies in the domain."""
-        keys = {_BELOW.get(key, key - 1) for key in self._keys}
+        keys = {_below(key) for key in self._keys}
         noise = {key: np.full(self._centre[key].shape, np.inf) for key in keys}
         powers = np.vander(_PLACES, 4)
         scatter = np.eye(_PLACES.size) - powers @ np.linalg.pinv(powers)
@@ -170,13 +190,13 @@ class _Line:
         if len(steps) < 2:
             return None
         measured = np.array([self._found[step][0] for step in steps])
-        blurs = np.array([noise / step for step in steps])
+        roundings = np.array([noise / step for step in steps])
         allowed = []
         for k in range(1, len(steps)):
             # A long step may pass over what shorter ones see, so it must fit them all.
             apart = np.abs(measured[:k] - measured[k])
-            unexplained = np.maximum(apart - _CLEARLY * blurs[:k], 0).max(axis=0)
-            doubt = apart[-1] + unexplained + blurs[k]
+            unexplained = np.maximum(apart - _CLEARLY * roundings[:k], 0).max(axis=0)
+            doubt = apart[-1] + unexplained + roundings[k]
             allowed.append(_CLEARLY * doubt + self._found[steps[k]][1])
         best = np.nan_to_num(allowed, nan=np.inf).argmin(axis=0)[None]
         value, room = (np.take_along_axis(np.array(a), best, 0)[0] for a in (measured[1:], allowed))

@@ -1,0 +1,116 @@
+"""From the end of a run to its result, and from an iterate to what a callback gets."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from lazytaylor._api.layout import Layout
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status, Stop
+from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._engine.recorder import Recorder
+from lazytaylor._inference.covariance import Covariance, describe_undetermined
+from lazytaylor._inference.local_model import in_user_variables
+from lazytaylor._inference.minima import location
+from lazytaylor._termination.decision import Ending
+
+Callback = Callable[[OptimizeResult], object]
+
+
+class ResultMaker:
+    """`start` is the run's number, if it is one of many."""
+
+    def __init__(
+        self, tools: Toolkit, layout: Layout, covariance: Covariance | None, start: int | None
+    ) -> None:
+        self._counter, self._noise, self._setting = tools.counter, tools.noise, tools.setting
+        self._variables = tools.counter.variables
+        self._layout, self._covariance, self._start = layout, covariance, start
+
+    def call_back(self, callback: Callback, point: Point, iterations: int) -> None:
+        x = self._variables.whole(point.x).copy()
+        counts = {"nit": iterations, "ncalls": self._counter.calls}
+        state = OptimizeResult(
+            x=x, fun=point.f, grad_norm=point.grad_norm, **counts, **self._named(x)
+        )
+        if point.residuals is not None:
+            state.residuals = point.residuals.copy()
+        try:
+            callback(state)
+        except StopIteration:
+            raise Stop(Status.CALLBACK, "`callback` raised `StopIteration`.") from None
+
+    def result(self, ending: Ending, recorder: Recorder) -> OptimizeResult:
+        counter, variables = self._counter, self._variables
+        point = self._final_point(ending, recorder.best)
+        of_fit = self._covariance.fields(point, ending) if self._covariance else {}  # may call
+        result = OptimizeResult(
+            message=ending.message,
+            success=ending.is_success,
+            status=ending.status,
+            fun=point.f,
+            x=variables.whole(point.x).copy(),
+            jac=self._gradient(point),
+            grad_norm=point.grad_norm,
+            jac_is_estimate=self._setting.oracle_order == 0,
+            edm=ending.edm,
+            edm_goal=ending.edm_goal,
+            noise=self._noise.error(point.f),
+            local_model=ending.model and in_user_variables(ending.model, variables),
+            nit=recorder.iterations,
+            nfev=counter.by_order[0],
+            njev=counter.by_order[1],
+            nhev=counter.by_order[2],
+            ncalls=counter.calls,
+            nrounds=counter.rounds,
+            nblocks=recorder.blocks,
+            nfailed=counter.failed,
+            nreplayed=counter.replayed,
+            nuncertified=recorder.uncertified,
+            calls_by_order={str(order): n for order, n in sorted(counter.by_order.items())},
+            calls_by_purpose=dict(counter.by_purpose),
+            order=self._setting.order,
+            history=recorder.finish(point),
+        )
+        if variables.box is not None:
+            result.active_mask = variables.box.sides(result.x)
+        result.update(self._named(result.x))
+        if self._start is not None:
+            result.update(location(variables, point, ending), start=self._start)
+        if of_fit:
+            result.update(of_fit)
+            result.message += describe_undetermined(result.undetermined, variables.names)
+        if not math.isnan(ending.min_eigenvalue):
+            result.min_eigenvalue = ending.min_eigenvalue
+        return result
+
+    def _named(self, x: Array) -> dict[str, Any]:
+        layout = self._layout
+        return {"params": layout.unpack(x.copy()), "names": layout.names} if layout.names else {}
+
+    def _gradient(self, point: Point) -> Array:
+        variables = self._variables
+        gradient = np.full(variables.x0.size, np.nan)
+        if self._setting.oracle_order and variables.free.size < gradient.size:
+            gradient[:] = self._counter.recall(point.x).derivatives.get(1, np.nan)
+        if point.gradient is not None:
+            gradient[variables.free] = point.gradient / variables.rates(point.x)
+        return gradient
+
+    def _final_point(self, ending: Ending, best: Point | None) -> Point:
+        """Return the solution; or else the lowest point, which may be a probe."""
+        best = best or Point(self._setting.x0, [np.asarray(math.nan)])
+        if ending.is_success:
+            return ending.point or best
+        margin = self._noise.floor(best.f) if ending.status is Status.NOISE else 0.0
+        if (lowest := self._counter.lowest) is None or self._counter.lowest_f >= best.f - margin:
+            return best
+        x, found = lowest
+        derivatives = [found.derivatives[order] for order in (0, 1) if order in found.derivatives]
+        return Point(
+            x, derivatives, box=best.box, residuals=found.residuals, jacobian=found.jacobian
+        )

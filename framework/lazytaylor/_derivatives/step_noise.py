@@ -1,0 +1,74 @@
+"""Recognizing noise in the residuals from a step that a fresh Jacobian has mispredicted.
+
+An ODE solver with adaptive steps is smooth over the short lines of noise_estimation.py, and jumps
+between them. So the noise that matters is that over a step s itself. It shows in the remainder
+e(t) = r(x + t·s) − r(x) − t·J·s, which grows as t² if the residuals are smooth.
+"""
+
+import math
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import Array, norm
+from lazytaylor._derivatives.jacobians import Jacobians, column_norms
+from lazytaylor._derivatives.noise import SIGNIFICANT, NoiseEstimate
+from lazytaylor._derivatives.scale import Scale
+from lazytaylor._evaluation.counter import Counter
+
+_SHORT = 1e-2  # of `Scale.max_move`: over a longer step, curvature explains any remainder
+_UNEXPECTED = 10.0  # times the known error, or the likely second-order term
+_INSIGNIFICANT = 0.3  # standard errors: no user minds a step as short as this
+_NOT_QUADRATIC = 0.1  # of e(1)
+_MOST_NOISE = 0.03  # of ‖r‖
+
+
+class StepNoise:
+    def __init__(self, counter: Counter, scale: Scale, jacobians: Jacobians) -> None:
+        self._counter, self._scale, self._jacobians = counter, scale, jacobians
+        self._suspicions = 0
+
+    def explains(self, origin: Point, trial: Point) -> bool:
+        """Return whether this failed step has shown more noise than was known."""
+        if origin.jacobian is None or trial.residuals is None or not trial.finite:
+            return False
+        jacobians, step = self._jacobians, trial.x - origin.x
+        if not self._scale.move_ratio(origin.x, step) < _SHORT:
+            return False
+        residuals, linear = jacobians.residuals(origin), origin.jacobian @ step
+        remainder, size = trial.residuals - residuals - linear, norm(residuals)
+        known_error = jacobians.residual_error(origin) + jacobians.product_error(step)
+        if not norm(remainder) > _UNEXPECTED * known_error:
+            return False
+        is_insignificant = norm(linear) <= _INSIGNIFICANT * size / math.sqrt(residuals.size)
+        if is_insignificant and norm(remainder) <= _MOST_NOISE * size:
+            estimate = self._estimate_along(origin, trial, linear, remainder)
+            if estimate is not None:
+                self._scale.noise.update(origin, estimate)
+            return estimate is not None
+        change = float(column_norms(origin.jacobian) @ np.abs(step))
+        if not norm(remainder) > _UNEXPECTED * change * np.fmin(np.divide(change, size), 1.0):
+            return False
+        self._suspicions += 1  # only the 1st, 2nd, 4th, ... is measured, which bounds the cost
+        return self._suspicions.bit_count() == 1 and jacobians.finds_more_noise(origin)
+
+    def _estimate_along(
+        self, origin: Point, trial: Point, linear: Array, whole: Array
+    ) -> NoiseEstimate | None:
+        """Tell curvature from a jump within the step, or within the Jacobian's differences."""
+        jacobians, step = self._jacobians, trial.x - origin.x
+
+        def remainder(t: float) -> Array:
+            residuals = self._counter.residuals(origin.x + t * step)[0]
+            return np.asarray(residuals - jacobians.residuals(origin) - t * linear)
+
+        quarter, size = remainder(1 / 4), norm(whole)
+        if not norm(16 * quarter - whole) > size / 2:
+            return None
+        # The parabola through e(0), e(1/4) and e(1) misses e(1/2) by a sixth of any jump, or more.
+        if norm(remainder(1 / 2) - 4 / 3 * quarter - whole / 6) > _NOT_QUADRATIC * size:
+            return NoiseEstimate(abs(trial.f - origin.f), residuals=size, spans_step=True)
+        jump = size / jacobians.length_in_steps(step)
+        if jump > SIGNIFICANT * jacobians.residual_error(origin):
+            return NoiseEstimate(0.0, residuals=jump, spans_step=True)
+        return None

@@ -1,0 +1,52 @@
+"""Putting together the parts that measure one run's problem."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from lazytaylor._core.records import Setting
+from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.colouring import ColumnGroups, Substitution
+from lazytaylor._derivatives.evaluator import CountedEvaluator
+from lazytaylor._derivatives.gradient_error import GradientError
+from lazytaylor._derivatives.hessians import Hessians
+from lazytaylor._derivatives.jacobians import Jacobians
+from lazytaylor._derivatives.noise import NoiseModel
+from lazytaylor._derivatives.prober import Prober
+from lazytaylor._derivatives.scale import Scale
+from lazytaylor._derivatives.step_noise import StepNoise
+from lazytaylor._evaluation.counter import Counter
+
+
+@dataclass(frozen=True)
+class Toolkit:
+    """It has no state of its own. Each part owns one kind, and only its methods change that."""
+
+    setting: Setting
+    counter: Counter  # the calls and their answers
+    noise: NoiseModel  # the errors of those answers
+    scale: Scale  # the variation of f and the variables' lengths
+    prober: Prober  # directional differences
+    jacobians: Jacobians  # the steps and errors of Jacobians
+    evaluator: CountedEvaluator  # points and their derivatives
+    gradient_error: GradientError  # when to leave forward differences
+    step_noise: StepNoise  # when a failed step is a sign of noise
+
+    @classmethod
+    def of(
+        cls,
+        counter: Counter,
+        setting: Setting,
+        hess_pattern: Substitution | None = None,
+        jac_pattern: ColumnGroups | None = None,
+        diff_step: Array | None = None,
+    ) -> Self:
+        noise = NoiseModel(counter)
+        scale = Scale(noise, setting)
+        prober = Prober(counter, scale)
+        jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step)
+        hessians = Hessians(counter, scale, hess_pattern)
+        evaluator = CountedEvaluator(counter, setting, scale, prober, jacobians, hessians)
+        gradient_error = GradientError(evaluator, setting, scale, prober, jacobians)
+        step_noise = StepNoise(counter, scale, jacobians)
+        parts = noise, scale, prober, jacobians, evaluator, gradient_error, step_noise
+        return cls(setting, counter, *parts)

@@ -1,0 +1,74 @@
+"""What is asked of the oracle at a point, and what it answers."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+from lazytaylor._core.tensors import Array
+
+# A derivative of f by its order, or another output of the oracle by its name.
+Quantity: TypeAlias = int | Literal["residuals", "jacobian", "approx_hess"]
+Purpose: TypeAlias = Literal["step", "probe"]
+
+_LONGEST_UNHASHED = 16  # variables
+
+
+class Request(NamedTuple):
+    """The derivatives of f of these `orders` at x.
+
+    A sum of squares gives its residuals with order 0 and its Jacobian with order 1. The cache may
+    have dropped them since, so a request that `needs` one says so.
+    """
+
+    x: Array
+    orders: tuple[int, ...]
+    purpose: Purpose
+    needs: Literal["residuals", "jacobian"] | None = None
+
+
+@dataclass(slots=True)
+class Evaluation:
+    """What is known at one point: ``derivatives[i]`` is ∇ⁱf(x). It is never written to."""
+
+    derivatives: dict[int, Array] = field(default_factory=dict)
+    residuals: Array | None = None
+    jacobian: Array | None = None
+    approx_hess: Array | None = None
+
+    @property
+    def f(self) -> float:
+        """The value, or NaN if it was not asked for."""
+        return float(self.derivatives.get(0, math.nan))
+
+    def quantities(self) -> Iterator[tuple[Quantity, Array]]:
+        yield from self.derivatives.items()
+        if self.residuals is not None:
+            yield "residuals", self.residuals
+        if self.jacobian is not None:
+            yield "jacobian", self.jacobian
+        if self.approx_hess is not None:
+            yield "approx_hess", self.approx_hess
+
+    def updated(self, newer: "Evaluation") -> "Evaluation":
+        """Return both together, with `newer` prevailing."""
+        return Evaluation(
+            self.derivatives | newer.derivatives,
+            self.residuals if newer.residuals is None else newer.residuals,
+            self.jacobian if newer.jacobian is None else newer.jacobian,
+            self.approx_hess if newer.approx_hess is None else newer.approx_hess,
+        )
+
+    def missing_orders(self, request: Request) -> tuple[int, ...]:
+        """Return the orders that the oracle must still be asked for to meet this request."""
+        orders = [order for order in request.orders if order not in self.derivatives]
+        if request.needs and getattr(self, request.needs) is None:
+            orders = sorted({*orders, int(request.needs == "jacobian")})
+        return tuple(orders)
+
+
+def digest(x: Array) -> bytes:
+    """Return a short key for a point. −0 and 0 have the same."""
+    key = (x + 0.0).tobytes()
+    return key if x.size <= _LONGEST_UNHASHED else hashlib.sha1(key, usedforsecurity=False).digest()

@@ -1,0 +1,33 @@
+"""Recognizing single precision in the oracle's outputs, even if they were converted to double."""
+
+import numpy as np
+
+from lazytaylor._core.sparse import entries
+from lazytaylor._core.tensors import EPS
+from lazytaylor._evaluation.evaluation import Evaluation, Quantity
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
+_LAST_BITS = 0xFF  # of a float32. Round numbers such as 24.0 have none set, and prove nothing.
+_LEAST_EVIDENCE = 2  # numbers, since one can fit a float32 by chance
+
+
+class Precision:
+    def __init__(self) -> None:
+        self._double: set[Quantity] = set()
+        self._evidence: dict[Quantity, int] = {}  # numbers that fill a float32, and no more
+
+    def observe(self, evaluation: Evaluation) -> None:
+        for quantity, array in evaluation.quantities():
+            if quantity in self._double or not np.isfinite(numbers := entries(array).ravel()).all():
+                continue
+            single = numbers.astype(np.float32)
+            if (single == numbers).all():
+                found = int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))
+                self._evidence[quantity] = self._evidence.get(quantity, 0) + found
+            else:
+                self._double.add(quantity)
+                self._evidence.pop(quantity, None)
+
+    def epsilon(self, quantity: Quantity) -> float:
+        """Return the machine epsilon of the arithmetic that this output seems to come from."""
+        return _SINGLE_EPS if self._evidence.get(quantity, 0) >= _LEAST_EVIDENCE else EPS

@@ -1,0 +1,94 @@
+"""The part of the optimality check that depends on what the problem offers."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar
+
+from lazytaylor._core.records import Point
+from lazytaylor._core.tensors import Array
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.quadratic import QuadraticModel
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Newton steps in one model have led from `origin` to `point`.
+
+    `step` is the next one, `edm` the decrease that it promises, and `goal` what is negligible.
+    """
+
+    origin: Point
+    model: QuadraticModel
+    point: Point
+    step: Array
+    edm: float
+    goal: float
+
+    @property
+    def has_converged(self) -> bool:
+        return self.edm <= self.goal
+
+    @property
+    def has_moved(self) -> bool:
+        return self.point is not self.origin
+
+
+class Finding(Enum):
+    """What the probes say of a model whose EDM is negligible."""
+
+    CONFIRMED = auto()  # f is smooth, and behaves as the model says
+    NOTHING_LOWER = auto()  # no probe is lower, but f may have a kink or be noisy
+    LOWER_PROBE = auto()
+    INACCURATE = auto()  # the model errs, perhaps through noise or its differences
+    WRONG_DERIVATIVE = auto()  # the oracle's derivative errs at every length of probe
+    UNDECIDED = auto()  # this kind of model cannot tell
+
+
+class ModelSource(ABC):
+    """A way to estimate the gradient and the Hessian at a point, and to verify the estimate.
+
+    Attributes
+    ----------
+    is_cheap : bool
+        True if the model comes with the point's derivatives, so that the engine's own steps are as
+        good as Newton steps in it.
+    """
+
+    is_cheap: ClassVar[bool]
+
+    def observe(self, point: Point) -> None:
+        """Note the point that the engine is about to step from."""
+        return
+
+    @abstractmethod
+    def estimate(self, point: Point, is_early: bool) -> QuadraticModel | Ending | None:
+        """Return the model, or None if there is none; with `is_early`, none at a low cost."""
+
+    def derivatives(self, trial: Point, model: QuadraticModel) -> Array | None:
+        """Return the model's gᵢ at a point nearby, or None if it holds only where it was made."""
+        return None
+
+    @abstractmethod
+    def noise_edm(self, point: Point) -> float:
+        """Return the EDM that the errors of the oracle's answers alone would give."""
+
+    def edm_error(self, point: Point, step: Array, edm: float) -> float:
+        """Return how large an EDM may be all error, given that its Newton step has failed."""
+        return math.inf
+
+    @abstractmethod
+    def verify(self, descent: Descent) -> Finding:
+        """Probe the model around a point where its EDM is negligible."""
+
+    @abstractmethod
+    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
+        """Look for a fault of the oracle where the model and f disagree.
+
+        Return an ending for a wrong derivative, True if new noise is found, and otherwise False.
+        """
+
+    def refine(self, descent: Descent) -> bool:
+        """Make the next estimate more accurate. Return False if that cannot help."""
+        return False
