@@ -102,8 +102,11 @@ def examples(page):
     return _EXAMPLE.findall(page.read_text(encoding="utf-8"))
 
 
-def run_examples(page, folder):
-    """Files are written, `bash` blocks are run, and the `python` blocks form one script."""
+def run_examples(page, folder, command):
+    """Files are written, `bash` blocks are run, and the `python` blocks form one script.
+
+    `command` is the fixture, which works in `folder`. The script gets a fresh interpreter.
+    """
     script = ""
     for name, language, text in examples(page):
         if name:
@@ -115,8 +118,9 @@ def run_examples(page, folder):
             for line in text.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "lazytaylor"
-                run(*arguments, cwd=folder)
-    subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+                command(*arguments)
+    if script:
+        subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
 
 
 def store(folder):

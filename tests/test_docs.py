@@ -14,8 +14,8 @@ WITH_NEW_EXAMPLES = [page for page in PAGES if examples(page) not in ([], *RELEA
 
 
 @pytest.mark.parametrize("page", WITH_NEW_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_of_a_page(page, folder):
-    run_examples(page, folder)
+def test_the_examples_of_a_page(page, folder, command):
+    run_examples(page, folder, command)
 
 
 @pytest.mark.parametrize(

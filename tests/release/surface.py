@@ -4,8 +4,11 @@ import dataclasses
 import enum
 import inspect
 import json
+import runpy
 import subprocess
 import sys
+from types import SimpleNamespace
+from unittest import mock
 
 import yaml
 
@@ -38,21 +41,42 @@ def describe(name, thing):
             yield f"{name}.{key}", parameters(member) if inspect.isfunction(member) else None
 
 
+def pypesto_module():
+    """Return the names of `lazytaylor.pypesto`. pyPESTO needs another environment than this."""
+    stand_in = SimpleNamespace(
+        Optimizer=object, OptimizerResult=dict, minimize_decorator_collection=lambda method: method
+    )
+    parts = ("pypesto", "pypesto.optimize", "pypesto.optimize.optimizer", "pypesto.result")
+    with mock.patch.dict(sys.modules, dict.fromkeys(parts, stand_in)):
+        return runpy.run_module("lazytaylor.pypesto")
+
+
+def hooks():
+    """Yield each hook and each of its arguments, found by pluggy's mark in any module."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("lazytaylor.")]
+    for module in modules:
+        for _, cls in inspect.getmembers(module, inspect.isclass):
+            for name, member in vars(cls).items():
+                if hasattr(member, "lazytaylor_spec"):
+                    yield f"hook {name}"
+                    yield from (f"hook {name}({key})" for key, *_ in parameters(member)[1:])
+
+
 def names():
-    modules = (lazytaylor, lazytaylor.report, lazytaylor.testing)
+    modules = [*map(vars, (lazytaylor, lazytaylor.report, lazytaylor.testing)), pypesto_module()]
     return dict(
         entry
         for module in modules
-        for name in module.__all__
-        for entry in describe(f"{module.__name__}.{name}", getattr(module, name))
-    )
+        for name in module["__all__"]
+        for entry in describe(f"{module['__name__']}.{name}", module[name])
+    ) | dict.fromkeys(hooks())
 
 
 def command(*arguments):
     return subprocess.check_output([sys.executable, "-m", "lazytaylor", *arguments], text=True)
 
 
-def components():
+def components(command=command):
     """`kind=name`, and `kind=name kind.option` for each of its options."""
     found = []
     for line in command("list").splitlines():
@@ -63,7 +87,7 @@ def components():
     return found
 
 
-def config_keys():
+def config_keys(command=command):
     config = yaml.safe_load(command("--cfg", "job"))
     return [*config, *(f"tracking.{key}" for key in config["tracking"])]
 

@@ -47,13 +47,14 @@ def test_names_and_signatures(release):
 
 @every_release
 @pytest.mark.parametrize("part", ["components", "config_keys"])
-def test_what_the_command_takes(release, part):
-    assert set(pinned(release, part)) <= set(getattr(surface, part)())
+def test_what_the_command_takes(release, part, command):
+    now = getattr(surface, part)(lambda *arguments: command(*arguments).out)
+    assert set(pinned(release, part)) <= set(now)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parents[1].name}-{page.stem}")
-def test_the_programs_of_its_manual(page, folder):
-    run_examples(page, folder)
+def test_the_programs_of_its_manual(page, folder, command):
+    run_examples(page, folder, command)
 
 
 @every_release

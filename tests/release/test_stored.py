@@ -4,19 +4,15 @@ import csv
 import json
 import pickle
 import shutil
-import sqlite3
-from base64 import b64decode
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
-from support import X0, run, store, tracked
+from stored import header, restore, revisiting
+from support import X0, store, tracked
 
 import lazytaylor as lt
-from lazytaylor._oracle.answers import digest
-from lazytaylor._oracle.journal import Journal
 
 STORED = Path(__file__).parent / "77477a0/stored"
 
@@ -43,29 +39,26 @@ def test_pickled_objects():
 
 @pytest.mark.parametrize(("method", "calls"), [("fast", 12), ("paper", 29)])
 def test_a_journal_is_replayed_in_full(tmp_path, method, calls):
-    """The points are asked for by name, since the last bits of a path depend on the processor."""
     journal = Path(shutil.copy(STORED / f"{method}.journal", tmp_path))
-    records = [json.loads(line) for line in journal.read_text().splitlines()]
-    points = [np.frombuffer(b64decode(record["x"])) for record in records if "x" in record]
-    with closing(Journal(journal, X0, lt.FunctionOracle(rosen, jac=rosen_der))) as opened:
-        for x in points:
-            assert opened.read(digest(x), [1])[1] == pytest.approx(rosen_der(x), rel=1e-12)
-    result = lt.minimize(rosen, X0, jac=rosen_der, method=method, journal=journal)
-    assert len(points) == calls and result.success and result.nreplayed >= 1
+    points = lt.read_journal(journal)
+    assert len(points) == calls
+    for point in points:
+        assert point["jac"] == pytest.approx(rosen_der(point["x"]), rel=1e-12)
+    options = {"jac": rosen_der, "journal": journal}
+    assert lt.minimize(rosen, X0, **revisiting(points), **options).nreplayed == calls
+    result = lt.minimize(rosen, X0, method=method, **options)
+    assert result.success and result.nreplayed >= 1
 
 
-def test_a_store_is_reported_and_takes_new_runs(tmp_path):
-    dump = (STORED / "mlflow.sql").read_text(encoding="utf-8")
-    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as database:
-        database.executescript(dump.replace("FOLDER", str(tmp_path)))
-    shutil.copytree(STORED / "artifacts", tmp_path / "mlruns")
-    run("report", cwd=tmp_path)
+def test_a_store_is_reported_and_takes_new_runs(tmp_path, command):
+    restore(STORED, tmp_path)
+    command("report")
     with next(tmp_path.glob("report*/summary.csv")).open(encoding="utf-8-sig") as file:
         ratios = {row["solver"]: float(row["calls ratio"]) for row in csv.DictReader(file)}
     assert ratios == pytest.approx({"bfgs": 1, "fast": 1.25})
 
     old = tracked(store(tmp_path))[0].data
-    run("oracle=cosine", "oracle_order=1", cwd=tmp_path)
+    command("oracle=cosine", "oracle_order=1")
     new, *others = tracked(store(tmp_path))
     assert len(others) == 2
     assert old.metrics.keys() <= new.data.metrics.keys()
@@ -76,7 +69,3 @@ def test_a_store_is_reported_and_takes_new_runs(tmp_path):
         written = next(tmp_path.glob(f"outputs/*/*/{name}")).read_text(encoding="utf-8")
         for path in STORED.rglob(name):
             assert set(keys(path.read_text(encoding="utf-8"))) <= set(keys(written))
-
-
-def header(text):
-    return text.splitlines()[0].split(",")
