@@ -29,15 +29,31 @@ class Halfway(lt.SubproblemSolver):
         return proposal._replace(certified=True) if self.boasts else proposal
 
 
-@pytest.mark.parametrize("bounds", [None, [(-2, 2)] * 2])
-def test_a_false_certificate_counts_as_none(bounds):
+class Unfinished(Halfway):
+    """The framework leaves its steps as they are, also within bounds."""
+
+    certifies = False
+
+
+@pytest.mark.parametrize(("solver", "bounds"), [(Halfway, None), (Unfinished, [(-2, 2)] * 2)])
+def test_a_false_certificate_counts_as_none(solver, bounds):
     events = Events()
     options = {"jac": rosen_der, "method": "paper", "max_iter": 40, "bounds": bounds}
-    honest = lt.minimize(rosen, X0, solver=Halfway(False), **options)
-    boastful = lt.minimize(rosen, X0, solver=Halfway(True), listeners=[events], **options)
+    honest = lt.minimize(rosen, X0, solver=solver(False), **options)
+    boastful = lt.minimize(rosen, X0, solver=solver(True), listeners=[events], **options)
     false = sum(not step.model.propose(step.proposal.step).certified for step in events.steps)
-    assert boastful.nuncertified == honest.nuncertified == false
-    assert false > 0 or bounds  # within bounds the framework finishes the step
+    assert boastful.nuncertified == honest.nuncertified == false > 0
+    np.testing.assert_array_equal(boastful.x, honest.x)
+
+
+def test_within_bounds_a_short_step_is_finished_whatever_its_claim():
+    events, solver = Events(), Halfway(True)
+    options = {"jac": rosen_der, "method": "paper", "max_iter": 40, "bounds": [(-2, 2)] * 2}
+    honest = lt.minimize(rosen, X0, solver=Halfway(False), **options)
+    boastful = lt.minimize(rosen, X0, solver=solver, listeners=[events], **options)
+    assert solver.count >= len(events.steps) >= 40
+    assert all(step.model.propose(step.proposal.step).certified for step in events.steps)
+    assert boastful.nuncertified == honest.nuncertified == 0
     np.testing.assert_array_equal(boastful.x, honest.x)
 
 

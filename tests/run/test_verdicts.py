@@ -122,15 +122,31 @@ def test_a_narrow_valley_that_the_steps_have_not_explored(q):
     assert result.fun == pytest.approx(np.linalg.lstsq(design, seen)[1][0], rel=1e-6)
 
 
-@values_or_gradients
-@pytest.mark.parametrize("x0", [[1.7], [1.0, 5.0], [1.0, 5.0, -2.0]])
-@pytest.mark.parametrize("floor", [0, 1])
-def test_a_kink_is_not_called_noise(floor, x0, q):
+beside_a_kink = pytest.mark.parametrize("x0", [[1.7], [1.0, 5.0], [1.0, 5.0, -2.0]])
+
+
+def solve_kinked(floor, x0, q):
     result = lt.minimize(
         lambda x: floor + np.abs(x - 0.3).sum(), x0, jac=lambda x: np.sign(x - 0.3), oracle_order=q
     )
-    assert result.success or (result.status == Status.STALLED and "kink" in result.message)
     assert result.x == pytest.approx(0.3, abs=1e-6)
+    return result
+
+
+@beside_a_kink
+@pytest.mark.parametrize(("floor", "q"), [(0, 0), (1, 0), (1, 1)])
+def test_a_kink_is_not_called_noise(floor, q, x0):
+    result = solve_kinked(floor, x0, q)
+    assert result.status == Status.STALLED and "kink" in result.message
+
+
+@beside_a_kink
+def test_a_kink_is_a_success_if_and_only_if_f_and_its_gradient_are_0(x0):
+    """Whether a step lands exactly on the kink depends on rounding."""
+    result = solve_kinked(0, x0, 1)
+    is_exact = (result.x == 0.3).all()
+    assert result.status == (Status.CONVERGED if is_exact else Status.STALLED)
+    assert ("kink" in result.message) != is_exact
 
 
 def test_a_budget_that_is_spent_along_a_ridge_names_the_kink():
