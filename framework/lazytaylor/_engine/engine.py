@@ -90,13 +90,15 @@ class Engine:
             self.recorder.step(step, accepted, best)
             if accepted:
                 x = trial
-                self.oracle.complete(x)
+                self.oracle.complete(x, up_to=1)
 
             request = self.termination.after_step(step, accepted, best)  # Step 3
             if isinstance(request, Ending):
                 return BlockEnd(best, "solution" if request.is_success else "halt", gain, request)
             if isinstance(request, Point):  # x is a saddle, and this point is below it
                 return BlockEnd(request, "solution", gain)
+            if len(x.derivatives) < tensor.order:
+                self.oracle.complete(x)
             tensor = expect(Tensor, approximator.update(step, accepted, self.oracle))
             if verdict.end or request:  # Step 4
                 return BlockEnd(best, verdict.end or "halt", gain, request)

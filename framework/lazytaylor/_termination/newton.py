@@ -67,8 +67,10 @@ class NewtonSearch:
             next_step, next_edm = model.newton_step(trial, derivatives)
             is_near = origin.f - trial.f <= model.probe_height / math.sqrt(EPS)
             if not (next_edm <= CONTRACTION * edm and is_near):
-                is_better = trial.f < point.f or next_edm < edm
-                return Descent(origin, model, trial if is_better else point, step, edm, enough)
+                if trial.f < point.f or next_edm < edm:
+                    return Descent(origin, model, trial, step, edm, enough)
+                enough = max(enough, source.edm_error(point, step, edm))
+                return Descent(origin, model, point, step, edm, enough)
             point, step, edm = trial, next_step, next_edm
         return Descent(origin, model, point, step, edm, goal.near_zero(point, step, edm, ENOUGH))
 

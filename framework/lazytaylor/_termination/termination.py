@@ -40,7 +40,7 @@ from lazytaylor._termination.stalls import StallWatch
 MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
 
 _LATE = 1e-8  # of the decrease so far: a prediction that marks the end of a run
-_MANY_CHECKS = 8  # that have found a lower point
+_MANY_CHECKS = 3  # that have found a lower point
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
 _CRAWLING = (
     "But the steps have kept coming to a halt where f could still decrease, as they do along a "
