@@ -20,6 +20,7 @@ class Status(IntEnum):
     STALLED = 8
     INTERRUPTED = 9
     FAILED = 10
+    NOT_ATTAINED = 11
     CALLBACK = 99  # SciPy's number for the same event
 
 

@@ -1,40 +1,82 @@
-"""Recognizing that there is no minimum to be reached."""
+"""Recognizing that there is no minimum to be reached.
+
+Either f decreases without limit, or it approaches a limit while some variables grow without one.
+The second happens in a fit whose data favour a limiting form of the model, such as a straight line
+for a saturation curve. It is judged by χ² = 2f/s², with s² = 2f/m for m residuals: a decrease far
+below 1 means nothing to the data.
+"""
+
+from collections import deque
 
 import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
-from lazytaylor._core.tensors import norm
+from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 
-_UNBOUNDED = (
-    1e15  # times the start's scale: such a decrease leaves no digit of the problem as posed
-)
+_UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
+_PERIOD = 5  # times n + 1: the steps between two looks at a fit
+_INSIGNIFICANT = 1e-3  # a decrease of χ² over two periods
+_FAR = 10.0  # times the `Scale.max_move` of the start
+_MOST_NAMES = 5
 
 
 class DivergenceWatch:
-    def __init__(self, tools: Toolkit) -> None:
-        self._scale = tools.scale
+    """`watches_fit` adds the second test. The paper's test by `tol` does without it."""
+
+    def __init__(self, tools: Toolkit, watches_fit: bool) -> None:
+        self._scale, self._variables = tools.scale, tools.counter.variables
+        self._watches_fit = watches_fit
         self._least_f: float | None = None
+        self._steps, self._period = 0, _PERIOD * (tools.setting.n + 1)
+        self._looks: deque[Point] = deque(maxlen=3)
 
     def check(self, origin: Point, best: Point) -> Ending | None:
-        """Return an ending if f seems unbounded below. The first step sets the scale for that."""
-        if self._least_f is None:
-            linear = np.nan_to_num(origin.grad_norm) * max(1.0, norm(origin.x))
+        """Return an ending if the run diverges. It is asked after every step."""
+        self._steps += 1
+        is_due = self._watches_fit and self._steps % self._period == 0
+        return self._unbounded(origin, best) or (self._not_attained(best) if is_due else None)
+
+    def _unbounded(self, origin: Point, best: Point) -> Ending | None:
+        if self._least_f is None:  # the first step sets the scale
+            linear = origin.grad_norm * max(1.0, norm(origin.x))
             variation = max(1.0, abs(origin.f), linear, origin.f - best.f)
             self._least_f = origin.f - _UNBOUNDED * variation
-        if best.f < self._least_f and self._has_no_bound_ahead(best):
-            return Ending(
-                Status.UNBOUNDED,
-                f"f has decreased to {best.f:.3g} and appears to be unbounded below. Check its "
-                "sign, or give bounds that keep the variables where the model is meant to be used.",
-            )
-        return None
+        if not best.f < self._least_f:
+            return None
+        if not self._has_no_bound_ahead(best)[np.abs(self._moves(best)).argmax()]:
+            return None
+        return Ending(
+            Status.UNBOUNDED,
+            f"f has decreased to {best.f:.3g} and appears to be unbounded below. Check its sign, "
+            "or give bounds that keep the variables where the model is meant to be used.",
+        )
 
-    def _has_no_bound_ahead(self, point: Point) -> bool:
-        """Return whether the variable that has come furthest can go on for ever."""
+    def _not_attained(self, best: Point) -> Ending | None:
+        self._looks.append(best)
+        if len(self._looks) < 3 or best.residuals is None:
+            return None
+        if not best.residuals.size * (self._looks[0].f - best.f) < _INSIGNIFICANT * best.f:
+            return None
+        first, second, last = (np.abs(self._moves(point)) for point in self._looks)
+        runs_away = (first < second) & (second < last) & (last > _FAR)
+        runs_away &= self._has_no_bound_ahead(best) & (self._variables.growth(best.x) >= 1)
+        if not runs_away.any():
+            return None
+        names = ", ".join(map(self._variables.name, np.flatnonzero(runs_away)[:_MOST_NAMES]))
+        return Ending(
+            Status.NOT_ATTAINED,
+            "The minimum seems not to be attained: f has all but stopped decreasing, while the "
+            f"size of {names} keeps growing. The data favour a limiting form of the model. Fit "
+            "that simpler model, or bound or fix what grows.",
+        )
+
+    def _moves(self, point: Point) -> Array:
+        return (point.x - self._scale.x0) / self._scale.max_move(self._scale.x0)
+
+    def _has_no_bound_ahead(self, point: Point) -> Mask:
         if point.box is None:
-            return True
-        moves = (point.x - self._scale.x0) / self._scale.max_move(self._scale.x0)
-        return bool(np.isinf(point.box.room(point.x, moves)[np.abs(moves).argmax()]))
+            return np.ones(point.x.size, bool)
+        return np.isinf(point.box.room(point.x, point.x - self._scale.x0))

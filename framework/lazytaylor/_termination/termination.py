@@ -9,7 +9,7 @@ of a plateau, a kink, an edge or noise   see there                classification
 a derivative contradicts the values      BAD_GRADIENT             gradient_check.py,
                                                                   jacobian_check.py
 steps have stalled short of `tol`        NOISE, STALLED           stalls.py
-there is no minimum to be reached        UNBOUNDED                divergence.py
+there is no minimum to be reached        UNBOUNDED, NOT_ATTAINED  divergence.py
 of `max_iter`                            MAX_ITER                 here
 =======================================  =======================  =================
 
@@ -63,7 +63,7 @@ class Termination:
         self._max_iter = math.inf if max_iter is None else max_iter
         self._optimality = None if ftol is None else OptimalityCheck(tools, ftol)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
-        self._divergence = DivergenceWatch(tools)
+        self._divergence = DivergenceWatch(tools, bool(tools.setting.loss) and ftol is not None)
         self._iterations = self._restarts = self._failed_checks = 0
         self._tested: Array | None = None  # the last gradient that was compared with `tol`
         self._is_stalled = False
