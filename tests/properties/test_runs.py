@@ -104,11 +104,6 @@ def test_a_shift_of_x_does_not_matter(kind, problem, data):
     assert_invariant(kind, problem, shift=data.draw(vectors(st.floats(-1e6, 1e6), problem.n)))
 
 
-@pytest.mark.xfail(
-    reason="a fit without a Jacobian finds noise of 5e-9 in a smooth f, and stops that far above",
-    raises=AssertionError,
-    strict=True,
-)
 def test_a_shift_of_x_is_not_taken_for_noise():
     assert_invariant("residuals", Problem(2, 1955297, 2, 0.3), shift=np.array([9951.0, 10.0]))
 

@@ -13,7 +13,7 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale, initial_variation
-from lazytaylor._derivatives.steps import central_steps, least_steps
+from lazytaylor._derivatives.steps import least_steps
 
 # Each of these is the largest entry of a vector over its least.
 _UNEVEN_GRADIENT, _UNEVEN_START, _UNEVEN_LENGTHS = 1e4, 1e3, 300.0
@@ -25,7 +25,6 @@ _EXPLAINED = 0.5  # of the spread of log|g|: the most that scaling by |x0| may l
 
 _BAND, _MOST_BANDS = 100.0, 8  # variables whose |gᵢ| are within this factor share a probe
 _PROBE = 1e-3  # of a length
-_TRIES, _GROWTH = 4, 1e4
 
 
 class Autoscaling:
@@ -33,8 +32,7 @@ class Autoscaling:
         self._scale, self._prober = scale, prober
         self._order = setting.oracle_order
         self._first_step = setting.first_step
-        self._always_zero: Mask | None = None  # the entries of g that have been 0 so far
-        self._is_watching = True
+        self._has_judged = False
         self._units: Array | None = None
         self._lengths: Array | None = None  # that the units were made from
 
@@ -49,7 +47,7 @@ class Autoscaling:
 
     def measure_if_due(self, point: Point) -> None:
         """Measure the lengths from the oracle's derivatives, if they suggest bad scaling."""
-        if not (self._order and self._is_watching):
+        if self._has_judged or not self._order:
             return
         gradient = point.derivatives[1]
         if not self.suggests_bad_scaling(point, gradient, gradient == 0):
@@ -64,20 +62,11 @@ class Autoscaling:
             self._scale.update(lengths, self._scale.noise.epsilon(0), variation)
 
     def suggests_bad_scaling(self, point: Point, gradient: Array, is_zero: Mask) -> bool:
-        """Judge the first gradient, and later ones in which an entry is no longer 0."""
-        if not self._is_watching:
+        """Judge the first gradient. For any later one, return False."""
+        if self._has_judged:
             return False
-        was_zero = self._always_zero
-        self._always_zero = is_zero if was_zero is None else was_zero & is_zero
-        self._is_watching = bool(self._always_zero.any())
-        if was_zero is not None:  # units that were measured while an entry was 0 may be far off
-            is_new = was_zero & ~is_zero & (~self._scale.known | (self._units is not None))
-            return bool(is_new.any()) and self._is_uneven(gradient, is_zero)
-        if is_zero.any() and not self._order:  # is it stationary, or was the difference too short?
-            self._is_watching = not self._have_usual_lengths(point, is_zero)
-            if self._is_watching:
-                return True
-        if self._order > 1 and is_zero.any() and not is_zero.all():  # the Hessian tells at no cost
+        self._has_judged = True
+        if is_zero.any() and not self._order:  # the difference may have been too short
             return True
         if is_zero.all() or self._scale.given is not None or self._scales_by_x0(point, gradient):
             return False
@@ -99,15 +88,8 @@ class Autoscaling:
             self._units = None if least <= units.min() and units.max() <= most else units
         return self._units
 
-    def _have_usual_lengths(self, start: Point, variables: Mask) -> bool:
-        guess, (least, most) = self._scale.lengths[variables], _USUAL_UNITS
-        steps = central_steps(self._scale, start.x)
-        found = self._prober.central(start, np.diag(steps)[variables])
-        lengths = steps[variables] * np.sqrt(abs(start.f) / found.signals(abs(start.f)))
-        return bool(((least <= np.minimum(guess, lengths)) & (lengths <= most)).all())
-
     def _is_uneven(self, gradient: Array, is_zero: Mask) -> bool:
-        sizes = np.abs(gradient * self._scale.lengths if self._scale.is_measured else gradient)
+        sizes = np.abs(gradient)
         # Among many entries some cancel: by chance to 1/n of the others, by symmetry to rounding.
         seen, allowance = sizes[~is_zero], max(1.0, sizes.size / _MANY)
         low = np.partition(seen, place := seen.size // _MANY)[place]
@@ -141,27 +123,12 @@ class Autoscaling:
         # With random signs, so that neighbours in a chain do not cancel each other's curvature.
         signs = np.random.default_rng(0).choice([-1.0, 1.0], x.size)
         steps = _PROBE * np.min(np.where(members, scale.lengths, np.inf), axis=1)
-        curvatures = np.zeros(x.size)
+        probes = members * signs * np.maximum(steps[:, None], least_steps(x))
+        found = self._prober.forward(point, scale.box.inward(x, probes) if scale.box else probes)
         errors = scale.noise.epsilon(1) * np.abs(gradient) / _PROBE
-        for _ in range(_TRIES):
-            probes = members * signs * np.maximum(steps[:, None], least_steps(x))
-            found = self._prober.forward(
-                point, scale.box.inward(x, probes) if scale.box else probes
-            )
-            seen = members & (np.abs(found.products) > errors) & np.isfinite(found.products)
-            ratios = np.where(seen, np.log(np.abs(found.products / found.probes)), 0.0)
-            typical = np.exp(ratios.sum(axis=1) / seen.sum(axis=1))
-            curvatures += np.nan_to_num(typical) @ members
-            # A probe that has changed f but not g shows that f is linear. Any other was too short.
-            changes = np.abs(found.derivatives)
-            is_short = (changes < _PROBE**2 * abs(point.f)) & (changes != 0)
-            is_outside = ~np.isfinite(found.increments)
-            again = np.isnan(typical) & (is_outside | is_short)
-            if not again.any():
-                break
-            steps = np.where(is_outside, steps / _GROWTH, steps * _GROWTH)[again]
-            members = members[again]
-        return curvatures
+        seen = members & (np.abs(found.products) > errors) & np.isfinite(found.products)
+        ratios = np.where(seen, np.log(np.abs(found.products / found.probes)), 0.0)
+        return np.asarray(np.nan_to_num(np.exp(ratios.sum(axis=1) / seen.sum(axis=1))) @ members)
 
 
 def _with_couplings(lengths: Array, hessian: Array) -> Array:

@@ -16,7 +16,6 @@ from lazytaylor._derivatives.steps import forward_steps
 
 _COARSE = 3.0  # a step must be this many times what the error of its gradient moves it by
 _SOON = 30.0  # steps will soon be this many times shorter
-_PATIENCE = 100  # steps before forward differences are tuned anew all the same; it then doubles
 
 
 class GradientError:
@@ -31,11 +30,10 @@ class GradientError:
         self._evaluator, self._scale, self._prober = evaluator, scale, prober
         self._jacobians, self._loss = jacobians, setting.loss
         self._is_from_values = not (setting.oracle_order or jacobians.are_sparse)
-        self._steps, self._patience = 0, _PATIENCE
 
     def is_too_coarse(self, point: Point, step: Array) -> bool:
         """Return whether the gradient is from forward differences that cannot place this step."""
-        if not self._is_forward(point):
+        if not self._is_from_values or self._evaluator.is_central or len(point.derivatives) < 2:
             return False
         scale, h = self._scale, forward_steps(self._scale, point.x)
         if norm(step / h) <= _COARSE:
@@ -47,19 +45,15 @@ class GradientError:
     def reduce_if_due(self, origin: Point, step: Array, best: Point) -> bool:
         """Tune the forward steps anew if they were too coarse for this step, and go over to central
         ones if they soon would be again. Return whether the gradient has changed."""
-        if not self._is_forward(origin):
+        if not self.is_too_coarse(origin, step):
             return False
-        self._steps += 1
-        if self._steps < self._patience and not self.is_too_coarse(origin, step):
-            return False
-        self._steps, self._patience = 0, 2 * self._patience
         self._prober.measure_noise(best)
         self._prober.along_axes(best, is_rough=True)
         self._evaluator.refresh(central=self.is_too_coarse(origin, step / _SOON))
         return True
 
-    def of_central(self, point: Point) -> tuple[Array, Array]:
-        """Return the truncation and rounding errors of each entry of the central gradient.
+    def of_central(self, point: Point) -> Array:
+        """Return the error, of truncation and of rounding, in each entry of the central gradient.
 
         Truncation is estimated from steps twice as long. The even part is compared too, since a
         kink or a pole between the probes cancels in the odd one.
@@ -67,20 +61,14 @@ class GradientError:
         if self._loss and self._jacobians.are_sparse:
             pattern = self._evaluator.jacobian(point) != 0
             weights = np.sqrt(self._loss(self._jacobians.residuals(point))[1] ** 2 @ pattern)
-            return np.zeros(point.x.size), self._jacobians.column_errors() * weights
+            return np.asarray(self._jacobians.column_errors() * weights)
         near = self._prober.along_axes(point)
         far, steps = self._prober.central(point, 2 * near.probes), np.diag(near.probes)
         odd = 2 * (far.derivatives - 2 * near.derivatives)
         even = far.curvatures - 4 * near.curvatures
         truncation = np.maximum(np.abs(odd), np.abs(even)) / (12 * steps)
-        rounding = self._scale.noise.error(point.f) / (2 * steps)
+        errors: Array = truncation + self._scale.noise.error(point.f) / (2 * steps)
         if (box := self._scale.box) is None:
-            return truncation, rounding
+            return errors
         gradient = near.derivatives / steps  # an entry that is surely active need not be exact
-        matters = ~(box.holds(point.x, gradient) & (np.abs(gradient) > truncation + rounding))
-        return truncation * matters, rounding * matters
-
-    def _is_forward(self, point: Point) -> bool:
-        return (
-            self._is_from_values and not self._evaluator.is_central and len(point.derivatives) > 1
-        )
+        return np.where(box.holds(point.x, gradient) & (np.abs(gradient) > errors), 0.0, errors)

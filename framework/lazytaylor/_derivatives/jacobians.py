@@ -20,7 +20,7 @@ from lazytaylor._derivatives.colouring import ColumnGroups, grouped
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale, generic_weights
-from lazytaylor._derivatives.steps import difference_steps, forward_steps, inside_box, least_steps
+from lazytaylor._derivatives.steps import difference_steps, inside_box, least_steps
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
 
@@ -28,7 +28,7 @@ _ROUNDS = 6
 _LEAST_VARIATION, _AMPLE_VARIATION = 1e4, 1e8  # times the error. The second leaves four digits.
 _VISIBLE = 10.0  # times the error: a column that has changed r by less is taken for 0
 _FAR_OFF = 300.0  # a step that is too long or too short by this factor is taken again
-_ZERO_COLUMN_GROWTH, _ZERO_MATRIX_GROWTH = 100.0, 1e3  # of steps that have shown nothing
+_GROWTH = 100.0  # of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.max_move`
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
 _NOISY = 1e-3  # the relative error of a first Jacobian beyond which the noise is measured
@@ -211,12 +211,10 @@ class Jacobians:
             if (is_zero := norms * sizes <= _VISIBLE * error).any():
                 jacobian = times_columns(jacobian, np.where(is_zero, 0.0, 1.0))
                 norms = self._measure(jacobian)
-            best, variations = self._best_steps(point, norms, _ZERO_COLUMN_GROWTH * sizes)
-            far_off = _FAR_OFF
-            if not norms.any():  # rounded outputs, or units that are far from 1
-                best, far_off = _ZERO_MATRIX_GROWTH * sizes, 2.0
+            best, variations = self._best_steps(point, norms, _GROWTH * sizes)
             best, outside = np.minimum(best, longest), ~np.isfinite(norms)
             ratios = np.abs(self._feasible(x, best)) / sizes
+            far_off = _FAR_OFF if norms.any() else 2.0  # it may be rounded outputs, or odd units
             again = (ratios > far_off) | (ratios < 1 / far_off) | outside
             if not (again.any() and rounds_left):
                 break
@@ -271,10 +269,7 @@ class Jacobians:
         return np.minimum(steps, _LONGEST * lengths)
 
     def _best_steps(self, point: Point, norms: Array, otherwise: Array) -> tuple[Array, Array]:
-        """Return the steps for a Jacobian with these column norms, and V.
-
-        A column of zeros takes `otherwise`, or the step of f's own differences if that is longer.
-        """
+        """Return the steps for these column norms, or `otherwise` for 0; and V."""
         scale, x, error = self._scale, point.x, self.residual_error(point)
         # r is taken to curve once it has changed by its first norm, or a variable by its size.
         most = max(self._first_norm, _LEAST_VARIATION * error)
@@ -282,8 +277,6 @@ class Jacobians:
         variations = np.maximum(np.minimum(norms * scale.size(x), most), least)
         lengths, precisions = variations / norms, error / variations
         steps = difference_steps(x, lengths, precisions, central=self.are_central)
-        if scale.is_measured:
-            otherwise = np.maximum(otherwise, forward_steps(scale, x))
         return np.where((steps < math.inf) & (error > 0), steps, otherwise), variations
 
     def _feasible(self, x: Array, steps: Array) -> Array:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import norm
-from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Quantity
+from lazytaylor._evaluation.precision import Precision
 
 SIGNIFICANT = 4.0  # two levels of noise within this factor count as the same
 
@@ -47,13 +47,15 @@ class NoiseEstimate:
 
 
 class NoiseModel:
-    """`residuals` and `gradient` are the norms of their noise. Only `update` changes anything."""
+    """`value` is ε_f, and `residuals` and `gradient` are the norms of their noise.
 
-    def __init__(self, counter: Counter) -> None:
-        self.residuals = self.gradient = 0.0
-        self._counter, self._precision = counter, counter.precision
-        self._value = self._relative_gradient = self._bias = 0.0
-        self._measured_at_f = 0.0  # of a sum of squares
+    Only `update` changes them.
+    """
+
+    def __init__(self, precision: Precision) -> None:
+        self.value = self.residuals = self.gradient = 0.0
+        self._precision = precision
+        self._relative_gradient = self._bias = 0.0
         self._spans_step = False
 
     def update(self, point: Point, estimate: NoiseEstimate) -> bool:
@@ -67,22 +69,15 @@ class NoiseModel:
             self._relative_gradient = min(estimate.relative_gradient, _MOST_GRADIENT_ERROR)
         is_overruled = self._spans_step and (estimate.residuals or 0.0) < self.residuals
         if estimate.value is not None and (estimate.spans_step or not is_overruled):
-            self._value = max(estimate.value, self.value * estimate.spans_step)
+            self.value = max(estimate.value, self.value * estimate.spans_step)
             self._spans_step |= estimate.spans_step
             if estimate.residuals is not None and (r := point.residuals) is not None:
-                self.residuals, self._measured_at_f = estimate.residuals, point.f
+                self.residuals = estimate.residuals
                 if size := norm(r):  # many residuals tell the noise of f better than f does
                     implied = 2 * point.f / size * self.residuals / math.sqrt(r.size)
-                    self._value = max(self._value, implied)
+                    self.value = max(self.value, implied)
         is_same = error / SIGNIFICANT <= self.error(point.f) <= SIGNIFICANT * error
         return not is_same or self._bias > SIGNIFICANT * bias
-
-    @property
-    def value(self) -> float:
-        """ε_f. That of a sum of squares falls with √f."""
-        if 0 <= (f := self._counter.lowest_f) < self._measured_at_f:
-            return self._value * math.sqrt(f / self._measured_at_f)
-        return self._value
 
     def epsilon(self, quantity: Quantity) -> float:
         """Return the relative precision of one of the oracle's outputs."""

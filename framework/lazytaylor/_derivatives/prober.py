@@ -79,10 +79,6 @@ class Prober:
         lengths = steps * np.sqrt(variation / found.signals(variation))
         # If f hardly depends on a variable, its probe gives only a lower bound on its length.
         lengths = np.fmin(lengths, steps * precision ** (-5 / 12))
-        # It may be on an asymptote, where f rises steeply behind it. So its next central step is
-        # no longer than this one, or than `Scale.max_move`.
-        longest = np.maximum(steps, steps / scale.move_ratio(point.x, found.probes))
-        lengths = np.fmin(lengths, longest * precision ** (-1 / 3))
         visible, by_variable = found.visible(error), np.full(point.x.size, np.nan)
         by_variable[np.abs(found.probes[visible]).argmax(axis=1)] = lengths[visible]
         scale.update(by_variable, precision, variation)

@@ -47,8 +47,6 @@ class Scale:
         Of the box: the longest probe that has room on both sides, or twice on one.
     lengths : ndarray
         L, a guess until `is_measured`. It is replaced, never written to.
-    known : ndarray of bool
-        The variables whose length showed when they were last measured.
     measured_variation, precision : float
         The V that L was measured for, and the error of f divided by it.
     shortening : float
@@ -63,7 +61,6 @@ class Scale:
         short = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
         self.lengths = short if given is None else given
         self.is_measured = False
-        self.known = np.zeros(x0.size, bool)
         self.measured_variation, self.precision = 0.0, EPS
         self.first_f = math.nan
         self.shortening = 1.0
@@ -81,7 +78,7 @@ class Scale:
         if not self.is_measured:  # a variable that has shown nothing is no longer than the others
             shortest = np.min(lengths, where=known, initial=math.inf)
             guess = np.minimum(np.maximum(np.abs(self.x0), 1.0), shortest)
-        self.lengths, self.known = np.where(known, lengths, guess), known
+        self.lengths = np.where(known, lengths, guess)
         self.precision, self.measured_variation, self.is_measured = precision, variation, True
 
     def shorten(self) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array, norm
-from lazytaylor._derivatives.jacobians import Jacobians, column_norms
+from lazytaylor._derivatives.jacobians import Jacobians
 from lazytaylor._derivatives.noise import SIGNIFICANT, NoiseEstimate
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._evaluation.counter import Counter
 
 _SHORT = 1e-2  # of `Scale.max_move`: over a longer step, curvature explains any remainder
-_UNEXPECTED = 10.0  # times the known error, or the likely second-order term
+_UNEXPECTED = 10.0  # times the known error
 _INSIGNIFICANT = 0.3  # standard errors: no user minds a step as short as this
 _NOT_QUADRATIC = 0.1  # of e(1)
 _MOST_NOISE = 0.03  # of ‖r‖
@@ -26,7 +26,6 @@ _MOST_NOISE = 0.03  # of ‖r‖
 class StepNoise:
     def __init__(self, counter: Counter, scale: Scale, jacobians: Jacobians) -> None:
         self._counter, self._scale, self._jacobians = counter, scale, jacobians
-        self._suspicions = 0
 
     def explains(self, origin: Point, trial: Point) -> bool:
         """Return whether this failed step has shown more noise than was known."""
@@ -38,19 +37,13 @@ class StepNoise:
         residuals, linear = jacobians.residuals(origin), origin.jacobian @ step
         remainder, size = trial.residuals - residuals - linear, norm(residuals)
         known_error = jacobians.residual_error(origin) + jacobians.product_error(step)
-        if not norm(remainder) > _UNEXPECTED * known_error:
+        if not _UNEXPECTED * known_error < norm(remainder) <= _MOST_NOISE * size:
             return False
-        is_insignificant = norm(linear) <= _INSIGNIFICANT * size / math.sqrt(residuals.size)
-        if is_insignificant and norm(remainder) <= _MOST_NOISE * size:
-            estimate = self._estimate_along(origin, trial, linear, remainder)
-            if estimate is not None:
-                self._scale.noise.update(origin, estimate)
-            return estimate is not None
-        change = float(column_norms(origin.jacobian) @ np.abs(step))
-        if not norm(remainder) > _UNEXPECTED * change * np.fmin(np.divide(change, size), 1.0):
+        if not norm(linear) <= _INSIGNIFICANT * size / math.sqrt(residuals.size):
             return False
-        self._suspicions += 1  # only the 1st, 2nd, 4th, ... is measured, which bounds the cost
-        return self._suspicions.bit_count() == 1 and jacobians.finds_more_noise(origin)
+        if estimate := self._estimate_along(origin, trial, linear, remainder):
+            self._scale.noise.update(origin, estimate)
+        return estimate is not None
 
     def _estimate_along(
         self, origin: Point, trial: Point, linear: Array, whole: Array

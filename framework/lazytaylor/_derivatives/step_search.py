@@ -24,9 +24,7 @@ _LEAST_GROWTH = 8.0
 _SAFE_GROWTH = 1e-3  # of L: a probe that showed nothing grows at most to what may be this long
 _RETREAT = 1 / 64  # from outside the domain
 _NARROW = 1.05  # a bracket of lengths within this factor has nothing more to give
-_DOMINANT = 0.1  # if neither order of difference is below this share of the other, f is steepening
-_BEYOND_DOUBT = 100.0  # times the error, which is known only at the point itself
-_FARTHEST = 1e12  # times `Scale.max_move`
+_FARTHEST = 1e12  # times `Scale.max_move`, if f has been constant in every direction so far
 
 
 def search_steps(
@@ -106,13 +104,9 @@ def _stretches(found: Differences, error: float, variation: float, is_rough: boo
 
 
 def _limits(found: Differences, error: float, factors: Array, longest: Array) -> Array:
-    """Return the greatest factors. A probe goes beyond `Scale.max_move` only if f is nearly linear
-    or nearly even along it, or is constant in every direction."""
-    smaller, larger = np.sort(np.abs([found.derivatives, found.curvatures]), axis=0)
-    is_gentle = found.visible(_BEYOND_DOUBT * error)
-    is_gentle &= smaller <= _DOMINANT * larger + VISIBLE * error
+    """Return the greatest factors: `longest`, unless f is constant in every direction so far."""
     is_constant = len(factors) == found.probes.shape[1] and not found.visible(error).any()
-    may_go_on = (factors >= longest / _NARROW) & (is_gentle | is_constant)
+    may_go_on = (factors >= longest / _NARROW) & is_constant
     return np.where(may_go_on, _FARTHEST * longest, np.maximum(longest, factors))
 
 

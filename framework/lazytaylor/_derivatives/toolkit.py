@@ -40,7 +40,7 @@ class Toolkit:
         jac_pattern: ColumnGroups | None = None,
         diff_step: Array | None = None,
     ) -> Self:
-        noise = NoiseModel(counter)
+        noise = NoiseModel(counter.precision)
         scale = Scale(noise, setting)
         prober = Prober(counter, scale)
         jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step)

@@ -5,6 +5,7 @@ f has stopped decreasing. Where B's curvature is large, one probe along Σ ±d c
 once, by comparing d·(∇f(x + s) − ∇f(x)) with d·B·s. Each other d gets a probe of its own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ _SLACK = 30.0  # times that margin: by how much it may miss what the gradients a
 _LONGEST = 0.03  # of `Scale.max_move`
 _SHORT = 1e-3  # of `Scale.max_move`: over such a probe, a curved valley is still straight
 _LESS, _MORE = 0.75, 3.0  # times B's curvature: by how much the true one may be less, or more
+_TURN = 12  # every so many checks are left to differences: steps by a wrong B can gain for ever
 
 
 class _Probes(NamedTuple):
@@ -42,9 +44,13 @@ class ApproxHessian(ModelSource):
     def __init__(self, tools: Toolkit, goal: Goal) -> None:
         self._evaluator, self._prober = tools.evaluator, tools.prober
         self._scale, self._goal = tools.scale, goal
+        self._estimates = 0
 
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | None:
+        self._estimates += 1
         if point.approx_hess is None or not np.isfinite(point.approx_hess).all():
+            return None
+        if self._estimates % _TURN == 0:
             return None
         matrix, gradient = symmetrize(point.approx_hess), point.derivatives[1]
         margin = self._goal.margin(point)
@@ -57,6 +63,9 @@ class ApproxHessian(ModelSource):
 
     def noise_edm(self, point: Point) -> float:
         return self._scale.noise.value
+
+    def edm_error(self, point: Point) -> float:
+        return math.inf  # B may be anything, so only the probes can tell
 
     def verify(self, descent: Descent) -> Finding:
         point, margin = descent.point, self._goal.margin(descent.point)

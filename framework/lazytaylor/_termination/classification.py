@@ -15,6 +15,8 @@ none of these          STALLED       the model promises a decrease that no step 
 A saddle is left (newton.py), and a wrong derivative is found by the model's source.
 """
 
+import math
+
 import numpy as np
 
 from lazytaylor._core.records import Point
@@ -53,11 +55,6 @@ _UNCONFIRMED_FIT = (
 _Reason = tuple[Status, str]
 
 
-def is_exactly_zero(tools: Toolkit, point: Point) -> bool:
-    """Return whether a positive f has come down to 0, which no loss can improve on."""
-    return point.f == 0 < tools.scale.first_f
-
-
 class Classifier:
     def __init__(self, tools: Toolkit, goal: Goal) -> None:
         self._tools, self._goal = tools, goal
@@ -66,24 +63,24 @@ class Classifier:
     def stationary(self, descent: Descent, finding: Finding) -> Ending:
         """Classify a point where the EDM is negligible and no probe is lower."""
         failure = None
-        if not is_exactly_zero(self._tools, descent.point):
+        if not descent.point.f == 0 < self._scale.first_f:  # no loss can improve on 0
             failure = self._plateau(descent)
             if finding is not Finding.CONFIRMED:
-                failure = failure or self.kink_or_edge(descent) or self._too_noisy(descent)
+                failure = failure or self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or self._minimum(descent))
 
     def dead_end(self, descent: Descent | None) -> Ending:
         """Classify a point where no model could be confirmed, and no step helps."""
         if descent is None or descent.model.source == "gauss_newton":
             return Ending(Status.STALLED, _UNCONFIRMED_FIT)
-        failure = self.kink_or_edge(descent) or self._too_noisy(descent)
+        failure = self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or (Status.STALLED, NO_PROGRESS))
 
     def unless_at_edge(self, lower: Point) -> Point | Ending:
         """Return a lower point, unless it has a value but no derivatives to go on with."""
         return lower if lower.finite else Ending(Status.NOT_FINITE, AT_THE_EDGE)
 
-    def kink_or_edge(self, descent: Descent) -> _Reason | None:
+    def _kink_or_edge(self, descent: Descent) -> _Reason | None:
         """Compare second differences at two lengths along one generic direction."""
         scale, point, model = self._scale, descent.point, descent.model
         # Longer than the model's probes if the noise allows, since x may be just beside the kink.
@@ -133,6 +130,9 @@ class Classifier:
         return Status.CONVERGED, f"{message}."
 
     def _ending(self, descent: Descent, reason: _Reason) -> Ending:
-        point = descent.point
-        goal = max(descent.goal, self._goal.relative(point))
-        return Ending(*reason, point, descent.model, descent.edm, goal, self._goal.margin(point))
+        point, edm, goal = descent.point, descent.edm, self._goal.relative(descent.point)
+        if descent.goal == math.inf:  # the model's promise has proved to be of no worth
+            edm = math.nan
+        else:
+            goal = max(goal, descent.goal)
+        return Ending(*reason, point, descent.model, edm, goal, self._goal.margin(point))

@@ -54,11 +54,6 @@ class CurvatureProbes:
         downhill = np.where(directions @ gradient > 0, -1.0, 1.0)
         found = prober.forward(point, (downhill / np.maximum(ratios, 1.0))[:, None] * directions)
         error = self._noise.error(point.f)
-        stretches = np.sqrt(_AMPLE * error / found.curvatures)
-        is_faint = (error > _QUADRATIC * found.curvatures / 2) & (stretches > 0)
-        if (is_faint := is_faint & (stretches * ratios < 1)).any():
-            directions = np.where(is_faint, stretches, 1.0)[:, None] * found.probes
-            found[is_faint] = prober.forward(point, directions[is_faint])
         misses = np.abs(found.increments - found.derivatives - found.curvatures / 2) + error
         if (unconfirmed := ~(misses < _QUADRATIC * found.curvatures)).any():
             self.is_quadratic = False

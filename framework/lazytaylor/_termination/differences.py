@@ -16,14 +16,12 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import EPS, Array, is_finite
 from lazytaylor._derivatives.directional import Differences
-from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._termination.classification import Classifier, is_exactly_zero
 from lazytaylor._termination.curvature import CurvatureProbes
 from lazytaylor._termination.decision import Ending
-from lazytaylor._termination.goal import AFTER_FAILURE, ENOUGH, Goal
+from lazytaylor._termination.goal import ENOUGH, Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.newton import CONTRACTION
 from lazytaylor._termination.quadratic import RESOLVED, QuadraticModel
@@ -55,19 +53,14 @@ class MeasuredHessian(ModelSource):
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | Ending | None:
         if self._noise.exceeds_rounding(point.f):
             self._prober.measure_noise(point)  # it may have decreased with f
-        for _ in range(2):  # noise that is found on the way can hide the probes that came before
-            error = self._noise.error(point.f)
-            probes = CurvatureProbes(self._tools, point, self._goal.margin(point))
-            model = self._measure(point, probes, is_early)
-            if not isinstance(model, QuadraticModel):
-                return model
-            measured = model
-            if not (len(model.flat) and self._noise.error(point.f) > SIGNIFICANT * error):
-                break
-        self._is_smooth = probes.is_quadratic and len(measured.directions) > 0
+        probes = CurvatureProbes(self._tools, point, self._goal.margin(point))
+        model = self._measure(point, probes, is_early)
+        if not isinstance(model, QuadraticModel):
+            return model
+        self._is_smooth = probes.is_quadratic and len(model.directions) > 0
         self._evaluator.refresh()  # from values, the engine's forward differences would now fail
         fault = self._gradient_check.along(point, probes.disagreement)
-        return fault if isinstance(fault, Ending) else measured
+        return fault if isinstance(fault, Ending) else model
 
     def derivatives(self, trial: Point, model: QuadraticModel) -> Array | None:
         if not model.is_complete:
@@ -82,17 +75,16 @@ class MeasuredHessian(ModelSource):
         # A gradient can be followed where the values have no digits left.
         return 0.0 if self._structure.order else self._noise.error(point.f)
 
-    def edm_error(self, point: Point, step: Array, edm: float) -> float:
-        if is_exactly_zero(self._tools, point):
-            return edm
-        return max(self._goal.margin(point), self._goal.near_zero(point, step, edm, AFTER_FAILURE))
+    def edm_error(self, point: Point) -> float:
+        is_zero = point.f == 0 < self._scale.first_f  # a loss may well be flat beyond that
+        return math.inf if is_zero else self._goal.margin(point)
 
     def verify(self, descent: Descent) -> Finding:
         point, active, goal = descent.point, descent.model.active, self._goal
         if self._structure.order > 1:  # with the oracle's Hessian, no probe has looked ahead
             ahead = point.x + _OVERSHOOT * descent.step
             self._counter.values(point.box.clip(ahead) if point.box else ahead)
-        if self._structure.order and active.any():  # nor has any left the active bounds
+        if active.any():  # no probe at this point has left the active bounds
             steps = generic_weights(point.x.size) * central_steps(self._scale, point.x, point.f)
             self._counter.values(point.x + np.sign(active) * steps)
         # A probe may gain what the model has promised; or all of f, if that is as good as 0.
@@ -104,20 +96,10 @@ class MeasuredHessian(ModelSource):
         return Finding.CONFIRMED if is_plain else Finding.NOTHING_LOWER
 
     def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
-        point, lowest = descent.point, self._counter.lowest
-        if (descent.model.is_complete or not descent.has_moved) and self._prober.measure_noise(
-            point
-        ):
+        point, has_failed = descent.point, not descent.has_moved
+        if (has_failed or descent.model.is_complete) and self._prober.measure_noise(point):
             return True
-        if lowest and point.f - lowest[1].f > self._goal.margin(point):
-            return self._gradient_check.along(point, lowest[0] - point.x)
-        return not descent.has_moved and self._gradient_check.along(point, descent.step)
-
-    def refine(self, descent: Descent) -> bool:
-        if Classifier(self._tools, self._goal).kink_or_edge(descent):
-            return False
-        self._scale.shorten()
-        return True
+        return has_failed and self._gradient_check.along(point, descent.step)
 
     def _measure(
         self, point: Point, probes: CurvatureProbes, is_early: bool

@@ -4,7 +4,6 @@ It costs no call but those for a fresh Jacobian J, which the standard errors nee
 directions are the singular vectors of √W·J (svd.py). jacobian_check.py verifies it.
 """
 
-import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -22,7 +21,6 @@ from lazytaylor._termination.source import Descent, Finding, ModelSource
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
-_DEVIATIONS = 4.0
 
 _WRONG_JACOBIAN = Ending(
     Status.BAD_GRADIENT,
@@ -79,15 +77,11 @@ class GaussNewton(ModelSource):
         error = self._jacobians.residual_error(point, self._loss_gradient(point))
         return max(error * error / 2, of_values)
 
-    def edm_error(self, point: Point, step: Array, edm: float) -> float:
-        """Return what the errors of r, or of a Jacobian that cannot be improved, may add to f."""
-        jacobians, loss_gradient = self._jacobians, self._loss_gradient(point)
-        size = norm(loss_gradient)
-        error = max(jacobians.residual_error(point, loss_gradient) * size, self._goal.margin(point))
-        if self._noise.residuals and (jacobians.are_given or jacobians.are_central):
-            of_jacobian = jacobians.product_error(step) * size / math.sqrt(loss_gradient.size)
-            return max(error, _DEVIATIONS * of_jacobian)
-        return error
+    def edm_error(self, point: Point) -> float:
+        """Return by how much the errors of the residuals may change f."""
+        loss_gradient = self._loss_gradient(point)
+        error = self._jacobians.residual_error(point, loss_gradient) * norm(loss_gradient)
+        return max(error, self._goal.margin(point))
 
     def verify(self, descent: Descent) -> Finding:
         model = descent.model
@@ -97,16 +91,9 @@ class GaussNewton(ModelSource):
 
     def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
         point = descent.point
-        if not descent.has_converged:
-            step = self._tools.scale.limited(point.x, descent.step)
-            return self._tools.step_noise.explains(point, self._evaluator.at(point.x + step))
-        if self._jacobians.finds_more_noise(point):
+        if self._jacobians.finds_more_noise(point) or self._evaluator.refine_jacobian(point):
             return True
         return _WRONG_JACOBIAN if finding is Finding.WRONG_DERIVATIVE else False
-
-    def refine(self, descent: Descent) -> bool:
-        point = descent.point
-        return self._jacobians.finds_more_noise(point) or self._evaluator.refine_jacobian(point)
 
     def _loss_gradient(self, point: Point) -> Array:
         return self._loss(self._jacobians.residuals(point))[1]

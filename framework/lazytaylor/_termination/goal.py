@@ -17,7 +17,7 @@ from lazytaylor._derivatives.scale import Scale
 
 # The power of ftol where f tends to 0. Its least value may lie just above 0, so steps go on beyond
 # what is ENOUGH for as long as they are cheap.
-AIM, ENOUGH, AFTER_FAILURE = 2.5, 2.0, 1.75
+AIM, ENOUGH = 2.5, 2.0
 
 _LEAST_DECREASE = math.sqrt(EPS)  # of |f|: a start at the minimum has no D to go by
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise

@@ -38,7 +38,7 @@ def confirm_gradient_norm(tools: Toolkit, point: Point, tol: float) -> Ending | 
         gradient = gradient if point.box is None else point.box.projected(point.x, gradient)
         if norm(gradient) > tol:
             return None
-        error = np.add(*tools.gradient_error.of_central(point))
+        error = tools.gradient_error.of_central(point)
         if norm(np.abs(gradient) + error) <= tol:
             message = "The estimated gradient's norm is within the tolerance."
             return Ending(Status.CONVERGED, message, point)

@@ -10,11 +10,13 @@ only says when to look. The status rests on these steps, which are the same for 
 3. Verify the model with a few probes. If they or the steps find a lower point, the run goes on.
 4. Classify the point (classification.py).
 
-If the model and f disagree, the cause is sought: noise, a wrong derivative, or inaccurate
-differences. A cheap model that cannot decide gives way to one by differences.
+If the model and f disagree, the cause is sought. A wrong derivative ends the run. With newly found
+noise, or more accurate differences, the steps are repeated. A cheap model that cannot decide gives
+way to one by differences.
 """
 
-from dataclasses import replace
+import math
+from typing import NamedTuple
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array
@@ -26,17 +28,22 @@ from lazytaylor._termination.differences import MeasuredHessian
 from lazytaylor._termination.gauss_newton import GaussNewton
 from lazytaylor._termination.goal import AIM, ENOUGH, Goal
 from lazytaylor._termination.log_scale import leave_zero
-from lazytaylor._termination.newton import CONTRACTION, NewtonSearch
-from lazytaylor._termination.source import Finding, ModelSource
+from lazytaylor._termination.newton import NewtonSearch
+from lazytaylor._termination.quadratic import QuadraticModel
+from lazytaylor._termination.source import Descent, Finding, ModelSource
 
 _ATTEMPTS = 4  # models from one source
-_MOST_SMALL_GAINS = 8  # checks in a row that gain no more than their own probes do
-_MOST_CHEAP_GAINS = 11  # checks in a row that a cheap model ends: a wrong one can gain for ever
+_DEFERRALS = 2  # times that the engine may go on when a cheap model's Newton step has failed
 # Newton steps in a measured model finish in fewer calls than the engine's. So that check may come
 # early, when the predicted decrease is too large by this power of ftol. If it was too early, the
 # next waits for a prediction that is smaller by the second factor.
 _EARLY_POWER, _EARLY_BACKOFF = -1 / 3, 1e6
-_DEFERRALS = 2
+
+
+class _Undecided(NamedTuple):
+    """One source cannot tell. `descent` is its last, if it had a model at all."""
+
+    descent: Descent | None
 
 
 def _sources(tools: Toolkit, goal: Goal) -> list[ModelSource]:
@@ -55,8 +62,8 @@ class OptimalityCheck:
         self._sources = _sources(tools, self._goal)
         self._search = NewtonSearch(tools, self._goal)
         self._classifier = Classifier(tools, self._goal)
-        self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, float("inf")
-        self._small_gains = self._cheap_gains = self._deferrals = 0
+        self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, math.inf
+        self._deferrals = 0
 
     def run_if_due(self, point: Point, step: Array, predicted: float) -> Decision:
         """Run the check if the engine's next step predicts a negligible decrease, or nearly."""
@@ -74,62 +81,58 @@ class OptimalityCheck:
             return self.run(point, is_early=True)
         return None
 
-    def run(self, start: Point, is_early: bool = False) -> Decision:
-        """Return how the run ends, or a lower point. An early check may give up, with None."""
-        descent, finding = None, Finding.UNDECIDED
+    def run(self, point: Point, is_early: bool = False) -> Decision:
+        """Return how the run ends, a lower point, or None if it is too soon to tell."""
+        descent = None
         for source in self._sources:
-            if (
-                source.is_cheap
-                and self._cheap_gains >= _MOST_CHEAP_GAINS
-                and len(self._sources) > 1
-            ):
-                continue
-            self._cheap_gains = self._cheap_gains + 1 if source.is_cheap else 0
-            point = start
-            for attempts_left in reversed(range(_ATTEMPTS)):
-                model = source.estimate(point, is_early)  # Step 1
-                if isinstance(model, Ending):
-                    return model
-                if model is None:
-                    break
-                if lower := self._search.leave_saddle(point, model):
-                    return self._classifier.unless_at_edge(lower)
-
-                descent = self._search.descend(point, model, source)  # Step 2
-                point = descent.point
-
-                finding = (
-                    source.verify(descent) if descent.has_converged else Finding.INACCURATE
-                )  # Step 3
-                if finding in (Finding.CONFIRMED, Finding.NOTHING_LOWER):
-                    lower = leave_zero(self._tools, point, self._goal.margin(point))
-                    return lower or self._classifier.stationary(descent, finding)  # Step 4
-                if finding is Finding.UNDECIDED:
-                    break
-
-                # The model has not explained f. A small gain may be a fault of the oracle.
-                gain = self._search.gain(start, descent, source, finding)
-                if not gain > model.probe_height and (fault := source.diagnose(descent, finding)):
-                    if isinstance(fault, Ending):
-                        return fault
-                    continue
-                if lower := self._search.lower_point(start, descent, gain):
-                    is_small = start.f - lower.f <= model.probe_height
-                    self._small_gains = self._small_gains + 1 if is_small else 0
-                    if self._small_gains < _MOST_SMALL_GAINS:
-                        return self._classifier.unless_at_edge(lower)
-                    if lower is not point:
-                        return self._classifier.dead_end(replace(descent, point=lower))
-                if source.is_cheap and not descent.has_converged and self._deferrals < _DEFERRALS:
-                    self._deferrals += 1
-                    return None
-                if not (attempts_left and source.refine(descent)):
-                    break
-            self._deferrals = 0
-        if is_early and model is None:
+            outcome = self._check(source, point, is_early)
+            if not isinstance(outcome, _Undecided):
+                return outcome
+            descent = outcome.descent
+        if is_early:
             self._early_below = 0.0
             return None
-        if descent and descent.edm <= (goal := descent.model.probe_height / CONTRACTION):
-            # The probes surround the point, and none is lower.
-            return self._classifier.stationary(replace(descent, goal=goal), Finding.NOTHING_LOWER)
         return self._classifier.dead_end(descent)
+
+    def _check(self, source: ModelSource, start: Point, is_early: bool) -> Decision | _Undecided:
+        """Run the four steps with one source of the model."""
+        search, classifier, point = self._search, self._classifier, start
+        for _ in range(_ATTEMPTS):
+            # Step 1
+            model = source.estimate(point, is_early)
+            if not isinstance(model, QuadraticModel):
+                return model or _Undecided(None)
+            # Step 2
+            if lower := search.leave_saddle(point, model):
+                return classifier.unless_at_edge(lower)
+            descent = search.descend(point, model, source)
+            point = descent.point
+            if self._defers(source, descent):
+                return None
+            # Step 3
+            finding = source.verify(descent) if descent.has_converged else Finding.INACCURATE
+            if finding is Finding.UNDECIDED:
+                break
+            # Step 4
+            if finding in (Finding.CONFIRMED, Finding.NOTHING_LOWER):
+                lower = leave_zero(self._tools, point, self._goal.margin(point))
+                return lower or classifier.stationary(descent, finding)
+
+            # The model has not explained f. A gain that is no greater than the probes' own
+            # differences may come from a fault of the oracle.
+            by_probes = finding is Finding.LOWER_PROBE or not source.is_cheap
+            lower = search.lower_point(start, descent, by_probes)
+            is_clear = lower and self._tools.evaluator.decrease(start, lower) > model.probe_height
+            fault = not is_clear and source.diagnose(descent, finding)
+            if isinstance(fault, Ending):
+                return fault
+            if not fault:
+                return classifier.unless_at_edge(lower) if lower else _Undecided(descent)
+        return _Undecided(descent)
+
+    def _defers(self, source: ModelSource, descent: Descent) -> bool:
+        """In a curved valley a Newton step fails where the engine's regularized one succeeds."""
+        is_large = descent.edm > self._goal.margin(descent.point)
+        has_failed = source.is_cheap and descent.has_failed and is_large
+        self._deferrals += has_failed
+        return has_failed and self._deferrals <= _DEFERRALS

@@ -1,6 +1,5 @@
 """The part of the optimality check that depends on what the problem offers."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -17,6 +16,7 @@ class Descent:
     """Newton steps in one model have led from `origin` to `point`.
 
     `step` is the next one, `edm` the decrease that it promises, and `goal` what is negligible.
+    If that step `has_failed`, the goal includes the error of the EDM.
     """
 
     origin: Point
@@ -25,6 +25,7 @@ class Descent:
     step: Array
     edm: float
     goal: float
+    has_failed: bool = False
 
     @property
     def has_converged(self) -> bool:
@@ -74,9 +75,9 @@ class ModelSource(ABC):
     def noise_edm(self, point: Point) -> float:
         """Return the EDM that the errors of the oracle's answers alone would give."""
 
-    def edm_error(self, point: Point, step: Array, edm: float) -> float:
+    @abstractmethod
+    def edm_error(self, point: Point) -> float:
         """Return how large an EDM may be all error, given that its Newton step has failed."""
-        return math.inf
 
     @abstractmethod
     def verify(self, descent: Descent) -> Finding:
@@ -84,11 +85,8 @@ class ModelSource(ABC):
 
     @abstractmethod
     def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
-        """Look for a fault of the oracle where the model and f disagree.
+        """Find out why the model and f disagree.
 
-        Return an ending for a wrong derivative, True if new noise is found, and otherwise False.
+        Return an ending for a wrong derivative, and otherwise whether another estimate would be
+        better: because noise has been found, or the differences have been refined.
         """
-
-    def refine(self, descent: Descent) -> bool:
-        """Make the next estimate more accurate. Return False if that cannot help."""
-        return False

@@ -76,7 +76,8 @@ class StallWatch:
             tools.evaluator.refresh()
             return True
         if not has_gradient:
-            return self._diagnose_differences(best)
+            error = norm(tools.gradient_error.of_central(best))
+            return False if best.grad_norm > SIGNIFICANT * error else self._below_noise(best)
         check = GradientCheck(tools)
         if fault := check.along(best, check.steepest_direction(best), for_tol=True):
             self._gradient_noise = best.grad_norm
@@ -92,16 +93,6 @@ class StallWatch:
             if math.isfinite(self._least_norm):
                 self._idle = self._stalls = 0
             self._least_norm = grad_norm
-
-    def _diagnose_differences(self, best: Point) -> Ending | bool:
-        truncation, rounding = self._tools.gradient_error.of_central(best)
-        if (truncation > SIGNIFICANT * rounding).any() and self._stalls < _STALLS:
-            self._scale.shorten()
-            self._tools.evaluator.refresh()
-            return True
-        if not best.grad_norm > SIGNIFICANT * norm(truncation + rounding):
-            return self._below_noise(best)
-        return False
 
     def _below_noise(self, best: Point) -> Ending:
         return Ending(
