@@ -1,4 +1,4 @@
-"""`curve_fit`: from a model and data to residuals."""
+"""`curve_fit` turns a model and data into residuals for `least_squares`."""
 
 import inspect
 import warnings
@@ -45,21 +45,21 @@ def curve_fit(
     f : callable
         The model.
     xdata : array_like or object
-        What the model takes first.
+        The independent variable, which is the model's first argument.
     ydata : array_like
         The measurements.
     p0 : array_like, optional
-        The start. By default 1 for each parameter of `f`, or a point well inside the bounds.
+        The initial guess. The default is 1 for each parameter of `f`, or a point inside the bounds.
     sigma : float, array_like or matrix, optional
         The standard deviations of `ydata`, or its covariance matrix.
     absolute_sigma : bool
-        Believe the size of `sigma`, rather than take it from the residuals.
+        Take `sigma` as absolute. Otherwise the covariance is scaled by the residuals' variance.
     check_finite : bool, optional
-        Refuse data with NaN or inf. By default unless there is a `nan_policy`.
+        Refuse data with NaN or inf. This is the default unless there is a `nan_policy`.
     bounds, method, **options
         As for `least_squares`.
     jac : callable, optional
-        ``jac(xdata, *parameters)``: the model's derivatives, one row for each measurement.
+        ``jac(xdata, *parameters)`` returns the model's derivatives, one row for each measurement.
     full_output : bool
         Also return `least_squares`'s result (with ``fvec``), its message, and 1.
     nan_policy : {"raise", "omit"}, optional
@@ -68,12 +68,14 @@ def curve_fit(
     Returns
     -------
     parameters, covariance : ndarray
-        The entries of a parameter that the data do not determine are inf, with a warning.
+        If the data do not determine a parameter, its row and column of the covariance are inf, and
+        there is a warning.
 
     Raises
     ------
     RuntimeError
-        If no minimum was found. Its attribute ``result`` has the best point so far.
+        If no minimum was found, or none is attained because parameters keep growing. Its attribute
+        ``result`` has the status and the best point so far.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""`least_squares`: SciPy's arguments and result, around a run on the residuals."""
+"""`least_squares` gives a run on residuals the arguments and result of SciPy's function."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -59,53 +59,59 @@ def least_squares(
 ) -> OptimizeResult:
     """Minimize ½ Σ rᵢ(x)², or a robust loss of the residuals, as SciPy's function does.
 
-    It also takes every keyword of `minimize`, such as `tol`, `max_calls` and `journal`.
+    It also takes the run options of `minimize`, such as `tol`, `max_calls` and `journal`.
     docs/fitting.md lists where it differs from SciPy's.
 
     Parameters
     ----------
     fun : callable, ResidualOracle or str
-        ``fun(x, *args, **kwargs)`` returns the vector of residuals. Or an oracle that has them.
+        ``fun(x, *args, **kwargs)`` returns the vector of residuals. An oracle must have residuals.
     x0 : array_like or dict
-        The start. An oracle may bring its own. A dict names the parameters, as in `minimize`.
+        The starting point. An oracle may supply its own. A dict names the parameters, as in
+        `minimize`.
     jac : callable or bool, optional
         The Jacobian, one row for each residual. True means that `fun` returns both. Without it,
-        differences are taken now and then.
+        the Jacobian is estimated by finite differences at some steps, and updated between them.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Each side is one number, or one for each variable. Equal bounds fix a variable.
     method : str, Preset or Baseline, optional
-        ``"fast_squares"``, which SciPy's three names also mean; or any method of `minimize`.
+        Any method of `minimize`. The default and SciPy's three names all mean ``"fast_squares"``.
     ftol, xtol, gtol : float, optional
-        The least of those given is `minimize`'s `ftol`.
+        The smallest one given is used as `minimize`'s `ftol`.
     x_scale : float or array_like, optional
-        A unit for each variable. By default, or with ``"jac"``, it follows the Jacobian.
+        A characteristic scale for each variable. By default, or with ``"jac"``, it is taken from
+        the Jacobian.
     loss : {"linear", "soft_l1", "huber", "cauchy", "arctan"} or callable
         ρ in f = ½ Σ C²·ρ(rᵢ²/C²). A function returns ρ(z), ρ′(z) and ρ″(z) as three rows.
     f_scale : float
-        C.
+        The scale C in that formula.
     diff_step : float or array_like, optional
-        The least step of a difference, relative to x. By default it is fitted to the noise.
+        The smallest difference step, relative to x. By default the step is adapted to the noise.
     tr_solver, tr_options
         Ignored. A sparse Jacobian of more than 100 variables stays sparse, and is factorized.
     jac_sparsity : array_like or sparse matrix, optional
-        Where the Jacobian may have entries. Variables that share no residual then share a probe.
+        The Jacobian's sparsity pattern. Variables that share no residual are then perturbed in the
+        same call.
     max_nfev : int, optional
-        The most calls, not counting those for differences. `max_calls` counts all.
+        The maximum number of calls, without those for finite differences and checks. `max_calls`
+        counts every call.
     verbose : int
         Above 0, print a summary.
     absolute_sigma : bool
         The residuals are already divided by their standard deviations, so `cov` is not scaled
-        by the size that they have.
+        by their estimated variance.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With SciPy's ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``, ``active_mask``,
-        ``nfev``, ``njev``, ``success`` and ``message``; with `minimize`'s ``status`` (0 is
-        success), ``ncalls`` and ``history``; and with ``cov`` and ``stderr``. Each row of
-        ``undetermined`` is a direction in which the data leave x free; a parameter that has a
-        share in one has an infinite error. With a sparse Jacobian of more than 1000 variables,
-        ``cov`` is None and ``stderr`` NaN.
+        It has SciPy's ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``, ``active_mask``,
+        ``nfev``, ``njev``, ``success`` and ``message``. It also has the other fields of `minimize`,
+        such as ``status`` (where 0 is success), ``ncalls``, ``edm`` and ``history``.
+
+        ``cov`` is the covariance of the parameters, and ``stderr`` their standard errors. Each row
+        of ``undetermined`` is a direction that the data do not determine, and a parameter that is
+        part of one has an infinite error. With a sparse Jacobian of more than 1000 variables,
+        ``cov`` is None and ``stderr`` is NaN.
 
     Examples
     --------

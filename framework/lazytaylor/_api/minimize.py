@@ -1,4 +1,4 @@
-"""`minimize`: from functions in SciPy's style, or an oracle, to a run."""
+"""`minimize` turns functions in SciPy's style, or an oracle, into a run."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -35,9 +35,9 @@ def minimize(
     fun : callable, Oracle or str
         ``fun(x, *args) -> float``; or an oracle, as an object or by name.
     x0 : array_like or dict
-        The start. An oracle may bring its own. Given a dict of numbers and arrays, the functions
-        get such a dict, `jac` may return one, `bounds` and `x_scale` may be dicts, and the result
-        has ``params`` and ``names`` beside the flat ``x``.
+        The starting point. An oracle may supply its own. If it is a dict of numbers and arrays,
+        the functions receive such a dict, `jac` may return one, `bounds` and `x_scale` may be
+        dicts, and the result has ``params`` and ``names`` beside the flat ``x``.
     args : tuple
         Extra arguments of `fun`, `jac`, `hess` and `hessp`.
     jac : callable or bool, optional
@@ -48,74 +48,76 @@ def minimize(
     hessp : callable, optional
         ``hessp(x, v, *args)`` is the Hessian times a flat vector. ``nhev`` counts these products.
     hess_sparsity : array_like, sparse matrix or str, optional
-        Where the Hessian may have entries, of shape (n, n); one triangle will do. A few gradients
-        then give all of it. Text is a reference like ``model.py:pattern``.
+        The Hessian's sparsity pattern, of shape (n, n), or one triangle of it. A few gradients
+        then determine the Hessian. A string is a reference like ``model.py:pattern``.
     approx_hess : callable or True, optional
         A Gauss–Newton or Fisher matrix that comes with the gradient. It is called right after
         `jac`, at the same point; True means that `fun` returns (value, gradient, matrix). Secant
-        pairs correct it, and no verdict rests on it.
+        updates correct it. The optimality check looks only along its eigenvectors, and can miss
+        negative curvature between them unless you give `curvature_tol`.
     bounds : scipy.optimize.Bounds or sequence of pairs, optional
-        (lower, upper) for each variable, with None for no bound. No call leaves them, and equal
-        ones fix a variable. They replace an oracle's own.
+        (lower, upper) for each variable, with None for no bound. The functions are never called
+        outside them, and equal bounds fix a variable. They replace an oracle's own.
     fixed : sequence of names or indices, optional
-        Variables that stay at their start.
+        Variables that keep their values from `x0`.
     log_scale : sequence of names or indices, or True, optional
         Positive variables whose logarithms the method works with. The functions, `bounds` and
-        the result keep your units; `tol`, `grad_norm` and `x_scale` are of the logarithms.
+        the result keep your units; `tol`, `grad_norm` and `x_scale` refer to the logarithms.
     catch : exception class or sequence of them, optional
-        Exceptions that mean "no value here", as NaN does. ``nfailed`` counts such points.
+        Exceptions that mean that f has no value there, as NaN does. ``nfailed`` counts such points.
     starts : int, optional
-        Run from this many space-filling points within the bounds, side by side on the `workers`.
-        `x0` is the first, and may be left out. The result is the best one's, with the counts of
-        all, and has ``starts`` and ``minima``. Budgets hold for each start.
+        Run from this many Sobol points within the bounds, in parallel on the `workers`. `x0` is
+        the first, and may be left out. The result is that of the best start, with the calls of
+        all, and has ``starts`` and ``minima``. The budgets apply to each start separately.
     seed : int
-        Of those points.
+        The seed that scrambles those points.
     start : int, optional
-        Run only this one of them, counted from 0.
+        Run only the start with this number, counted from 0.
     method : str, Preset or Baseline
-        ``"fast"``, ``"paper"``, or a peer such as ``"bfgs"``.
+        ``"fast"``, ``"paper"``, or a baseline such as ``"bfgs"``.
     order : int, optional
         The model's order p. Derivatives up to p − 1 are used, and those that are missing are
-        made by differences. By default one above the highest given; ``"fast"`` takes at least 2.
+        estimated by finite differences. The default is one above the highest derivative given,
+        up to 3, and at least 2 for ``"fast"``.
     tol : float, optional
-        Stop when the (projected) gradient's 2-norm is at most this. Given neither `tol` nor `ftol`,
-        ``"fast"`` takes ``ftol=1e-12``, and other methods ``tol=1e-5``.
+        Stop when the (projected) gradient's 2-norm is at most this. If you give neither `tol` nor
+        `ftol`, ``"fast"`` uses ``ftol=1e-12`` (1e-8 with `approx_hess`), and ``"paper"`` and the
+        baselines use ``tol=1e-5``.
     ftol : float, optional
-        Stop when the decrease that is left is at most this share of abs(f) and of the decrease so
-        far, or is lost in the noise. It has no units, and is not met on a plateau, nor at a saddle
-        but for a faint one among more than 40 variables (docs/stopping.md).
+        Stop when the estimated remaining decrease is at most this fraction both of abs(f) and of
+        the decrease so far, or is below the noise. The test has no units, and also checks for
+        plateaus and saddle points. docs/stopping.md gives its limits.
     x_scale : float or array_like, optional
-        For each variable, a change that matters about as much as any other's. By default it is
-        measured, if the first gradient suggests that 1 will not do.
+        A characteristic scale for each variable. By default it is 1, or is measured if the first
+        gradient suggests that the problem is badly scaled.
     first_step : float, optional
-        The length of the first step, in units of `x_scale`; it is never longer.
+        The largest length of the first step, in units of `x_scale`.
     max_calls : int, optional
-        The most points to evaluate. By default 2000·(n + 1).
+        The maximum number of points to evaluate. The default is 2000·(n + 1).
     callback : callable, optional
         ``callback(x)`` or ``callback(intermediate_result)``, called after each accepted step.
         It may raise StopIteration.
     approximator, solver, adapter : str, component or dict, optional
-        Another component, by name or as an object; or options for the method's own.
+        A component to use in place of the method's own, or a dict of options for that one.
     oracle_order : int, optional
         Hide the derivatives above this order.
     curvature_tol : float, optional
-        Stop only where also no eigenvalue of a fresh Hessian is below ``-curvature_tol``.
+        Also require that no eigenvalue of the Hessian at the solution is below ``-curvature_tol``.
     max_time : float, optional
-        Seconds. No call is started that is expected to end later.
+        A time limit in seconds. No call is started that is expected to end after it.
     max_iter : int, optional
-        The most accepted steps.
+        The maximum number of accepted steps.
     workers : int, concurrent.futures.Executor or map-like callable, optional
-        How many calls may run at once, on threads (-1: one a core); or the executor to run them
-        on; or a function like ``multiprocessing.Pool().map``.
+        The number of calls that may run at once on threads, with -1 for one on each core; or an
+        executor to run them on; or a function like ``multiprocessing.Pool().map``.
     processes : bool
-        Use processes for a number of `workers`: for functions that hold the GIL or are not
-        thread-safe.
+        Use processes instead of threads, for functions that hold the GIL or are not thread-safe.
     vectorized : bool
-        The functions take a matrix with one point a row, and return one answer a row.
+        The functions take a matrix with a point in each row, and return an answer for each row.
     journal : path, optional
         Save every evaluation in this file, and replay those that it already holds.
     check_gradient : bool
-        Compare `jac` with differences of `fun` before the run.
+        Compare `jac` with finite differences of `fun` before the run.
     keep_iterates : bool
         Keep every trial point in ``history["x"]``.
     tensor_error : bool
@@ -126,10 +128,14 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        With SciPy's usual fields, ``ncalls`` (distinct points) and ``history``. ``success`` is
-        true only if `tol` or `ftol` was met; otherwise ``x`` is the best point so far, and
-        ``status`` is the `Status` that says why. With bounds, ``active_mask`` is −1 for a variable
-        on its lower bound and 1 on its upper one.
+        It has SciPy's usual fields, ``ncalls`` (the distinct points evaluated) and ``history``.
+        ``success`` is true only if `tol` or `ftol` was met. Otherwise ``x`` is the best point so
+        far, and ``status`` is the `Status` that says why.
+
+        If the optimality check of `ftol` ended the run, ``edm`` is the estimated distance to the
+        minimum, ``edm_goal`` is its goal, and ``local_model`` is the `LocalModel` behind them.
+        ``noise`` is the estimated error of f. With bounds, ``active_mask`` is −1 for a variable on
+        its lower bound and 1 on its upper one. docs/configuration.md lists every field.
 
     Examples
     --------

@@ -31,11 +31,11 @@ def scipy_method(
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as ``method=`` to `scipy.optimize.minimize`.
+    """Run lazytaylor when passed as ``method=`` to `scipy.optimize.minimize`.
 
     The options are SciPy's ``maxiter``, ``maxfun``, ``gtol`` and ``disp``, and every keyword of
     `lazytaylor.minimize`. Constraints other than bounds are refused. As with SciPy's own
-    methods, a start where f is not finite gives a failed result and no exception.
+    methods, a start where f is not finite gives a failed result instead of an exception.
 
     Examples
     --------
