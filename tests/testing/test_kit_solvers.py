@@ -143,5 +143,5 @@ def test_a_solver_for_sparse_jacobians_is_held_to_its_predictions():
 
 
 def test_a_prediction_from_the_slope_alone_is_reported():
-    with pytest.warns(UserWarning, match="`predicted` .* times the fall"):
+    with pytest.warns(UserWarning, match="`predicted` .* times the decrease"):
         check(predicting(lambda model, found: -model.slope @ found.step), orders=[2])

@@ -1,1 +1,1 @@
-"""The `lazytaylor` command."""
+"""This package implements the `lazytaylor` command."""

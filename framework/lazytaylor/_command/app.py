@@ -1,4 +1,4 @@
-"""The Hydra app: configs made from the plugins, and Hydra's errors as one line."""
+"""This module runs the Hydra app, makes configs from the plugins, and shortens Hydra's errors."""
 
 import argparse
 import functools
@@ -67,7 +67,7 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
 
 
 def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str]:
-    """The overrides with which it asks to be run again, if it does."""
+    """Run the app, and return the overrides with which it asks to be run again, if any."""
     sys.argv[1:] = arguments
     try:
         app()
@@ -77,7 +77,7 @@ def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str]:
 
 
 def _store_components() -> dict[str, list[str]]:
-    """Give the run and each component a config from its fields. Returns who has each option."""
+    """Register a config for the run and each component, and return each option's components."""
     ConfigStore.instance().store("run_options", RunOptions.plain_defaults())
     manager = plugin_manager()
     owners: dict[str, list[str]] = {}
@@ -102,7 +102,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _checked_config_dir(arguments: list[str]) -> Path | None:
-    """Hydra takes the first of two configs with one name, and would silently skip the user's."""
+    """Return --config-dir, and refuse a config in it that a built-in one would silently hide."""
     parser = argparse.ArgumentParser(prog="lazytaylor", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd", type=Path)
     given = parser.parse_known_args([a for a in arguments if a != "-c"])[0]
@@ -118,7 +118,7 @@ def _checked_config_dir(arguments: list[str]) -> Path | None:
 
 
 def _check_flags(arguments: list[str]) -> None:
-    """Hydra would answer with its whole usage."""
+    """Refuse an unknown flag in one line, where Hydra would print its whole usage."""
     for path in map(Path, arguments[:1]):
         if is_yaml(path) and path.is_file():
             raise UsageError(f"run it with --config-dir {path.parent} --config-name {path.stem}")
@@ -146,7 +146,7 @@ def _flags_first(arguments: list[str]) -> list[str]:
 
 
 def _quoted(argument: str) -> str:
-    """Hydra's grammar wants quotes around accents and brackets, which the shell has removed."""
+    """Restore the quotes that Hydra needs around accents and brackets, which the shell removed."""
     key, equals, value = argument.partition("=")
     if argument.startswith("-") or not equals:
         return argument

@@ -1,4 +1,4 @@
-"""What a sweep varies: the problem, or the solver."""
+"""This module finds out whether a sweep varies the problem or the solver."""
 
 import itertools
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ def varies_the_solver(config: DictConfig) -> bool:
 
 
 def swept_problems(config: DictConfig) -> list[Problem]:
-    """Each combination of the values that the sweep gives to the problem's keys."""
+    """Return each combination of the values that the sweep gives to the problem's keys."""
     overrides = _overrides(config)
     for budget in (o for o in overrides if o.is_sweep_override() and _root(o) in _BUDGETS):
         raise UsageError(f"{budget.input_line}: a failure's score grows with the budget, so fix it")
@@ -47,7 +47,7 @@ def swept_problems(config: DictConfig) -> list[Problem]:
 
 
 def _overrides(config: DictConfig) -> list[Any]:
-    """The sweeper's own, then the command's, which win."""
+    """Return the overrides of the sweeper and of the command, where the command's win."""
     sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, resolve=False)
     typed: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
     lines = [*(f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()), *typed]

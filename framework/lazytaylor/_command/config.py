@@ -1,4 +1,4 @@
-"""From a job's config to the arguments of `minimize`."""
+"""This module turns a job's config into the arguments of `minimize`."""
 
 import os
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ _SCORE_KEYS = ("score", "held_out", "penalty")  # these concern the job, and not
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
-    """Dotted keys; a group's name stands under the group's own key."""
+    """Return the config with dotted keys, and each group's choice under the group's own key."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, Mapping) and key not in _BY_NAME:
@@ -56,7 +56,7 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
 
 
 def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `minimize`."""
+    """Return the arguments of `minimize`."""
     arguments = {key: value for key, value in config.items() if key not in _COMMAND_KEYS}
     for kind in ("method", *PARTS):
         arguments[kind] = _component(kind, config.get(kind))

@@ -1,4 +1,4 @@
-"""What the command shows, and how it hears signals."""
+"""This module prints the command's messages and progress, and handles its signals."""
 
 import functools
 import logging
@@ -25,7 +25,7 @@ _LINE_SECONDS = 10.0
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM, which ends a run just as Ctrl-C does."""
+    """This is raised at SIGTERM, which ends a run just as Ctrl-C does."""
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def complain(message: str, kind: str = "error") -> None:
 
 @functools.cache
 def hide_password_of(uri: str) -> None:
-    """From every log: Hydra repeats each job's overrides, and MLflow its driver's errors."""
+    """Hide the password from all logs, where Hydra repeats overrides and MLflow driver errors."""
     if without_password(uri) == uri:
         return
     make = logging.getLogRecordFactory()
@@ -83,7 +83,7 @@ def _format_warning(
 
 
 class Progress:
-    """One line that is redrawn on a terminal; elsewhere plain lines, ever less often."""
+    """This listener redraws one line on a terminal, and elsewhere prints lines ever less often."""
 
     def __init__(self) -> None:
         self._live = sys.stderr.isatty()
@@ -93,9 +93,9 @@ class Progress:
     @hookimpl
     def lazytaylor_step(self, record: Mapping[str, float]) -> None:
         self._rows += 1
-        waited = time.monotonic() - self._shown
+        elapsed = time.monotonic() - self._shown
         doubled = self._rows.bit_count() == 1
-        if not (waited > _REDRAW_SECONDS if self._live else doubled or waited > _LINE_SECONDS):
+        if not (elapsed > _REDRAW_SECONDS if self._live else doubled or elapsed > _LINE_SECONDS):
             return
         self._shown = time.monotonic()
         line = f"calls {record['oracle_calls']:>6}   f {record['f']:<15.8g}"

@@ -1,4 +1,4 @@
-"""The user's folders of configs, as Hydra should find them."""
+"""This module lets Hydra read the user's config folders through `read_config`."""
 
 import builtins
 from pathlib import Path
@@ -58,7 +58,7 @@ class _Folder(ConfigSource):
         return sorted(kinds[results_filter])
 
     def _file(self, config_path: str) -> Path:
-        """The file as it is named, or with .yaml, or else with another spelling of that."""
+        """Return the file as it is named, or with .yaml, or with another spelling of that."""
         named = Path(self.path, config_path)
         if is_yaml(named):
             return named

@@ -1,4 +1,4 @@
-"""What one command knows that its jobs need, wherever a launcher sends them."""
+"""This module holds the state that a command passes to its jobs, wherever they run."""
 
 import os
 import shlex
@@ -20,9 +20,9 @@ class Invocation:
     folder: Path
     plugins: list[str]
     environment_uri: str | None
-    command: str  # as it could be typed again, but for passwords
+    command: str  # as it could be typed again, without passwords
     sweep_id: str | None = None
-    compares: bool = False  # it is a sweep over more than the problem
+    compares: bool = False  # whether it is a sweep over more than the problem
     problems: Sequence["Problem"] = ()  # what each job with a score runs
     exit_code: int = 0
 

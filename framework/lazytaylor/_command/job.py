@@ -1,4 +1,4 @@
-"""One job of the command: from a config to a tracked run."""
+"""This module runs one job of the command, from its config to a tracked run."""
 
 import contextlib
 import functools
@@ -37,13 +37,13 @@ def tracking_uri(invocation: Invocation, uri: str | None) -> str:
 
 
 def job_number() -> int | None:
-    """None outside a sweep."""
+    """Return the job's number, or None outside a sweep."""
     hydra = HydraConfig.get()
     return hydra.job.num if hydra.mode == RunMode.MULTIRUN else None
 
 
 def run_job(invocation: Invocation, raw_config: DictConfig) -> float:
-    """Returns f for Hydra's sweepers; NaN if the job failed, so that the others go on."""
+    """Return f for Hydra's sweepers, or NaN if the job failed, so that the other jobs go on."""
     hydra = HydraConfig.get()
     outcome = Outcome(Path(hydra.runtime.output_dir), job_number())
     try:
@@ -64,25 +64,25 @@ def run_problem(
     outcome: Outcome,
     listeners: Sequence[object] = (),
 ) -> bool:
-    """Whether it ended without an error, which is shown and not raised."""
+    """Run one problem, and return whether it ended without an error. An error is only printed."""
     in_sweep = job_number() is not None
     (outcome.folder / ERROR_FILE).unlink(missing_ok=True)
     console.setup_console()
     try:
         config = resolve(raw_config)
         if invocation.compares and config.get("tol") is None and config.get("ftol") is None:
-            config["tol"] = PAPER_TOL  # each method's own default would be another test
+            config["tol"] = PAPER_TOL  # each method's own default would be a different test
         invocation.load_plugins()
         outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
         is_alone = not (in_sweep or outcome.has_starts or listeners)  # else the store is open
         make: Callable[..., Tracker] = Tracker
-        if is_alone and background.is_worth_it():
+        if is_alone and background.can_fork():
             make = functools.partial(background.LateTracker, background.BackgroundWriter())
         outcome.tracker = _tracker(make, invocation, config, overrides, outcome.folder)
         with _in_folder(invocation):
             arguments = to_arguments(config)
         if isinstance(arguments["method"], Baseline):
-            # In a sweep beside presets it must run, and its record must not claim what it lacks.
+            # A baseline must run in a sweep that sets these options, and must not log them.
             unused = NOT_FOR_BASELINES
             arguments |= dict.fromkeys(unused) | {"tensor_error": False}
             config = {key: value for key, value in config.items() if key not in unused}
@@ -106,7 +106,7 @@ def run_problem(
 
 
 def _in_folder(invocation: Invocation) -> contextlib.AbstractContextManager[Any]:
-    """Relative paths mean the folder of the command, also on a worker that starts elsewhere."""
+    """Change to the command's folder, so that relative paths hold on any worker."""
     return contextlib.chdir(invocation.folder if invocation.folder.is_dir() else ".")
 
 
@@ -137,13 +137,13 @@ def _tracker(
 
 
 def overrides_of(hydra: Any) -> list[str]:
-    """As they were typed: what they interpolate may not be known yet."""
+    """Return the overrides as they were typed, since their interpolations may not resolve yet."""
     typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)
     return [without_password(override) for override in typed]
 
 
 def _run_name(params: Mapping[str, Any], overrides: list[str]) -> str:
-    """The method, the problem, and the other overrides."""
+    """Return a name made of the method, the problem and the other overrides."""
     problem = (
         params.get("oracle.name") or params.get("oracle.fun") or params.get("oracle.residuals")
     )
@@ -155,7 +155,7 @@ def _run_name(params: Mapping[str, Any], overrides: list[str]) -> str:
 
 
 def _workers(given: Any) -> contextlib.AbstractContextManager[Any]:
-    """A number, or an executor that the config describes in Hydra's way."""
+    """Return a context for `workers`, which may describe an executor by Hydra's `_target_`."""
     if not (isinstance(given, Mapping) and "_target_" in given):
         return contextlib.nullcontext(given)
     try:
@@ -165,13 +165,13 @@ def _workers(given: Any) -> contextlib.AbstractContextManager[Any]:
     return executor
 
 
-def is_in_turn(launcher: Any) -> bool:
+def is_serial(launcher: Any) -> bool:
     return bool(launcher._target_.endswith("BasicLauncher"))
 
 
 def _blas_limit(threads: Any) -> contextlib.AbstractContextManager[Any]:
-    in_turn = job_number() is None or is_in_turn(HydraConfig.get().launcher)
-    if threads is None and in_turn:
+    serial = job_number() is None or is_serial(HydraConfig.get().launcher)
+    if threads is None and serial:
         return contextlib.nullcontext()
     limit: contextlib.AbstractContextManager[Any]
     limit = threadpool_limits(1 if threads is None else count("blas_threads", threads, 1))

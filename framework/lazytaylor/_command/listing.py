@@ -1,4 +1,4 @@
-"""`lazytaylor list`."""
+"""`lazytaylor list` prints every component with its options."""
 
 import argparse
 import inspect

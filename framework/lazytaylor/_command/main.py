@@ -1,4 +1,4 @@
-"""The command's entry point: which subcommand, and what a mistake looks like."""
+"""This is the command's entry point, which picks the subcommand and reports errors."""
 
 import argparse
 import functools

@@ -1,4 +1,4 @@
-"""What a job keeps and shows of its result."""
+"""This module saves and prints a job's result."""
 
 import json
 import math
@@ -22,9 +22,10 @@ from lazytaylor._tracking.writer import Place
 
 
 class Outcome:
-    """Keeps the result, which `minimize` cannot return when it is interrupted.
+    """This listener keeps the result, which `minimize` cannot return when it is interrupted.
 
-    `job` is its number in a sweep. With `has_starts` it hears many runs, each with its own folder.
+    `job` is the job's number in a sweep. With `has_starts` it receives many runs, and saves each in
+    its own folder.
     """
 
     def __init__(self, folder: Path, job: int | None) -> None:
@@ -37,7 +38,7 @@ class Outcome:
 
     @hookimpl(wrapper=True)
     def lazytaylor_finish(self, result: OptimizeResult):  # type: ignore[no-untyped-def]
-        """On disk before the store gets a chance to hang."""
+        """Save the result to disk first, in case the store hangs."""
         self.result = result
         save(result, self.folder / f"start_{result.start}" if self.has_starts else self.folder)
         answers = yield
@@ -48,7 +49,7 @@ class Outcome:
         return answers
 
     def complete(self, result: OptimizeResult, oracle: Oracle) -> None:
-        """With what `minimize` has returned."""
+        """Take the result that `minimize` has returned, and save the fitted curves."""
         self.result = result
         if self.has_starts:
             save(result, self.folder)
@@ -58,7 +59,7 @@ class Outcome:
             complain(f"the fitted curves are not kept: {type(error).__name__}: {error}", "warning")
 
     def show(self) -> None:
-        """The result comes first; then the store is waited for."""
+        """Print the result, and then wait for the store."""
         result, tracker = self.result, self.tracker
         if result is None or tracker is None or (self.has_starts and "starts" not in result):
             return
@@ -108,7 +109,7 @@ def _line(result: OptimizeResult) -> str:
 
 
 def viewer(uri: str, subcommand: str = "ui") -> str:
-    """The command that opens this store."""
+    """Return the command that opens this store."""
     if uri == store.resolve_uri(None):
         return f"lazytaylor {subcommand}"
     return f"lazytaylor {subcommand} --uri {shlex.quote(without_password(uri))}"

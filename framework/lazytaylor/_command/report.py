@@ -1,4 +1,4 @@
-"""`lazytaylor report`."""
+"""`lazytaylor report` writes figures and tables from the MLflow store."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A job that runs a set of problems, and returns what they cost for a sweeper to minimize."""
+"""A scored job runs a set of problems, and returns their cost for a sweeper to minimize."""
 
 import json
 import math
@@ -42,13 +42,16 @@ class Scoring(NamedTuple):
         return cls(config.score, held_out, penalty)
 
     def are_held_out(self, count: int) -> list[bool]:
-        """The same for every job. In turn, they would fall in step with the sweep's last key."""
+        """Return which problems are held out, which is the same for every job.
+
+        They are drawn at random, since alternating ones would follow the sweep's last key.
+        """
         held = min(max(int(self.held_out * count), self.held_out > 0), count - 1)
         return [bool(place < held) for place in np.random.default_rng(0).permutation(count)]
 
 
 class _Meter:
-    """What a problem's runs have spent, without opening the store or saving files."""
+    """This listener measures the cost of a problem's runs, without tracking and saving files."""
 
     def __init__(self) -> None:
         self.spent, self.budget, self._begun = dict.fromkeys(_UNITS, 0.0), 0, time.perf_counter()
@@ -66,7 +69,7 @@ class _Meter:
         return (yield)
 
     def cost(self, scoring: Scoring, is_solved: bool) -> float:
-        """A failure is charged by its whole budget, so that it does not pay to fail early."""
+        """Return the cost. A failure is charged by its budget, so failing early gains nothing."""
         if is_solved:
             return self.spent[scoring.score]
         each = self.spent["time"] / max(self.spent["rounds"], 1) if scoring.score == "time" else 1
@@ -74,7 +77,7 @@ class _Meter:
 
 
 def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
-    """Infinite if a run was refused: a NaN would end Optuna's search."""
+    """Return the score, or inf if a run was refused, since NaN would end Optuna's search."""
     hydra, scoring, rows = HydraConfig.get(), Scoring.of(raw_config), []
     folder, problems = Path(hydra.runtime.output_dir), invocation.problems or [Problem([], {})]
     taken = set(map(key_of, problems[0].overrides))
@@ -125,7 +128,7 @@ def read_scores(files: Iterable[Path]) -> list[dict[str, Any]]:
 
 
 def best_of(records: list[dict[str, Any]]) -> str:
-    """Chosen by the score alone, or the held-out part would be tuned on too."""
+    """Describe the job with the best score. The held-out problems play no part in the choice."""
     best = min(records, key=lambda record: record["score"])
     own = [o for o in best["overrides"] if not all(o in other["overrides"] for other in records)]
     return " ".join(["best:", f"#{best['job']}", *own]) + f": {_line(best)}"

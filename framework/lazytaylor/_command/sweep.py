@@ -1,4 +1,4 @@
-"""The MLflow run that stands for a whole sweep, and under which its jobs are grouped."""
+"""This module manages the MLflow run that stands for a sweep and groups its jobs."""
 
 import sys
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from lazytaylor._command.axes import swept_problems, varies_the_solver
 from lazytaylor._command.console import ERROR, complain, hide_password_of
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import ERROR_FILE, is_in_turn, overrides_of, tracking_uri
+from lazytaylor._command.job import ERROR_FILE, is_serial, overrides_of, tracking_uri
 from lazytaylor._command.outcome import viewer
 from lazytaylor._command.scores import SCORE_FILE, Scoring, best_of, read_scores
 from lazytaylor._command.sweep_summary import log_scores, summarize
@@ -23,19 +23,24 @@ from lazytaylor._tracking.tracker import versions
 
 
 class SweepAgain(BaseException):
-    """Asks for the command as a sweep with other overrides. Hydra would swallow an Exception."""
+    """This asks to rerun the command as a sweep with other overrides.
+
+    It is a BaseException, because Hydra would swallow an Exception.
+    """
 
     def __init__(self, overrides: list[str]) -> None:
         self.overrides = overrides
 
 
 class SweepRefused(BaseException):
-    """Carries its cause past Hydra, which would only warn of that and go on."""
+    """This carries its cause past Hydra, which would only warn of an Exception and go on."""
 
 
-def _early(config: DictConfig, key: str, default: Any = None) -> Any:
-    """A value before any job, when ``${hydra:...}`` does not work yet; `default` if only a job
-    can know it."""
+def _value_before_jobs(config: DictConfig, key: str, default: Any = None) -> Any:
+    """Return a config value before any job has started, when ``${hydra:...}`` does not work yet.
+
+    If only a job can resolve it, return `default`.
+    """
     with suppress(OmegaConfBaseException):
         return OmegaConf.select(config, key)
     with suppress(OmegaConfBaseException):
@@ -50,10 +55,10 @@ def _own_overrides(config: DictConfig) -> list[str]:
 
 
 def _starts(config: DictConfig) -> int:
-    """How many starts one job would run."""
-    count = _early(config, "starts")
+    """Return how many starts one job would run."""
+    count = _value_before_jobs(config, "starts")
     is_swept = any(o.lstrip("+").startswith("start=") for o in overrides_of(config.hydra))
-    is_one = is_swept or _early(config, "start") is not None
+    is_one = is_swept or _value_before_jobs(config, "start") is not None
     return count if isinstance(count, int) and count > 0 and not is_one else 0
 
 
@@ -65,18 +70,20 @@ class _Sweep:
         self._earlier: set[tuple[Path, int]] = set()  # the files of a folder that is used again
 
     def open(self, config: DictConfig, folder: str) -> None:
-        """This also creates the store, before the jobs can race to."""
+        """Create the sweep's run. This also creates the store, before the jobs can race to."""
         try:
-            self._deal_out(config)
+            self._distribute(config)
         except Exception as error:
             raise SweepRefused from error
         self._folder, self._has_jobs = Path(folder).resolve(), folder != config.hydra.run.dir
         self._earlier = self._files(ERROR_FILE) | self._files(SCORE_FILE)
-        self._invocation.compares = varies_the_solver(config) or bool(_early(config, "score"))
-        self._uri = tracking_uri(self._invocation, _early(config, "tracking.uri"))
+        self._invocation.compares = varies_the_solver(config) or bool(
+            _value_before_jobs(config, "score")
+        )
+        self._uri = tracking_uri(self._invocation, _value_before_jobs(config, "tracking.uri"))
         hide_password_of(self._uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
-        experiment = _early(config, "tracking.experiment", "lazytaylor")
+        experiment = _value_before_jobs(config, "tracking.experiment", "lazytaylor")
         try:
             run = store.connect(self._uri).create_run(
                 store.experiment_id(self._uri, str(experiment)),
@@ -93,9 +100,9 @@ class _Sweep:
         else:
             self._invocation.sweep_id = run.info.run_id
 
-    def _deal_out(self, config: DictConfig) -> None:
-        """With a score, every job gets all problems. Otherwise each start may get a job."""
-        if _early(config, "score") is not None:
+    def _distribute(self, config: DictConfig) -> None:
+        """Give every scored job all problems, or else give each start a job under a launcher."""
+        if _value_before_jobs(config, "score") is not None:
             scoring = Scoring.of(config)
             if problems := swept_problems(config):
                 self._invocation.problems = problems
@@ -103,13 +110,13 @@ class _Sweep:
                 news = f"Each job runs {len(problems)} problems, {held} of them held out"
                 print(f"{news}; Hydra names only the first.", file=sys.stderr, flush=True)
                 raise SweepAgain(problems[0].overrides)
-        elif _starts(config) and not is_in_turn(config.hydra.launcher):
+        elif _starts(config) and not is_serial(config.hydra.launcher):
             raise SweepAgain([f"start=range({_starts(config)})"])
 
     def close(self, status: str) -> None:
         if self._folder is None:
             return
-        # The store may be gone, or the workers may have other disks, so both are asked.
+        # The store may be gone, or the workers may have other disks, so both are checked.
         failed = len(self._files(ERROR_FILE))
         scores = read_scores(path for path, _ in self._files(SCORE_FILE))
         if len(scores) > 1:
@@ -124,7 +131,7 @@ class _Sweep:
             complain(f"{failed} of the {what} failed; each left {ERROR_FILE} under {self._folder}")
 
     def _files(self, name: str) -> set[tuple[Path, int]]:
-        """Those that this sweep has written."""
+        """Return the files of this name that this sweep has written."""
         assert self._folder is not None
         found = {(path, path.stat().st_mtime_ns) for path in self._folder.rglob(name)}
         return found - self._earlier
@@ -148,7 +155,7 @@ class _Sweep:
 
 
 class SweepCallback(Callback):
-    """Hydra makes this from the config, so the sweep in progress is kept on the class."""
+    """Hydra creates this callback from the config, so the current sweep is kept on the class."""
 
     _current: ClassVar[_Sweep | None] = None
 
@@ -169,5 +176,7 @@ class SweepCallback(Callback):
             self._current.open(config, config.hydra.sweep.dir)
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if self._current is not None and (_starts(config) or _early(config, "score") is not None):
+        if self._current is not None and (
+            _starts(config) or _value_before_jobs(config, "score") is not None
+        ):
             self._current.open(config, config.hydra.run.dir)

@@ -1,4 +1,4 @@
-"""The summary that a sweep's own run carries."""
+"""This module logs a summary of a sweep's jobs to the sweep's own run."""
 
 import re
 from collections import Counter, defaultdict
@@ -30,7 +30,7 @@ def summarize(client: Any, sweep_id: str, runs: list[Any]) -> None:
 
 
 def log_scores(client: Any, sweep_id: str, scores: list[dict[str, Any]]) -> None:
-    """As curves against the job's number."""
+    """Log the scores as curves against the job's number."""
     from mlflow.entities import Metric
 
     for name in ("score", "score_held_out"):
@@ -40,7 +40,7 @@ def log_scores(client: Any, sweep_id: str, scores: list[dict[str, Any]]) -> None
 
 
 def _table(runs: list[Any]) -> str:
-    """In Markdown, a row for each solver."""
+    """Return a Markdown table with a row for each solver."""
     by_solver = defaultdict[str, list[Any]](list)
     for solver, run in zip(label_runs([chosen_params(run) for run in runs])[1], runs, strict=True):
         by_solver[solver].append(run)

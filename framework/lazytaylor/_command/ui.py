@@ -1,4 +1,4 @@
-"""`lazytaylor ui`."""
+"""`lazytaylor ui` serves MLflow's dashboard, and prints links into it."""
 
 import argparse
 import os
@@ -41,7 +41,9 @@ def ui(arguments: list[str]) -> int:
     command = [sys.executable, "-m", "mlflow", "server"]
     command += ["--host", "127.0.0.1", "--port", str(options.port), "--workers", "1"]
     # Not as an argument, in which every user of the machine could read its password.
-    backend = {"MLFLOW_BACKEND_STORE_URI": database.reach(uri) if database.is_sql(uri) else uri}
+    backend = {
+        "MLFLOW_BACKEND_STORE_URI": database.check_connection(uri) if database.is_sql(uri) else uri
+    }
     sys.stdout.flush()
     os.execve(sys.executable, command, store.ENVIRONMENT | _QUIET | dict(os.environ) | backend)
 
@@ -66,7 +68,7 @@ def _print_links(uri: str, address: str) -> None:
 
 
 def _has_view(client: Any, experiment: str) -> bool:
-    """An experiment that was made by an earlier release, or by the user, is given it now."""
+    """Add our saved view to an experiment that lacks it, and return whether it now has it."""
     ((key, view),) = dashboard.VIEW.items()
     try:
         if key not in client.get_experiment(experiment).tags:

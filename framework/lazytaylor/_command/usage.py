@@ -1,4 +1,4 @@
-"""`lazytaylor --help` on its own. Hydra would take seconds to list the same groups."""
+"""This module answers a bare `lazytaylor --help`, for which Hydra would take seconds."""
 
 from importlib.resources import files
 from string import Template

@@ -1,4 +1,4 @@
-"""One config file, as an editor, a word processor or a web page leaves it."""
+"""This module reads a config file that an editor, word processor or web page may have mangled."""
 
 import functools
 import io
@@ -24,11 +24,11 @@ def is_yaml(path: Path) -> bool:
 
 
 def read_config(path: Path) -> tuple[DictConfig | ListConfig, str | None]:
-    """The config, and the package that its header names."""
+    """Return the config, and the package that its header names."""
     written = "\n".join(re.split(r"\r\n?", read_text(path)))
     text = _ODD_SPACE.sub(" ", written)
     try:
-        _warn_of_gaps(path, text)
+        _warn_of_missing_values(path, text)
         config = OmegaConf.load(io.StringIO(_with_values_of(written, text)))
     except yaml.MarkedYAMLError as error:
         raise UsageError(f"{path}, {_explain(error)}") from None
@@ -39,7 +39,7 @@ def read_config(path: Path) -> tuple[DictConfig | ListConfig, str | None]:
 
 
 def _with_values_of(written: str, text: str) -> str:
-    """An odd space within a value is the user's text. Anywhere else it was meant as a space."""
+    """Return `text` with the unusual spaces of `written` restored, but only within values."""
     if written == text:
         return text
     letters = list(text)
@@ -55,7 +55,7 @@ def _as_spaces(indentation: re.Match[str]) -> str:
 
 
 @functools.cache  # every job of a sweep reads the file again
-def _warn_of_gaps(path: Path, text: str) -> None:
+def _warn_of_missing_values(path: Path, text: str) -> None:
     if not text.strip():
         warnings.warn(f"{path} is empty", RunWarning, 2)
     for key, value in pairwise(yaml.parse(text)):
@@ -67,7 +67,7 @@ def _warn_of_gaps(path: Path, text: str) -> None:
 
 
 def _explain(error: Any) -> str:
-    """A mistake often shows only lines later, so both places are named."""
+    """Describe a YAML error, with the line where its context begins, which may be much earlier."""
     found = f"line {error.problem_mark.line + 1}: {error.problem}"
     begun = error.context_mark
     if begun is None or begun.line == error.problem_mark.line:

@@ -1,1 +1,1 @@
-"""From the MLflow store to one page."""
+"""This package turns the runs in an MLflow store into one page."""

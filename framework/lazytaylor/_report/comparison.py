@@ -1,4 +1,4 @@
-"""Who solved what, and at what cost."""
+"""This module finds which solver solved which problem, and at what cost."""
 
 import math
 from collections import Counter
@@ -21,7 +21,7 @@ _BROKEN = ("failed", "interrupted", "unfinished")
 
 @dataclass
 class Comparison:
-    """A grid of runs. Where one was repeated, the latest counts."""
+    """This is a grid of runs by problem and solver. Of repeated runs, the latest counts."""
 
     problems: list[str]
     solvers: list[str]
@@ -36,8 +36,8 @@ class Comparison:
         runs = selection.runs
         problems, solvers, varied = label_runs([selection.chosen[run.id] for run in runs])
         grid = dict(zip(zip(problems, solvers, strict=True), runs, strict=True))
-        # f is the one test that a solver without gradients can share, or runs that stopped by
-        # different tests. Alone, a solver would be its own yardstick.
+        # Solvers without gradients, or with different stopping tests, can be compared only by f.
+        # That needs two solvers, since a single one always attains its own lowest value.
         values_only = any(run.params.get("oracle_order") == "0" for run in runs)
         tests = {
             (run.params.get("tol") == "None", p) for run, p in zip(runs, problems, strict=True)
@@ -50,7 +50,7 @@ class Comparison:
     def __post_init__(self) -> None:
         functions = {p: function_of(run.params) for (p, _), run in self.grid.items()}
         self.is_one_function = len(set(functions.values())) == 1
-        # What is drawn as a whole for an interval, since the seeds of a function are alike.
+        # The bootstrap resamples whole functions, since the seeds of one function are correlated.
         self._unit = {p: p if self.is_one_function else str(f) for p, f in functions.items()}
         self.lowest = dict.fromkeys(self.problems, math.inf)
         for (problem, _), run in self.grid.items():
@@ -58,7 +58,7 @@ class Comparison:
                 self.lowest[problem] = min(self.lowest[problem], run.history["f"].min())
 
     def cost(self, problem: str, solver: str, column: str = "oracle_calls") -> float:
-        """The calls (or rounds, or seconds) to solve it; inf for a failure."""
+        """Return the calls, rounds or seconds that solving it took, or inf for a failure."""
         if self.by_value:
             return self.cost_to_reach(problem, solver, self.tau, column)
         run = self.grid.get((problem, solver))
@@ -67,11 +67,11 @@ class Comparison:
         return float(run.history[column][-1])
 
     def costs(self) -> Array:
-        """The calls, with a row for each solver."""
+        """Return the calls, with a row for each solver and a column for each problem."""
         return np.array([[self.cost(p, s) for p in self.problems] for s in self.solvers])
 
     def cost_to_reach(self, problem: str, solver: str, tau: float, column: str) -> float:
-        """The cost until f ≤ f_low + τ·(f(x0) − f_low)."""
+        """Return the cost until f ≤ f_low + τ·(f(x0) − f_low)."""
         run = self.grid.get((problem, solver))
         if run is None or run.status in _BROKEN or not run.history:
             return math.inf
@@ -80,7 +80,10 @@ class Comparison:
         return float(run.history[column][reached[0]]) if reached.size else math.inf
 
     def reference(self, name: str | None) -> str:
-        """By default the first baseline that has solved anything, or else the first such solver."""
+        """Return the solver that ratios refer to, by default the first baseline with a solution.
+
+        If no baseline has solved anything, it is the first solver that has.
+        """
         if name is not None and name not in self.solvers:
             raise UsageError.unknown("solver for --reference:", name, self.solvers)
         baselines = (s for (_, s), run in self.grid.items() if "adapter" not in run.params)
@@ -94,7 +97,7 @@ class Comparison:
             run.history["rounds"][-1] < run.calls for run in self.grid.values() if run.history
         )
         ratios = {"calls ratio": "oracle_calls"} | ({"rounds ratio": "rounds"} if parallel else {})
-        # A ratio between solvers that were told different things must not pass for a fair one.
+        # A ratio between solvers that had different derivatives must not pass for a fair one.
         unequal = len({run.highest_derivative for run in self.grid.values()} - {None}) > 1
         rows = []
         for solver in self.solvers:
@@ -119,8 +122,11 @@ class Comparison:
         return rows
 
     def ranking(self) -> list[dict[str, object]]:
-        """By the number solved, and then by the mean place. Ratios would not do: they leave out
-        the problems that a solver fails, so that giving up early improves them."""
+        """Rank the solvers by the number of problems solved, and then by their mean place.
+
+        Ratios would not do: they leave out the problems that a solver fails, so giving up early
+        improves them.
+        """
         costs = self.costs()
         solved, places = np.isfinite(costs), rankdata(costs, axis=0).mean(axis=1)
         wins = (solved & (costs == costs.min(axis=0))).sum(axis=1)
@@ -149,7 +155,7 @@ class Comparison:
         return rows
 
     def _ratio(self, problems: list[str], solver: str, reference: str, column: str) -> list[float]:
-        """The geometric mean, and the ends of its interval."""
+        """Return the geometric mean of the cost ratios, and the ends of its interval."""
         if not problems:
             return [math.nan] * 3
         logs = np.log(

@@ -1,4 +1,4 @@
-"""The figures that every report has."""
+"""This module draws the convergence plots and profiles that compare solvers."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -25,8 +25,10 @@ Curves = Mapping[str, tuple[Array, Array]]
 
 
 def _staircases(panel: Axes, curves: Curves) -> None:
-    """Markers stand at even distances along the x axis, whose scale must be set. Each curve has
-    places of its own, so that curves which coincide can all be seen."""
+    """Draw step curves, with markers evenly spaced along the x axis, whose scale must be set.
+
+    The markers of different curves are staggered, so that curves which coincide can all be seen.
+    """
     scale = panel.xaxis.get_transform()
     ends = [x for xs, _ in curves.values() if xs.size for x in (xs[0], xs[-1])] or [1.0]
     left, right = scale.transform([min(ends), max(ends)])
@@ -89,7 +91,7 @@ def convergence(comparison: Comparison) -> list[Section]:
 
 
 def _shares(measures: Mapping[str, Sequence[float]], xlabel: str, panel: Axes) -> None:
-    """For each solver, the share of problems whose measure is at most x."""
+    """Draw, for each solver, the share of problems whose measure is at most x."""
     finite = [value for values in measures.values() for value in values if math.isfinite(value)]
     left, right = min([1.0, *finite]), 1.3 * max([2.0, *finite])
     curves = {}

@@ -1,4 +1,4 @@
-"""How far a mean over problems can be trusted."""
+"""This module computes confidence intervals for a mean over problems."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ FEWEST_UNITS = 5
 
 
 def interval_of_mean(values: Array, units: Sequence[str]) -> tuple[float, float]:
-    """A 95% bootstrap interval. The values of one unit are drawn together."""
+    """Return a 95% bootstrap interval. The values of one unit are resampled together."""
     _, which, counts = np.unique(units, return_inverse=True, return_counts=True)
     n = counts.size
     if n < FEWEST_UNITS:

@@ -1,4 +1,4 @@
-"""Which parameters varied, and so what to call each run's problem and solver."""
+"""This module labels each run's problem and solver by the parameters that varied."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,14 +22,16 @@ _BARE = ("method", "oracle", "oracle.name", "oracle.fun", "oracle.residuals")  #
 
 
 def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]:
-    """Each run's problem and solver, and the parameters that tell runs apart."""
+    """Return each run's problem and solver, and the parameters that tell runs apart."""
     keys = {key for run in runs for key in run if key.split(".")[0] not in _BOOKKEEPING}
     # n comes last: it mostly follows from something that says more.
     rest = sorted(keys - set(_FIRST), key=lambda key: (key == "n", key))
     ranked = [key for key in _FIRST if key in keys] + rest
     of_problem = [key for key in ranked if key.split(".")[0] in PROBLEM_KEYS]
-    problem_keys = _telling(runs, of_problem, [])
-    solver_keys = _telling(runs, [key for key in ranked if key not in of_problem], problem_keys)
+    problem_keys = _distinguishing(runs, of_problem, [])
+    solver_keys = _distinguishing(
+        runs, [key for key in ranked if key not in of_problem], problem_keys
+    )
     name = "oracle.name" if all("oracle.name" in run for run in runs) else "oracle"
     return (
         _labels(runs, [name, *problem_keys], short=False),
@@ -39,39 +41,41 @@ def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]
 
 
 def function_of(run: Params) -> tuple[tuple[str, str], ...]:
-    """What the problems share that differ only in a seed, a start, the bounds or the test."""
+    """Return a key for the run's function, regardless of seed, start, bounds and stopping test."""
     own = ((key, value) for key, value in run.items() if key.split(".")[0] in ("oracle", "n"))
     return tuple(sorted(pair for pair in own if pair[0].split(".")[-1] not in (*START_KEYS, "x0")))
 
 
-def _telling(runs: Sequence[Params], candidates: list[str], given: list[str]) -> list[str]:
-    """Leave out what follows from earlier keys, as a preset's options follow from its name."""
+def _distinguishing(runs: Sequence[Params], candidates: list[str], given: list[str]) -> list[str]:
+    """Return the keys that do not follow from earlier ones, as options do from a preset's name."""
 
     def groups(keys: list[str]) -> int:
         return len({tuple(run.get(key) for key in keys) for run in runs})
 
-    telling: list[str] = []
+    kept: list[str] = []
     for key in candidates:
-        if groups([*given, *telling, key]) > groups(given + telling):
-            telling.append(key)
-    return telling
+        if groups([*given, *kept, key]) > groups(given + kept):
+            kept.append(key)
+    return kept
 
 
 def _labels(runs: Sequence[Params], keys: list[str], short: bool) -> list[str]:
-    """If `short`, as for an ablation, each label names only what sets it off from most runs
-    of its method."""
+    """Return a label for each run.
+
+    If `short`, as for an ablation, a label names only what differs from most runs of its method.
+    """
     keys = list(dict.fromkeys(keys))
-    tallies = defaultdict[tuple[str | None, str], Counter[str | None]](Counter)
+    counts = defaultdict[tuple[str | None, str], Counter[str | None]](Counter)
     for run in runs:
         for key in keys:
-            tallies[run.get("method"), key][run.get(key)] += 1
+            counts[run.get("method"), key][run.get(key)] += 1
 
     def word(run: Params, key: str) -> str:
-        value, tally = run.get(key), tallies[run.get("method"), key]
+        value, count = run.get(key), counts[run.get("method"), key]
         if key in _BARE:
             return value or ""
         if short:
-            return "" if value == tally.most_common(1)[0][0] else f"{key}={value or 'null'}"
+            return "" if value == count.most_common(1)[0][0] else f"{key}={value or 'null'}"
         return f"{key}={value}" if value else ""
 
     words = ([word(run, key) for key in keys] for run in runs)

@@ -1,4 +1,4 @@
-"""Any text as LaTeX that pdflatex compiles with no package, in either of its font encodings."""
+"""This module escapes any text for pdflatex, without packages and in either font encoding."""
 
 import re
 import unicodedata

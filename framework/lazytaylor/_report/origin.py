@@ -1,4 +1,4 @@
-"""What made a report: the commands, versions, dates and stopping tests."""
+"""This module collects the commands, versions, dates and stopping tests behind a report."""
 
 import platform
 from collections import Counter
@@ -19,7 +19,7 @@ _BUDGETS = {"max_calls": "calls", "max_iter": "steps", "max_time": "seconds"}
 
 
 def of_runs(uri: str, selection: Selection) -> list[Fact]:
-    """A sweep has recorded it all. Of other selections, the runs themselves are asked."""
+    """Return the facts that the sweep has recorded, or else collect them from the runs."""
     if (sweep := selection.sweep) and sweep.command and sweep.versions:
         return [
             ("Sweep", sweep.id),
@@ -36,12 +36,12 @@ def of_runs(uri: str, selection: Selection) -> list[Fact]:
         facts.append(("Command", tags.get(sweep_id, {}).get(store.COMMAND, "not recorded")))
     times = sorted(datetime.fromtimestamp(run.info.start_time / 1000, UTC) for run in runs)
     facts.append(("Started", " to ".join(dict.fromkeys(map(_date, times[:1] + times[-1:])))))
-    return facts + [("Versions", text) for text in _tally(map(_versions, runs))]
+    return facts + [("Versions", text) for text in _distinct(map(_versions, runs))]
 
 
 def of_stopping(runs: Iterable[Run]) -> list[Fact]:
     started = [run for run in runs if run.history]
-    facts = [("Stopping test", text) for text in _tally(map(_test, started))]
+    facts = [("Stopping test", text) for text in _distinct(map(_test, started))]
     for key, unit in _BUDGETS.items():
         if limits := sorted({float(text) for run in started if (text := _given(run, key))}):
             if len(limits) > _MOST_VALUES:
@@ -87,8 +87,8 @@ def _test(run: Run) -> str:
     return ", or ".join(tests) or "not recorded"
 
 
-def _tally(texts: Iterable[str]) -> list[str]:
-    """Each text once; if they differ, with the number of its runs."""
+def _distinct(texts: Iterable[str]) -> list[str]:
+    """Return each text once, with the number of its runs if the texts differ."""
     counts = Counter(texts)
     return [text + f" ({_count(n)})" * (len(counts) > 1) for text, n in counts.most_common()]
 

@@ -1,4 +1,4 @@
-"""Putting the report together: one page, and each figure and table as a file."""
+"""This module assembles the report: one page, and a file for each figure and table."""
 
 import base64
 import io
@@ -24,19 +24,21 @@ from lazytaylor._report.style import styled
 
 @dataclass(frozen=True)
 class Request:
-    """What the user has asked of a report."""
+    """These are the user's options for a report."""
 
     reference: str | None = None
     tau: float | None = None
     styles: Sequence[str] = ()
-    names: Mapping[str, str] = field(default_factory=dict)  # theirs, by ours
+    names: Mapping[str, str] = field(default_factory=dict)  # the user's name for each default one
     command: str = ""
     made_by: Sequence[origin.Fact] = ()  # what the store says of the runs
 
 
 def write_report(selection: Selection, page: Path, request: Request) -> tuple[list[Path], str]:
-    """Returns the files in the page's folder, and the summary as plain text. Nothing is written
-    until all is drawn, so that a mistake leaves the last report whole."""
+    """Write the report, and return the files in its folder and the summary as plain text.
+
+    Nothing is written until everything is drawn, so that an error leaves the last report intact.
+    """
     if page.is_dir():
         raise UsageError(f"--out names the page to write, but {page} is a folder")
     comparison = Comparison.of(selection, request.tau)
@@ -81,16 +83,16 @@ def folder_of(page: Path) -> Path:
 def _sections(
     selection: Selection, comparison: Comparison, request: Request
 ) -> tuple[list[Section], list[str]]:
-    """Also the names of those that the terminal shows."""
+    """Return the sections, and the names of those that are also printed."""
     ours = {new: old for old, new in request.names.items() if old in comparison.solvers}
     given = request.reference
     reference = comparison.reference(given and ours.get(given, given))
     found, compared = list(starts.sections(selection)), []
-    is_contest = len(comparison.solvers) > 1
-    if is_contest or not found:  # or else it is a calibration
+    has_several_solvers = len(comparison.solvers) > 1
+    if has_several_solvers or not found:  # or else it is a calibration
         compared = [
             _summary(comparison, reference, request.names.get(reference, reference)),
-            *([_ranking(comparison)] if is_contest else []),
+            *([_ranking(comparison)] if has_several_solvers else []),
             figures.performance_profile(comparison),
             figures.data_profile(comparison),
         ]
@@ -139,7 +141,7 @@ def _ranking(comparison: Comparison) -> Section:
 def _draw(
     sections: list[Section], comparison: Comparison, names: Mapping[str, str]
 ) -> tuple[dict[PurePosixPath, bytes], dict[str, tuple[str, float]]]:
-    """Each PDF by its file; and for the page, each section's SVG with its width in inches."""
+    """Return each PDF by its path, and each section's SVG with its width in inches."""
     sheets, images = Sheets(names), {}
     pdfs: dict[PurePosixPath, bytes] = {}
     try:

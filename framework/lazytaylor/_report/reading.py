@@ -1,4 +1,4 @@
-"""Choosing runs in the store, and reading their histories."""
+"""This module selects runs in the store, and reads their histories."""
 
 import csv
 import io
@@ -27,7 +27,7 @@ _STEP_METRICS = ("f", "grad_norm", "rounds", "tensor_error")
 
 @dataclass(frozen=True)
 class Sweep:
-    """What made a sweep. Older ones did not record their command or versions."""
+    """This describes a sweep. Older ones did not record their command or versions."""
 
     id: str
     name: str
@@ -123,7 +123,7 @@ def _find(
 
 
 def _warn_of_later_runs(client: Any, experiments: list[str], sweep: Any) -> None:
-    """The user may think of those as the latest."""
+    """Warn if a single run is later than the sweep, since the user may have meant that run."""
     last = client.search_runs(experiments, f"tags.`{store.ROLE}` = 'run'", max_results=1)
     is_later = last and last[0].info.start_time > sweep.info.start_time
     if is_later and store.SWEEP not in last[0].data.tags:
@@ -148,7 +148,7 @@ def chosen_params(run: Any) -> dict[str, str]:
     if requested := _params(run).get("requested_method"):
         chosen["method"] = requested
     if "start" not in chosen:
-        chosen.pop("seed", None)  # it has drawn nothing, and older runs have none
+        chosen.pop("seed", None)  # it is unused without starts, and older runs have none
     # Runs that were left to their defaults are of one problem, whichever test each then took.
     return chosen if "ftol" in chosen else {"tol": str(PAPER_TOL)} | chosen
 

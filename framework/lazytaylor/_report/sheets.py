@@ -1,4 +1,4 @@
-"""From a section's panels to figures of a paper's size, with titles and a legend."""
+"""This module lays out a section's panels as figures for a paper, with titles and a legend."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _LONGEST_STEM = 60
 
 
 def fitted(text: str, share: float = 0.8, is_title: bool = False) -> str:
-    """A name for matplotlib, in lines of this share of a figure's width."""
+    """Return the text escaped for matplotlib, and wrapped to this share of a figure's width."""
     size = rcParams["axes.titlesize" if is_title else "legend.fontsize"]
     points = FontProperties(size=size).get_size_in_points()
     letters = max(8, int(share * rcParams["figure.figsize"][0] * 72 / (_LETTER * points)))
@@ -38,7 +38,7 @@ def fitted(text: str, share: float = 0.8, is_title: bool = False) -> str:
 
 
 class Sheets:
-    """Draws sections, and puts the user's `names` in place of ours."""
+    """This draws sections, with the user's `names` in place of the default ones."""
 
     def __init__(self, names: Mapping[str, str]) -> None:
         self._names = names
@@ -46,7 +46,7 @@ class Sheets:
         self._seen: set[str] = set()  # every title and label that could have been given a name
 
     def check_names(self, *kinds: list[str]) -> None:
-        """Once all is drawn. In each of `kinds`, the names must stay distinct."""
+        """Check, after drawing, that renamed labels exist and stay distinct in each kind."""
         known = self._seen.union(*kinds) - {""}
         for old in self._names:
             if old not in known:
@@ -57,7 +57,7 @@ class Sheets:
                     raise UsageError(f"--label gives {times} solvers or problems the name {new!r}")
 
     def draw(self, section: Section) -> dict[PurePosixPath, Figure]:
-        """By file. The first has the whole section."""
+        """Return the section's figures by their paths. The first shows the whole section."""
         whole = PurePosixPath(f"{section.name}.pdf")
         if section.figure is not None:
             legends = [*section.figure.legends, *(a.get_legend() for a in section.figure.axes)]
@@ -73,7 +73,7 @@ class Sheets:
         return figures
 
     def _figure(self, panels: Mapping[str, Callable[[Axes], object]]) -> Figure:
-        """One panel is a column wide, and several are two."""
+        """Return a figure that is one column wide for one panel, and two for several."""
         columns = 2 if len(panels) == 4 else min(len(panels), 3)
         rows, span = math.ceil(len(panels) / columns), min(columns, 2)
         width, height = rcParams["figure.figsize"]
@@ -100,7 +100,7 @@ class Sheets:
 
 
 def _add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
-    """Below the panels, where it hides nothing. The figure grows by its height."""
+    """Add a legend below the panels, where it hides nothing, and enlarge the figure to fit."""
     left_out = len(labels) - _MOST_LEGEND_ENTRIES
     title = f"the first {_MOST_LEGEND_ENTRIES} of {len(labels)}" if left_out > 0 else None
     entries = handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
@@ -115,7 +115,7 @@ def _add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
 
 
 def _stems(titles: Iterable[str]) -> list[str]:
-    r"""Names that every file system and \includegraphics take, and no two alike."""
+    r"""Return distinct file names that every file system and \includegraphics accept."""
     stems: dict[str, str] = {}
     for title in titles:
         spelt = re.sub("[α-ω]", lambda m: f" {unicodedata.name(m[0]).split()[-1].lower()} ", title)

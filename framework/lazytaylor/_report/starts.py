@@ -1,4 +1,4 @@
-"""What many starts have found: the waterfall, the parameters, and the best fit."""
+"""This module reports on many starts: the waterfall plot, the parameters, and the best fit."""
 
 import json
 import math
@@ -52,7 +52,7 @@ def sections(selection: Selection) -> Iterator[Section]:
 
 
 def _by_problem(selection: Selection) -> dict[str, list[_Start]]:
-    """Of a start that was run again, the latest counts. One that was killed has left no result."""
+    """Return each problem's starts, without killed ones. Of repeated starts, the latest counts."""
     runs = [run for run in selection.runs if run.params.get("start", "None") != "None"]
     chosen = [
         {k: v for k, v in selection.chosen[r.id].items() if k not in START_KEYS} for r in runs
@@ -110,7 +110,7 @@ def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
 
 
 def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]) -> Section:
-    """`tied` has one start for each minimum that is as low as the best."""
+    """Return the section on parameters. `tied` has a start for each minimum as low as the best."""
     result, positions = starts[best].result, np.array([start.ending.position for start in starts])
     names = result.get("names") or [f"x[{i}]" for i in range(len(result["x"]))]
     shown = np.flatnonzero(np.isfinite(positions[best]))[:_MOST_PARAMETERS]

@@ -1,4 +1,4 @@
-"""The look of every figure. Each run imports this module, so matplotlib is imported late."""
+"""This module sets the style of figures. Every run imports it, so it imports matplotlib late."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,7 +22,7 @@ _DEFAULTS = {
     "axes.spines.right": False,
     "axes.grid": True,
     "grid.color": "0.5",
-    "grid.alpha": 0.25,  # also tames the black of a style that expects no grid
+    "grid.alpha": 0.25,  # also lightens the black of a style that expects no grid
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.0,
     "lines.markersize": 4.5,
@@ -39,7 +39,7 @@ _DEFAULTS = {
 
 @contextmanager
 def styled(styles: Sequence[str]) -> Iterator[None]:
-    """Our defaults, then the user's matplotlibrc, then each of `styles`."""
+    """Apply our defaults, then the user's matplotlibrc, then each of `styles`."""
     import matplotlib
     import matplotlib.style
 
@@ -59,9 +59,9 @@ def styled(styles: Sequence[str]) -> Iterator[None]:
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """Keywords for ``Axes.plot`` that tell curve number `index` from the others without colour.
+    """Return keywords for ``Axes.plot`` that set curve number `index` apart without colour.
 
-    What the user's ``axes.prop_cycle`` sets comes first.
+    What the user's ``axes.prop_cycle`` sets takes precedence.
     """
     from matplotlib import rcParams
 
@@ -72,8 +72,10 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def literal(text: str) -> str:
-    """`text` as matplotlib needs it to show it unchanged: it reads $...$ as mathematics, and with
-    ``text.usetex`` everything as LaTeX."""
+    """Return `text` escaped so that matplotlib shows it unchanged.
+
+    matplotlib reads $...$ as mathematics, and with ``text.usetex`` it reads everything as LaTeX.
+    """
     from matplotlib import rcParams
 
     if rcParams["text.usetex"]:

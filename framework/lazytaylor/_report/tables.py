@@ -1,4 +1,4 @@
-"""A table for a spreadsheet, a terminal, the page and LaTeX."""
+"""This module formats a table for a spreadsheet, a terminal, the page and LaTeX."""
 
 import csv
 import io
@@ -55,7 +55,7 @@ def _latex_cell(value: object, column: str) -> str:
 
 
 def columns(table: Table, cell: Callable[[object, str], str] = _cell) -> list[Column]:
-    """For reading: rounded, and with each interval beside its figure."""
+    """Return the columns as text, rounded and with each interval beside its figure."""
 
     def shown(row: Mapping[str, object], name: str) -> str:
         text, ends = cell(row.get(name, ""), name), [row.get(name + end) for end in (FROM, TO)]
@@ -86,7 +86,7 @@ def as_text(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """The table alone: its float and its caption are the author's."""
+    """Return the table as LaTeX, without a float or a caption."""
     found = columns(table, _latex_cell)
     sides = ["r" if column.is_number else "l" for column in found]
     head = " & ".join(_heading(c.title, side) for c, side in zip(found, sides, strict=True))
@@ -106,7 +106,7 @@ def as_latex(table: Table) -> str:
 
 
 def _heading(title: str, side: str) -> str:
-    """In two lines, to keep the table narrow."""
+    """Return a heading in two lines, to keep the table narrow."""
     words = list(map(escape, title.split()))
     if len(words) < 2:
         return "".join(words)

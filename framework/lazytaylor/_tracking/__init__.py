@@ -1,1 +1,1 @@
-"""MLflow and result files."""
+"""This package records runs in MLflow and in result files."""

@@ -1,7 +1,7 @@
-"""A writer in a process of its own, so that a run does not wait for MLflow to load.
+"""A second process writes to MLflow, so that a run does not wait for MLflow to load.
 
-A thread would fight the run for the interpreter, and die with it. This process outlives a crash,
-and records it.
+A thread would compete with the run for the interpreter, and die with it. A process outlives a
+crash, and records it.
 """
 
 import os
@@ -21,16 +21,16 @@ from lazytaylor._tracking import store
 from lazytaylor._tracking.tracker import Tracker
 from lazytaylor._tracking.writer import Beginning, Ending, Metric, Place, Writer
 
-_DIED = "The process ended without a word: it crashed, or was killed."
+_DIED = "The process ended without a result: it crashed, or was killed."
 
 
-def is_worth_it() -> bool:
-    """Only on Linux is a fork safe; and not with MLflow's connections open."""
+def can_fork() -> bool:
+    """Return whether a fork is safe, which it is only on Linux and before MLflow is loaded."""
     return sys.platform == "linux" and "mlflow" not in sys.modules
 
 
 class BackgroundWriter(Writer):
-    """For one run. Make it before the user's code can have started threads or taken locks."""
+    """This serves one run. Create it before the user's code starts threads or takes locks."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,26 +66,26 @@ class BackgroundWriter(Writer):
 
 
 class LateTracker(Tracker):
-    """Holds the end of its run back until `deliver`, so that the result can be shown first."""
+    """This tracker delays the end of its run until `deliver`, so that the result is shown first."""
 
     def __init__(self, writer: BackgroundWriter, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._writer = writer
-        self._held: tuple[Ending, OptimizeResult] | None = None
+        self._delayed: tuple[Ending, OptimizeResult] | None = None
 
     def _end(self, ending: Ending, result: OptimizeResult) -> None:
-        self._held = ending, result
+        self._delayed = ending, result
 
     def deliver(self, more_files: Sequence[Path]) -> Place | None:
-        if self._held:
-            ending, result = self._held
+        if self._delayed:
+            ending, result = self._delayed
             files = {**ending.files, **{path.name: path.read_bytes() for path in more_files}}
             super()._end(replace(ending, files=files), result)
         return self._place
 
 
 def _serve(pipe: "Connection[Any, Any]") -> None:
-    os.setsid()  # what ends the run is not meant for its record
+    os.setsid()  # a signal that ends the run must not end its writer
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     try:

@@ -1,4 +1,4 @@
-"""Links into MLflow's dashboard, and the view of the runs that they open."""
+"""This module makes links into MLflow's dashboard, and the saved view that they open."""
 
 import json
 import math
@@ -47,7 +47,7 @@ def is_server(uri: str) -> bool:
 
 
 def address(uri: str, port: int = LOCAL_PORT) -> str:
-    """Where this store's dashboard is, or will be once `lazytaylor ui` runs."""
+    """Return the address of this store's dashboard, which may need `lazytaylor ui` running."""
     if is_server(uri):
         return re.sub(r"://.*@", "://", uri).partition("?")[0].rstrip("/")
     return f"http://127.0.0.1:{port}"
@@ -67,8 +67,10 @@ def run_link(address: str, experiment: str, run: str) -> str:
 
 
 def curves_link(address: str, experiment: str, run: str, last: Mapping[str, float]) -> str:
-    """`last` has the final f and grad_norm, as far as they are known. The run's own tab of metrics
-    would open on its totals."""
+    """Return a link to the run's curves, since its own tab of metrics would open on the totals.
+
+    `last` has the final f and grad_norm, as far as they are known.
+    """
     known = [name for name in ("f", "grad_norm") if math.isfinite(last.get(name, math.nan))]
     if "f" not in known:
         return run_link(address, experiment, run)

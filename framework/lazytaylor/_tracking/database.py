@@ -1,4 +1,4 @@
-"""What MLflow leaves undone of an SQL store: failing fast, making one whole, following a move."""
+"""This module lets an SQL store fail fast, be created atomically, and be moved."""
 
 import sqlite3
 import uuid
@@ -25,16 +25,19 @@ def sqlite_uri(path: Path) -> str:
     return SQLITE + "".join(quote(c) if c in "%?#[]" else c for c in path.as_posix())
 
 
-def reach(uri: str) -> str:
-    """Connect once, as MLflow would go on trying for minutes. Returns the URI as MLflow needs it:
-    it also reads it with `urlsplit`, so the password must be escaped."""
+def check_connection(uri: str) -> str:
+    """Try to connect once, and return the URI with its password escaped.
+
+    MLflow would keep trying for minutes. It also reads the URI with `urlsplit`, which needs the
+    escapes.
+    """
     import sqlalchemy
 
     url = sqlalchemy.make_url(uri)
-    can_give_up = url.get_driver_name() in _DRIVERS_WITH_TIMEOUT
-    patience = {"connect_timeout": _CONNECT_SECONDS} if can_give_up else {}
-    patience = {key: value for key, value in patience.items() if key not in url.query}
-    engine = sqlalchemy.create_engine(url, connect_args=patience, poolclass=sqlalchemy.NullPool)
+    has_timeout = url.get_driver_name() in _DRIVERS_WITH_TIMEOUT
+    timeouts = {"connect_timeout": _CONNECT_SECONDS} if has_timeout else {}
+    timeouts = {key: value for key, value in timeouts.items() if key not in url.query}
+    engine = sqlalchemy.create_engine(url, connect_args=timeouts, poolclass=sqlalchemy.NullPool)
     engine.connect().close()
     if not uri.startswith(SQLITE):
         return url.render_as_string(hide_password=False)
@@ -44,8 +47,11 @@ def reach(uri: str) -> str:
 
 
 def create(path: Path, migrate: Callable[[str], object]) -> None:
-    """Fill an empty file in one transaction, from a draft in memory. On a disk, MLflow's migrations
-    wait for it a hundred times, and if interrupted leave a store that never opens again."""
+    """Fill an empty file in one transaction, from a draft in memory.
+
+    On a disk, MLflow's migrations would sync a hundred times, and an interrupt would leave a store
+    that never opens again.
+    """
     draft = f"file:{uuid.uuid4().hex}?mode=memory&cache=shared"
     with closing(sqlite3.connect(draft, uri=True)) as source:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of its pool
@@ -55,10 +61,10 @@ def create(path: Path, migrate: Callable[[str], object]) -> None:
 
 
 def follow_move(path: Path, tag: str) -> None:
-    """Point the experiments with a run that has `tag`, and their runs, at the artifacts beside the
-    file.
+    """Point the artifact paths of a store that has moved at the folder beside its file.
 
-    MLflow keeps those places as absolute paths, and has no call that changes them.
+    This affects the experiments that have a run with `tag`. MLflow stores these paths as absolute
+    ones, and has no call that changes them.
     """
     here = path.parent / ARTIFACTS
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path)) as database, database:

@@ -1,4 +1,4 @@
-"""A result as files. Their format is described in docs/tracking.md."""
+"""This module saves a result as files, whose format docs/tracking.md describes."""
 
 import csv
 import json
@@ -42,7 +42,7 @@ def _brief(result: OptimizeResult) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """JSON has no arrays of numpy's, and no NaN."""
+    """Return the value in JSON's types, with lists for arrays and None for NaN and inf."""
     if isinstance(value, LocalModel):
         return (
             plain(vars(value)) if value.directions.size + value.flat.size <= _MOST_ENTRIES else None

@@ -1,4 +1,4 @@
-"""Names that MLflow accepts. It refuses a whole batch for one that it does not."""
+"""This module makes names that MLflow accepts, since one bad name fails a whole batch."""
 
 import posixpath
 import re
@@ -9,11 +9,11 @@ _REFUSED = re.compile(r"[^\w./: -]")
 
 
 def substitutes(names: Iterable[str]) -> dict[str, str]:
-    """A free name for each of `names` that MLflow would refuse."""
+    """Return an unused substitute for each of `names` that MLflow would refuse."""
     taken = dict.fromkeys(names)
     found: dict[str, str] = {}
-    for name in [name for name in taken if _tame(name) != name or len(name) > _LENGTH + 10]:
-        stem = substitute = _tame(name)[:_LENGTH].rstrip("/.") or "_"
+    for name in [name for name in taken if _sanitized(name) != name or len(name) > _LENGTH + 10]:
+        stem = substitute = _sanitized(name)[:_LENGTH].rstrip("/.") or "_"
         count = 1
         while substitute in taken:
             count += 1
@@ -22,7 +22,7 @@ def substitutes(names: Iterable[str]) -> dict[str, str]:
     return found
 
 
-def _tame(name: str) -> str:
+def _sanitized(name: str) -> str:
     name = _REFUSED.sub("_", name)
     # A name is also a file's path in some stores, and must be the only way to spell it.
     is_plain = posixpath.normpath(name) == name != "." and not name.startswith(("..", "/"))

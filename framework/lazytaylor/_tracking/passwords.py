@@ -1,4 +1,4 @@
-"""Keeping a store's password off the screen and out of the store."""
+"""This module keeps a store's password off the screen and out of the store."""
 
 import re
 from urllib.parse import quote, unquote
@@ -11,7 +11,7 @@ _HIDDEN = "***"
 
 
 def without_password(uri: str) -> str:
-    """Also of an argument that ends in a URI."""
+    """Return a URI, or an argument that ends in one, with its password hidden."""
     for pattern in (_IN_QUERY, _AFTER_USER):
         uri = pattern.sub(lambda m: m[0][: m.start(1) - m.start()] + _HIDDEN + _after(m), uri)
     return uri
@@ -22,7 +22,7 @@ def _after(match: re.Match[str]) -> str:
 
 
 def scrub(text: str, uri: str) -> str:
-    """`text` without the password of `uri`, however a library has spelt it."""
+    """Return `text` without the password of `uri`, however a library has escaped it."""
     found = [*_AFTER_USER.findall(uri), *_IN_QUERY.findall(uri)]
     found += [part for password in found for part in password.split("@") if part]
     spellings = {s for p in found for s in (p, unquote(p), quote(unquote(p), safe=" +"))}

@@ -1,4 +1,4 @@
-"""Opening an MLflow store: quietly, without telemetry, and safely beside other jobs."""
+"""This module opens an MLflow store quietly, without telemetry, and safely beside other jobs."""
 
 import functools
 import gc
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _CREATION_TRIES = 5
 
-# Each holds only if the user has not set it. MLflow's own patience with a dead server is minutes.
+# These apply only if the user has not set them. By default MLflow retries a server for minutes.
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
@@ -46,7 +46,7 @@ VERSIONS = "lazytaylor.versions"
 
 
 def resolve_uri(uri: str | None) -> str:
-    """The store to use, with a relative SQLite path pinned to the current folder."""
+    """Return the store's URI, with a relative SQLite path resolved in the current folder."""
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
     path = database_path(uri)
     if path is None:
@@ -56,7 +56,7 @@ def resolve_uri(uri: str | None) -> str:
 
 
 def existing_uri(uri: str | None) -> str:
-    """As `resolve_uri`, for a reader, which must not create a store."""
+    """Return the URI of a store that exists, since a reader must not create one."""
     uri = resolve_uri(uri)
     path = database_path(uri)
     if path is not None and not path.is_file():
@@ -86,8 +86,8 @@ def _lock(uri: str) -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def _uncollected() -> Iterator[None]:
-    """For loading large libraries, which spend a quarter of that time in search of garbage."""
+def _without_gc() -> Iterator[None]:
+    """Pause garbage collection, which takes a quarter of the time of importing MLflow."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -98,19 +98,19 @@ def _uncollected() -> Iterator[None]:
 
 
 @functools.cache
-@_uncollected()
+@_without_gc()
 def connect(uri: str) -> "MlflowClient":
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     from mlflow import MlflowClient
 
-    for name in ("alembic", "mlflow.store"):  # they narrate the making of a new store
+    for name in ("alembic", "mlflow.store"):  # they log every migration of a new store
         logging.getLogger(name).setLevel(logging.WARNING)
     if not database.is_sql(uri):
         return MlflowClient(uri)
     path = database_path(uri)
     with _lock(uri):  # the first client creates the schema, which two must not do at once
-        escaped = database.reach(uri)
+        escaped = database.check_connection(uri)
         if path and not path.stat().st_size:
             database.create(path, MlflowClient)
         client = MlflowClient(escaped)
@@ -139,12 +139,12 @@ def experiment_id(uri: str, name: str) -> str:
 
 
 def experiments(uri: str) -> dict[str, str]:
-    """The id of every experiment, by name."""
+    """Return the id of every experiment, by name."""
     return {found.name: found.experiment_id for found in _pages(connect(uri).search_experiments)}
 
 
 def search(uri: str, experiments: list[str], condition: str) -> list["Run"]:
-    """Every matching run."""
+    """Return every matching run."""
     return list(_pages(functools.partial(connect(uri).search_runs, experiments, condition)))
 
 

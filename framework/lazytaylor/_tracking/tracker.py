@@ -1,4 +1,4 @@
-"""The listener that writes a run to MLflow."""
+"""`Tracker` is the listener that writes a run to MLflow."""
 
 import functools
 import json
@@ -33,7 +33,7 @@ _CURVES = (
     "tensor_error",
 )
 _FLUSH_SECONDS = 5.0
-_DENSE_ROWS, _THINNING = 100, 1.1  # a metric costs 0.1 ms, which a cheap oracle does not hide
+_DENSE_ROWS, _THINNING = 100, 1.1  # a metric costs 0.1 ms, which shows with a cheap oracle
 _MLFLOW_STATUS = {Status.INTERRUPTED: "KILLED", Status.FAILED: "FAILED"}
 
 
@@ -52,13 +52,13 @@ class Tracker:
     Parameters
     ----------
     uri : str, optional
-        By default ``MLFLOW_TRACKING_URI``, or else ``sqlite:///mlflow.db``.
+        The store. The default is ``MLFLOW_TRACKING_URI``, or else ``sqlite:///mlflow.db``.
     experiment : str
         MLflow's experiment; it is created if need be.
     run_name : str, optional
-        By default the method and the problem.
+        The default is made of the method and the problem.
     params, tags : mapping, optional
-        More to log.
+        Further parameters and tags to log.
     every_step : bool
         Log the metrics of every step. By default a long run is thinned after its first 100 steps,
         to one for each 10% more calls; the history artifact always has them all.
@@ -129,7 +129,7 @@ class Tracker:
         totals = {f"calls_order_{order}": n for order, n in result.calls_by_order.items()}
         totals |= {f"calls_{purpose}": n for purpose, n in result.calls_by_purpose.items()}
         self._add(totals, result.ncalls)
-        tags = _verdict(result.status, result.message)
+        tags = _status_tags(result.status, result.message)
         if "params" in result:  # as a key, MLflow would refuse some names
             tags[store.PARAMS] = json.dumps(plain(result.params), ensure_ascii=False)
         with tempfile.TemporaryDirectory() as folder:
@@ -164,7 +164,7 @@ class Tracker:
         """Record a run that failed before it began."""
         if self._writer.place is None:
             self._begin(self._params)
-        self._writer.end(Ending("FAILED", _verdict(Status.FAILED, message), self._pending))
+        self._writer.end(Ending("FAILED", _status_tags(Status.FAILED, message), self._pending))
 
     def _add_curves(self) -> None:
         if record := self._unlogged:
@@ -180,7 +180,7 @@ class Tracker:
         self._pending += [(name, float(value), stamp, int(calls)) for name, value in known]
 
 
-def _verdict(status: Status, message: str) -> dict[str, str]:
+def _status_tags(status: Status, message: str) -> dict[str, str]:
     return {store.STATUS: status.name.lower(), store.MESSAGE: message}
 
 

@@ -1,4 +1,4 @@
-"""The calls to MLflow that put one run after another in the store."""
+"""This module makes the calls to MLflow that store a run."""
 
 import json
 import tempfile
@@ -49,7 +49,7 @@ class Place(NamedTuple):
 
 
 class Writer:
-    """A store that fails is warned of, and tried once more at the end with all that is held."""
+    """This writes one run at a time. If the store fails, it warns and tries again at the end."""
 
     def __init__(self) -> None:
         self.place: Place | None = None
@@ -66,7 +66,7 @@ class Writer:
             self._attempt(self._flush)
 
     def end(self, ending: Ending) -> Place | None:
-        """Where the run is, if all of it is there."""
+        """Finish the run, and return its place if all of it was stored."""
         self._pending += ending.metrics
         return self.place if self._attempt(lambda: self._close(ending)) else None
 

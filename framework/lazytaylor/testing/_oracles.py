@@ -1,4 +1,4 @@
-"""An oracle repeats itself, and its derivatives are right: at its start, and far from it."""
+"""Check that an oracle is repeatable, and that its derivatives are right near and far from x0."""
 
 import warnings
 from collections.abc import Iterator
@@ -16,22 +16,22 @@ from lazytaylor._core.sparse import densified
 from lazytaylor._core.tensors import Array, Mask, symmetrize
 from lazytaylor._evaluation.answers import ask, ask_batch
 from lazytaylor._evaluation.evaluation import Evaluation
-from lazytaylor.testing._findings import close, require
-from lazytaylor.testing._slopes import Place, Slopes, Subject
+from lazytaylor.testing._assertions import close, require
+from lazytaylor.testing._derivatives import DerivativeCheck, OracleOutputs, Region
 
 _ROOM = 0.03  # of a variable's size: what the probes need on each side
 _DESCENT = 30  # calls
 _FARTHEST = 10.0  # times a variable's size
 _GROUPS = 16
 # A simulation's derivatives are seldom better than this, and its tolerances suit the start.
-_START, _NEAR = Place("at the start", _GROUPS, 1e-4), Place("near the start", 100, 1e-4)
-_FAR = Place(
+_START, _NEAR = Region("at the start", _GROUPS, 1e-4), Region("near the start", 100, 1e-4)
+_FAR = Region(
     "away from the start",
     _GROUPS,
     3e-3,
     ". If f is not meant for such a point, return NaN there or set `problem_bounds`",
 )
-_TURNED = _FAR._replace(name=f"{_FAR.name}, where a variable has changed its sign")
+_OTHER_SIGN = _FAR._replace(name=f"{_FAR.name}, where a variable has changed its sign")
 _DOWNHILL = _FAR._replace(name=f"{_FAR.name}, downhill")
 
 
@@ -43,7 +43,7 @@ class _Domain:
     positive: Mask  # the variables on a log scale
 
     def answer(self, x: Array, orders: list[int] | None = None) -> Evaluation | None:
-        """None outside. An oracle that raises there has also said that it has no value."""
+        """Return the evaluation, or None if x is outside the domain or the oracle raises there."""
         if not self.box.contains(x):
             return None
         try:
@@ -57,14 +57,14 @@ class _Domain:
         return np.minimum(np.where(x == 0, 1.0, np.abs(x)), self.box.upper - self.box.lower)
 
     def inside(self, start: Array, target: Array, random: np.random.Generator) -> Array:
-        """The target, or a point short of the bounds that are in its way."""
+        """Return the target, moved inside any bounds that it violates."""
         target = np.where(self.positive, np.abs(target), target)
         edge = self.box.clip(target)
         short = start + random.uniform(0.6, 0.95, start.size) * (edge - start)
         return np.where(edge == target, target, short)
 
     def towards(self, start: Array, target: Array) -> Array:
-        """The target, in as many of the variables as the domain allows."""
+        """Return the start with as many variables moved to the target as the domain allows."""
         if self.answer(target) is not None:
             return target
         x = start
@@ -75,7 +75,7 @@ class _Domain:
         return x
 
     def downhill(self, start: Array) -> Array:
-        """Where a short descent leads, as a run would."""
+        """Return the lowest point of a short descent, as an example of where a run goes."""
         sizes, lowest = self.sizes(start), [(np.inf, start)]
 
         def scaled(u: Array) -> tuple[float, Array]:
@@ -91,8 +91,8 @@ class _Domain:
         minimize(scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=room, options=limit)
         return min(lowest, key=lambda pair: pair[0])[1]
 
-    def gaps(self, x: Array) -> Iterator[str]:
-        """Where f has a value but no derivative, unless that is for an overflow."""
+    def missing_derivatives(self, x: Array) -> Iterator[str]:
+        """Yield a warning if f has a value at x but no derivative, unless that overflows."""
         if (value := self.answer(x, [0])) is None:
             return
         there = f"at x = {x}, where f is {value.f:.6g}; a run cannot go there"
@@ -126,25 +126,30 @@ def check_oracle(oracle: Oracle, highest: int, x0: ArrayLike | None) -> Iterator
     if len(domain.orders) == 1:
         return
     product = oracle.hessian_times if oracle.has_hessp and highest > 1 else None
-    subject = Subject(domain.answer, product, layout.names, ask(oracle, start, domain.orders))
-    gaps: list[str] = []
+    outputs = OracleOutputs(domain.answer, product, layout.names, ask(oracle, start, domain.orders))
+    missing: list[str] = []
     with np.errstate(all="ignore"):
-        Slopes(subject, near[0], sizes, _START).check()
-        Slopes(subject, near[1], sizes, _NEAR).check()
+        DerivativeCheck(outputs, near[0], sizes, _START).check()
+        DerivativeCheck(outputs, near[1], sizes, _NEAR).check()
         for far in _far_targets(start, random):
             target = domain.inside(start, far, random)
-            gaps = gaps or list(domain.gaps(target))
+            missing = missing or list(domain.missing_derivatives(target))
             if (x := domain.towards(start, target)) is not start:
-                turned = (x * start < 0) | (x < 0) & (start == 0)
-                Slopes(subject, x, domain.sizes(x), _TURNED if turned.any() else _FAR).check()
+                has_other_sign = (x * start < 0) | (x < 0) & (start == 0)
+                DerivativeCheck(
+                    outputs, x, domain.sizes(x), _OTHER_SIGN if has_other_sign.any() else _FAR
+                ).check()
         x = domain.downhill(start)
         x = x + 0.01 * (start - x)  # at a minimum, a gradient with a wrong factor is right
-        Slopes(subject, x, domain.sizes(x), _DOWNHILL).check()
-    yield from gaps
+        DerivativeCheck(outputs, x, domain.sizes(x), _DOWNHILL).check()
+    yield from missing
 
 
 def _far_targets(start: Array, random: np.random.Generator) -> Iterator[Array]:
-    """Each variable gets larger and smaller, with either sign. A small one gets much larger."""
+    """Yield points that scale each variable up and down, with either sign.
+
+    A variable that starts small is scaled up much more.
+    """
     base = np.where(start == 0, 1.0, start)
     most = np.clip(_FARTHEST / np.abs(base), _FARTHEST, _FARTHEST**3)
     for factors in ([2], [0.2], most, [-1], [0.5, -0.5], [-3, 3], [-10, -10, 0.1, 0.1]):

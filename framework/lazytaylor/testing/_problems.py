@@ -1,4 +1,4 @@
-"""The functions that components are tried on, and runs on them."""
+"""This module has the test functions for components, and runs methods on them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.functions import FunctionOracle
 from lazytaylor._plugins.hooks import hookimpl
-from lazytaylor.testing._findings import require
+from lazytaylor.testing._assertions import require
 
 USUAL_SIZE = 3  # only here is a run taken to its end
 SIZES = (USUAL_SIZE, 1, 2, 10)
@@ -26,47 +26,49 @@ _TOL = 1e-3
 _HIGHEST = 8
 
 
-class Ridges(ABC):
-    """f = Σ φ(⟨aᵢ, x⟩) with orthonormal rows aᵢ: not separable, and known to any order.
+class RidgeSum(ABC):
+    """f = Σ φ(⟨aᵢ, x⟩) with orthonormal rows aᵢ is not separable, and has known derivatives.
 
     Attributes
     ----------
-    lift : float
-        Is added to f, so that a step can be made to fail.
+    offset : float
+        A constant that is added to f, so that a step can be made to fail.
     """
 
     rows: Array
     start: Array
-    lift = 0.0
+    offset = 0.0
 
     @abstractmethod
     def terms(self, y: Array, order: int) -> Array:
-        """This derivative of φ."""
+        """Return the derivative of φ of this order."""
 
     @abstractmethod
     def roots(self, y: Array) -> tuple[Array, Array]:
-        """√(2φ) and its slope."""
+        """Return √(2φ) and its derivative, which give f as a sum of squares."""
 
     def derivative(self, x: Array, order: int) -> Array:
         terms = self.terms(self.rows @ x, order)
         for _ in range(order):
             terms = terms[..., None] * self.rows.reshape(x.size, *(1,) * (terms.ndim - 1), x.size)
-        return np.asarray(terms.sum(axis=0) + (0.0 if order else self.lift))
+        return np.asarray(terms.sum(axis=0) + (0.0 if order else self.offset))
 
     def residuals(self, x: Array) -> tuple[Array, Array]:
-        roots, slopes = self.roots(self.rows @ x)
-        if self.lift:
-            roots = roots * np.sqrt(1 + 2 * self.lift / (roots @ roots))
-        return roots, slopes[:, None] * self.rows
+        roots, derivatives = self.roots(self.rows @ x)
+        if self.offset:
+            roots = roots * np.sqrt(1 + 2 * self.offset / (roots @ roots))
+        return roots, derivatives[:, None] * self.rows
 
     def with_gauss_newton(self, x: Array) -> tuple[Array, Array, Array]:
         jacobian = self.residuals(x)[1]
         return self.derivative(x, 0), self.derivative(x, 1), jacobian.T @ jacobian
 
 
-class Waves(Ridges):
-    """φ = height·(1 − cos y − tilt·y): nonconvex, and L is the height at any order. Without a tilt
-    it is a sum of squares."""
+class Cosines(RidgeSum):
+    """φ = height·(1 − cos y − tilt·y) is nonconvex, with L = height at every order.
+
+    Without a tilt, f is a sum of squares.
+    """
 
     def __init__(self, n: int, tilt: float = 0.0, height: float = 1.0) -> None:
         self.rows = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
@@ -81,13 +83,15 @@ class Waves(Ridges):
         return 2 * root * np.sin(y / 2), root * np.cos(y / 2)
 
 
-class Hillside(Ridges):
-    """φ = exp y: convex, with derivatives that are far from 1, nowhere small, and led by their
-    diagonals. So any sensible tensor does well on it, and no fixed one."""
+class Exponentials(RidgeSum):
+    """φ = exp y is convex, and the derivatives of f are large and dominated by their diagonals.
+
+    So any sensible approximator does well on it, but no constant tensor does.
+    """
 
     def __init__(self, n: int) -> None:
-        turn = np.random.default_rng(0).standard_normal((n, n)) / np.sqrt(n)
-        self.rows = np.linalg.qr(np.eye(n) + 0.15 * turn)[0]
+        rotation = np.random.default_rng(0).standard_normal((n, n)) / np.sqrt(n)
+        self.rows = np.linalg.qr(np.eye(n) + 0.15 * rotation)[0]
         self.rows *= np.sign(np.diag(self.rows))[:, None]
         self.start = np.linspace(6.5, 7.2, n) @ self.rows
 
@@ -101,7 +105,7 @@ class Hillside(Ridges):
 
 @dataclass
 class _Derivatives(Oracle):
-    function: Ridges
+    function: RidgeSum
     order = _HIGHEST
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
@@ -110,7 +114,7 @@ class _Derivatives(Oracle):
 
 @dataclass
 class _Residuals(ResidualOracle):
-    function: Ridges
+    function: RidgeSum
     order: int = 1
     is_sparse: bool = False
 
@@ -121,10 +125,13 @@ class _Residuals(ResidualOracle):
 
 
 def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
-    """Plain functions, sums of squares, with `approx_hess`, with `hess_sparsity`, and with a sparse
-    Jacobian."""
-    waves = Waves(n)
-    start, loss = waves.start, _Residuals(waves).loss
+    """Return the settings for each kind of problem, the simplest kind first.
+
+    The kinds are plain functions, sums of squares, and problems with `approx_hess`, with
+    `hess_sparsity` and with a sparse Jacobian.
+    """
+    cosines = Cosines(n)
+    start, loss = cosines.start, _Residuals(cosines).loss
     return [
         [Setting(start, p, _HIGHEST, _TOL) for p in orders],
         [Setting(start, p, q, _TOL, loss=loss) for p in orders for q in (1, 0)],
@@ -138,8 +145,8 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
     ]
 
 
-def run(function: Ridges, setting: Setting, **choices: Any) -> OptimizeResult:
-    """A run on the function in the form that the setting describes."""
+def run(function: RidgeSum, setting: Setting, **choices: Any) -> OptimizeResult:
+    """Minimize the function in the form that the setting describes."""
     oracle: Oracle = _Derivatives(function)
     if setting.loss:
         oracle = _Residuals(function, setting.oracle_order, setting.has_sparse_jacobian)
@@ -157,7 +164,7 @@ def run(function: Ridges, setting: Setting, **choices: Any) -> OptimizeResult:
 
 
 class _Steps:
-    """Listens to a run, and keeps each tensor's entries as they were when it was used."""
+    """This listener keeps each step, with its tensor's entries at the time of the step."""
 
     def __init__(self) -> None:
         self.seen: list[tuple[Step, Array]] = []
@@ -170,16 +177,16 @@ class _Steps:
 
 def models_of_a_run(setting: Setting) -> list[Model]:
     steps = _Steps()
-    run(Hillside(setting.n), setting, method="fast_squares", max_iter=6, listeners=[steps])
+    run(Exponentials(setting.n), setting, method="fast_squares", max_iter=6, listeners=[steps])
     return [step.model for step, _ in steps.seen]
 
 
-def run_twice(waves: Waves, setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
-    """To the minimum. Returns the steps, each with its tensor's entries."""
+def run_twice(cosines: Cosines, setting: Setting, **choices: Any) -> list[tuple[Step, Array]]:
+    """Check that a run converges and is repeatable, and return its steps with their tensors."""
     steps = _Steps()
-    first = run(waves, setting, listeners=[steps], **choices)
+    first = run(cosines, setting, listeners=[steps], **choices)
     require(first.success, f"a run on an easy function failed: {first.message}")
-    second = run(waves, setting, **choices)
+    second = run(cosines, setting, **choices)
     same = first.ncalls == second.ncalls and np.array_equal(first.x, second.x)
     require(same, "a second run differs from the first; `start` must forget the last run")
     return steps.seen

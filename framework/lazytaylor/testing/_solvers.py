@@ -1,4 +1,4 @@
-"""A solver leads downhill, leaves its model alone, and says nothing false about its step."""
+"""Check that a solver descends, leaves its model unchanged, and describes its step truthfully."""
 
 from collections.abc import Iterator
 from math import factorial
@@ -9,19 +9,19 @@ from lazytaylor._core.interfaces import SubproblemSolver
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array, DenseTensor, norm, symmetrize
-from lazytaylor.testing._findings import ROUNDING, require
-from lazytaylor.testing._problems import USUAL_SIZE, Waves, models_of_a_run, run_twice
+from lazytaylor.testing._assertions import ROUNDING, require
+from lazytaylor.testing._problems import USUAL_SIZE, Cosines, models_of_a_run, run_twice
 
-_ODD, _WRONG = 1.25, 3.0  # factors by which a prediction is off
-_HEIGHT = 0.7  # at a curvature of 1, a line search that tries 2 would swing for ever
+_SUSPECT, _WRONG = 1.25, 3.0  # factors by which a prediction is off
+_HEIGHT = 0.7  # at a curvature of 1, a line search that tries 2 would oscillate for ever
 _MISSES = (
     "it misses the paper's conditions on a benign model; if that is by design, set "
     "`certifies = False`"
 )
 
 
-class _Watched(SubproblemSolver):
-    """Holds a solver to what it owes on any model, also within a run."""
+class _Checked(SubproblemSolver):
+    """This wrapper checks what a solver must do on any model, also within a run."""
 
     def __init__(self, solver: SubproblemSolver) -> None:
         self._solver = solver
@@ -47,24 +47,24 @@ class _Watched(SubproblemSolver):
 
 
 def check_solver(solver: SubproblemSolver, setting: Setting) -> Iterator[str]:
-    watched, is_usual = _Watched(solver), setting.n == USUAL_SIZE
-    if setting.has_sparse_jacobian:  # such a model cannot be made up
+    checked, is_usual = _Checked(solver), setting.n == USUAL_SIZE
+    if setting.has_sparse_jacobian:  # such a model can only come from a run
         benign = convex = hard = models_of_a_run(setting)
     else:
         benign = list(_benign_models(setting, 10 if is_usual else 2))
         convex, hard = list(_convex_models(setting)), list(_hard_models(setting))
-    watched.start(setting)
+    checked.start(setting)
     for model in benign:
-        proposal = watched.solve(model)
+        proposal = checked.solve(model)
         require(proposal.predicted > 0, "the step promises no decrease")
         if solver.certifies and not proposal.certified:
             require(not is_usual, _MISSES)
             yield _MISSES
-    yield from _judge_predictions(watched, convex)
+    yield from _check_predictions(checked, convex)
     for model in hard:
-        watched.solve(model)
+        checked.solve(model)
     if is_usual:
-        run_twice(Waves(setting.n, height=_HEIGHT), setting, method="paper", solver=watched)
+        run_twice(Cosines(setting.n, height=_HEIGHT), setting, method="paper", solver=checked)
 
 
 def _contents(model: Model) -> dict[str, Array]:
@@ -78,22 +78,24 @@ def _contents(model: Model) -> dict[str, Array]:
 
 
 def _check_certificate(model: Model, step: Array) -> None:
-    """With more room for rounding than `Model.propose` gives."""
-    p, slope = model.order, norm(model.gradient(step))
+    """Check the paper's conditions, with more allowance for rounding than `Model.propose`."""
+    p, grad_norm = model.order, norm(model.gradient(step))
     allowed = model.sigma / (2 * factorial(p)) * norm(step) ** p
     false = "it certifies a step that fails the conditions"
     require(model.value(step) <= 0, f"{false}: the model rises by {model.value(step):.2g}")
     require(
-        slope <= allowed + ROUNDING * norm(model.slope),
-        f"{false}: ‖∇M‖ is {slope:.2g}, and may be {allowed:.2g}. `model.propose` can tell",
+        grad_norm <= allowed + ROUNDING * norm(model.slope),
+        f"{false}: ‖∇M‖ is {grad_norm:.2g}, and may be {allowed:.2g}. `model.propose` can tell",
     )
 
 
-def _judge_predictions(solver: SubproblemSolver, models: list[Model]) -> Iterator[str]:
-    """Where the higher terms are slight, f's fall is the model's, with or without the
-    regularizer."""
+def _check_predictions(solver: SubproblemSolver, models: list[Model]) -> Iterator[str]:
+    """Check `predicted` on models whose higher terms are small.
+
+    It should be near the model's decrease, with or without the regularization term.
+    """
     answers = [(model, solver.solve(model)) for model in models]
-    # An iterative solver may not stir where the slope is below its tolerance.
+    # An iterative solver may return no step if the gradient is below its tolerance.
     answers = [(model, proposal) for model, proposal in answers if proposal.step.any()]
     predictions = [float(proposal.predicted) for _, proposal in answers]
     if len(predictions) > 1:
@@ -101,13 +103,13 @@ def _judge_predictions(solver: SubproblemSolver, models: list[Model]) -> Iterato
     for model, (step, predicted, _) in answers:
         least, most = -model.value(step), -model.smooth_value(step)
         require(most > 0, f"the step leads uphill: the model rises by {-most:.3g}")
-        remark = (
-            f"`predicted` is {predicted:.3g}, which is {predicted / most:.3g} times the fall of "
-            "the model's Taylor terms; σ is fitted to it, so take it from `model.propose`"
+        notice = (
+            f"`predicted` is {predicted:.3g}, which is {predicted / most:.3g} times the decrease "
+            "of the model's Taylor terms; σ is fitted to it, so take it from `model.propose`"
         )
-        require(least / _WRONG <= predicted <= _WRONG * most, remark)
-        if not least / _ODD <= predicted <= _ODD * most:
-            yield remark
+        require(least / _WRONG <= predicted <= _WRONG * most, notice)
+        if not least / _SUSPECT <= predicted <= _SUSPECT * most:
+            yield notice
 
 
 def _model(parts: list[Array], sigma: float) -> Model:
@@ -129,23 +131,23 @@ def _benign_models(setting: Setting, each: int) -> Iterator[Model]:
 
 
 def _convex_models(setting: Setting) -> Iterator[Model]:
-    """With short steps, and falls from tiny to large."""
-    for height, slope, sigma in ((1, 1e-2, 1), (1, 1e-5, 1), (1e7, 1e-2, 1), (1, 1e-2, 1e3)):
-        parts = _bowl(setting, slope, condition=3)
+    """Yield convex models whose steps are short, and whose decreases range from tiny to large."""
+    for height, grad_norm, sigma in ((1, 1e-2, 1), (1, 1e-5, 1), (1e7, 1e-2, 1), (1, 1e-2, 1e3)):
+        parts = _convex_parts(setting, grad_norm, condition=3)
         yield _model([height * part for part in parts], height * sigma)
 
 
 def _hard_models(setting: Setting) -> Iterator[Model]:
-    """Ill-conditioned or nearly solved, where a solver that stops early is far from done."""
-    for slope, condition in ((1e-6, 10), (1e-3, 1e2), (1, 1e4), (1e3, 1e4)):
-        yield _model(_bowl(setting, slope, condition), 1.0)
+    """Yield ill-conditioned or nearly solved models, which expose a solver that stops early."""
+    for grad_norm, condition in ((1e-6, 10), (1e-3, 1e2), (1, 1e4), (1e3, 1e4)):
+        yield _model(_convex_parts(setting, grad_norm, condition), 1.0)
 
 
-def _bowl(setting: Setting, slope: float, condition: float) -> list[Array]:
+def _convex_parts(setting: Setting, grad_norm: float, condition: float) -> list[Array]:
     parts = _random_parts(setting, np.random.default_rng(1))
     parts = [part / norm(part) for part in parts]
-    parts[0] *= slope
+    parts[0] *= grad_norm
     if len(parts) > 1:
-        turn = np.linalg.eigh(parts[1])[1]
-        parts[1] = symmetrize(turn * np.geomspace(1, condition, setting.n) @ turn.T)
+        rotation = np.linalg.eigh(parts[1])[1]
+        parts[1] = symmetrize(rotation * np.geomspace(1, condition, setting.n) @ rotation.T)
     return parts

@@ -1,1 +1,1 @@
-"""The built-in baselines."""
+"""This package has the built-in baselines."""

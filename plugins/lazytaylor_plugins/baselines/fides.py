@@ -1,4 +1,4 @@
-"""The trust-region method of Fröhlich and Sorger as a peer."""
+"""This module runs the trust-region method of Fröhlich and Sorger as a baseline."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -12,7 +12,7 @@ from lazytaylor import Array, Baseline, Setting
 
 @dataclass
 class Fides(Baseline):
-    """fides with BFGS updates, from gradients (the `fides` extra)."""
+    """Run fides with BFGS updates, which needs gradients and the `fides` extra."""
 
     takes_bounds = True
 

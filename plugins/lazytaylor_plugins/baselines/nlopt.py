@@ -1,4 +1,4 @@
-"""NLopt's NEWUOA as a peer, with its own stopping tests off."""
+"""This module runs NLopt's NEWUOA as a baseline, with its own stopping tests off."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from lazytaylor import Array, Baseline, Setting
 
 @dataclass
 class NEWUOA(Baseline):
-    """Powell's NEWUOA as NLopt has it, from values alone (the `nlopt` extra)."""
+    """Run Powell's NEWUOA from NLopt, which uses only values and needs the `nlopt` extra."""
 
     uses = 0
 
@@ -26,7 +26,7 @@ class NEWUOA(Baseline):
         def objective(x: Array, _: Array) -> float:
             try:
                 return float(evaluate(x)[0])
-            except BaseException as error:  # it would not pass through NLopt's C whole
+            except BaseException as error:  # it would not survive NLopt's C code
                 raised.append(error)
                 solver.force_stop()
                 return 0.0

@@ -1,4 +1,4 @@
-"""SciPy's methods as peers, with their own stopping tests switched off."""
+"""This module runs SciPy's methods as baselines, with their own stopping tests off."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -33,14 +33,14 @@ class _ScipyMethod(Baseline):
 
 @dataclass
 class BFGS(_ScipyMethod):
-    """SciPy's BFGS; on its own forward differences if there is no gradient."""
+    """Run SciPy's BFGS, with its own forward differences if there is no gradient."""
 
     method = "BFGS"
 
 
 @dataclass
 class LBFGSB(_ScipyMethod):
-    """SciPy's L-BFGS-B; on its own forward differences if there is no gradient."""
+    """Run SciPy's L-BFGS-B, with its own forward differences if there is no gradient."""
 
     method = "L-BFGS-B"
     takes_bounds = True
@@ -52,7 +52,7 @@ class LBFGSB(_ScipyMethod):
 
 @dataclass
 class SLSQP(_ScipyMethod):
-    """SciPy's SLSQP; on its own forward differences if there is no gradient."""
+    """Run SciPy's SLSQP, with its own forward differences if there is no gradient."""
 
     method = "SLSQP"
     takes_bounds = True
@@ -63,7 +63,7 @@ class SLSQP(_ScipyMethod):
 
 @dataclass
 class TrustExact(_ScipyMethod):
-    """SciPy's trust-exact, which needs Hessians."""
+    """Run SciPy's trust-exact, which needs Hessians."""
 
     method = "trust-exact"
     uses = 2
@@ -72,20 +72,23 @@ class TrustExact(_ScipyMethod):
         return None if setting.oracle_order >= 2 else "it needs an oracle with Hessians"
 
     def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:
-        def walled(x: Array) -> Sequence[Array]:
-            """It shrinks its radius at an f of +inf, but not at NaN; and it raises at a Hessian
-            that is not finite, even where it is about to reject the step."""
+        def finite_or_inf(x: Array) -> Sequence[Array]:
+            """Return f = inf with zero derivatives wherever the answer is not finite.
+
+            trust-exact shrinks its radius at an f of +inf, but not at NaN. It also raises at a
+            Hessian that is not finite, even if it is about to reject the step.
+            """
             answer = evaluate(x)
             if all(np.isfinite(part).all() for part in answer):
                 return answer
             return np.array(np.inf), np.zeros(x.size), np.zeros((x.size, x.size))
 
-        super().minimize(walled, x0)
+        super().minimize(finite_or_inf, x0)
 
 
 @dataclass
 class COBYQA(_ScipyMethod):
-    """SciPy's COBYQA, which uses values only."""
+    """Run SciPy's COBYQA, which uses values only."""
 
     method = "COBYQA"
     uses = 0

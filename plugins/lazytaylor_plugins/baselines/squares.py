@@ -1,4 +1,4 @@
-"""Peers that take the residuals of a sum of squares, with their own stopping tests off."""
+"""These baselines take the residuals of a sum of squares, and run with their own tests off."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _LEAST_TOLERANCE = 1.01 * float(np.finfo(float).eps)  # SciPy does not let all i
 
 @dataclass
 class LeastSquares(Baseline):
-    """SciPy's least_squares; on its own forward differences if there is no Jacobian."""
+    """Run SciPy's least_squares, with its own forward differences if there is no Jacobian."""
 
     takes_bounds = takes_residuals = True
 
@@ -42,7 +42,7 @@ class LeastSquares(Baseline):
 
 @dataclass
 class DFOLS(Baseline):
-    """DFO-LS of Cartis, Fiala, Marteau and Roberts, from residuals alone (the `dfols` extra)."""
+    """Run DFO-LS of Cartis, Fiala, Marteau and Roberts on residuals alone (the `dfols` extra)."""
 
     takes_bounds = takes_residuals = True
     uses = 0

@@ -1,1 +1,1 @@
-"""The built-in oracles."""
+"""This package has the built-in oracles."""

@@ -1,7 +1,7 @@
-"""Thermal isomerization of α-pinene.
+"""This problem fits a model of the thermal isomerization of α-pinene.
 
-Measured by Fuguitt and Hawkins (1947); the model is that of Box, Hunter, MacGregor and Erjavec
-(1973). The published minimum is 19.872.
+The data are from Fuguitt and Hawkins (1947), and the model is that of Box, Hunter, MacGregor and
+Erjavec (1973). The published minimum is 19.872.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ _SPECIES = 5
 
 
 def _reaction_matrices() -> Array:
-    """The Aⱼ in y' = Σⱼ kⱼ Aⱼ y."""
+    """Return the matrices Aⱼ in y' = Σⱼ kⱼ Aⱼ y."""
     matrices = np.zeros((len(_REACTIONS), _SPECIES, _SPECIES))
     for j, (source, product) in enumerate(_REACTIONS):
         matrices[j, source, source], matrices[j, product, source] = -_RATE_UNIT, _RATE_UNIT
@@ -52,7 +52,7 @@ class AlphaPinene(ResidualOracle):
         return np.zeros(len(_REACTIONS))
 
     def loss(self, residuals: Array) -> tuple[float, Array, Array]:
-        """The whole sum of squares, as it is published."""
+        """Return Σ rᵢ² without the factor ½, as it is published, and its derivatives."""
         return float(np.sum(residuals**2)), 2 * residuals, np.full(residuals.size, 2.0)
 
     def residuals(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:

@@ -1,4 +1,4 @@
-"""Running another program so that neither it nor its children outlive us."""
+"""This module runs another program so that neither it nor its children outlive this process."""
 
 import contextlib
 import functools
@@ -34,7 +34,7 @@ _running: dict[subprocess.Popen[bytes], str] = {}  # with its owner's name
 def run(
     arguments: Sequence[str], folder: Path, streams: Sequence[Path], limit: float | None, owner: str
 ) -> int:
-    """The exit code. `streams` are the files for stdin, stdout and stderr.
+    """Run the program, and return its exit code. `streams` are its stdin, stdout and stderr.
 
     Raises TimeoutExpired after `limit` seconds, and KeyboardInterrupt after `abort`.
     """
@@ -88,7 +88,7 @@ def _guardian(pid: int) -> IO[bytes] | None:
 
 @functools.cache
 def _start_guardian(pid: int) -> IO[bytes] | None:
-    """One for each process, also one that is forked from this."""
+    """Start one guardian for each process, including a forked one, and return its pipe."""
     guardian = subprocess.Popen(
         [sys.executable, "-I", "-S", "-c", _GUARDIAN],
         bufsize=0,

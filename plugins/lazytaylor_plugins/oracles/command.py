@@ -1,4 +1,4 @@
-"""The user's own program."""
+"""This oracle runs the user's own program."""
 
 import math
 import os
@@ -32,12 +32,13 @@ class _Residuals(_Abortable, ResidualFunctionOracle):
 
 @dataclass
 class Command(Delegate):
-    """Your own `program`, run once a point in a folder of its own; see docs/programs.md.
+    """Run your own `program` once for each point, in a new folder; see docs/programs.md.
 
-    It gets the parameters as arguments, as `json`, or in a filled-in `template`, and a copy of
-    `files`. It `returns` a value, a value and the gradient, or residuals: at the end of its stdout
-    or of the file `output`, or `after` a text. `timeout` is in seconds. Points run under `folder`,
-    where those that failed stay, and with `keep` all.
+    The program gets the parameters as arguments, as `json`, or in a filled-in `template`, and it
+    gets a copy of `files`. It `returns` a value, a value and the gradient, or residuals. These are
+    read from the end of its stdout or of the file `output`, or `after` a given text. `timeout` is
+    in seconds. The points' folders are made under `folder`. Those of failed points are kept, and
+    with `keep` all are.
     """
 
     program: str | list[Any] | None = None
@@ -92,7 +93,7 @@ class Command(Delegate):
         return name, path.read_bytes().decode(errors="surrogateescape")  # all else stays as it is
 
     def _arguments(self, local: set[str | None]) -> list[str]:
-        """The program runs elsewhere, so a file here is named in full, unless it is `local`."""
+        """Return the program's words, with a full path for each file that is not `local`."""
         try:
             words = shlex.split(self.program) if isinstance(self.program, str) else self.program
         except ValueError as error:

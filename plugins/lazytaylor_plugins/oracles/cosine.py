@@ -1,4 +1,4 @@
-"""An easy function whose constants are known."""
+"""This is an easy test function whose constants are known."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from lazytaylor import Array, Oracle, UsageError
 
 @dataclass
 class Cosine(Oracle):
-    """Σ (1 − cos xᵢ) in `n` variables: nonconvex, with f ≥ 0 and L = 1 at every order."""
+    """f = Σ (1 − cos xᵢ) in `n` variables is nonconvex, with f ≥ 0 and L = 1 at every order."""
 
     n: int = 2
 

@@ -1,4 +1,4 @@
-"""CUTEst problems, from the S2MPJ translation of Gratton and Toint in the optiprofiler package."""
+"""These are CUTEst's problems, in the S2MPJ translation of Gratton and Toint (optiprofiler)."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -48,10 +48,11 @@ class _Equations(ResidualOracle):
 
 @dataclass
 class Cutest(Oracle):
-    """A CUTEst problem with bounds at most, such as ROSENBR or TRIDIA_50 (the `cutest` extra).
+    """Load a CUTEst problem, such as ROSENBR or TRIDIA_50, which needs the `cutest` extra.
 
-    A system of equations, such as MGH09, is taken as the residuals of a sum of squares.
-    A `seed` other than 0 moves each entry of the start at random by about a tenth.
+    It may have bounds, but no other constraints. A system of equations, such as MGH09, is taken as
+    the residuals of a sum of squares. A `seed` other than 0 moves each entry of the start at random
+    by about a tenth.
     """
 
     name: str = "ROSENBR"

@@ -1,4 +1,4 @@
-"""Derivatives of any order by JAX."""
+"""This oracle gets derivatives of any order from JAX."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -24,10 +24,10 @@ def _jax() -> Any:
 
 @dataclass
 class Jax(UserOracle):
-    """Your `fun`, written with jax.numpy and differentiated to any order in float64.
+    """Differentiate your `fun`, written with jax.numpy, to any order in float64.
 
-    A block's probes are one batch. Switch `jit` off for a function that branches on x in Python.
-    Needs the `jax` extra.
+    The finite differences of a block are evaluated as one batch. Switch `jit` off for a function
+    that branches on x in Python. This needs the `jax` extra.
     """
 
     jit: bool = True

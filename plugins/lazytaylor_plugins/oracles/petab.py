@@ -1,4 +1,4 @@
-"""A calibration problem in the PEtab standard, simulated by AMICI."""
+"""This oracle simulates a calibration problem in the PEtab standard with AMICI."""
 
 import copy
 import math
@@ -14,14 +14,17 @@ from numpy.typing import ArrayLike
 from lazytaylor import Array, Oracle, UsageError
 
 _LOG_OF_BASE = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}
-_WIDE = 100.0  # upper over lower bound: version 2 leaves scales to us, and such a range wants logs
+_WIDE = 100.0  # upper over lower bound: version 2 has no scales, so such a range gets a log scale
 _CONDITIONS = ("preequilibrationConditionId", "simulationConditionId", "experimentId")
 
 
 @dataclass
 class PEtab(Oracle):
-    """The negative log-likelihood of the PEtab problem whose YAML file is `path` (the `petab`
-    extra). `cache` is the folder for compiled models, by default ~/.cache/lazytaylor."""
+    """f is the negative log-likelihood of the PEtab problem whose YAML file is `path`.
+
+    `cache` is the folder for compiled models, by default ~/.cache/lazytaylor. This needs the
+    `petab` extra.
+    """
 
     path: str | None = None
     cache: str | None = None
@@ -40,7 +43,7 @@ class PEtab(Oracle):
             raise UsageError(f"{self.path} has no parameter to estimate")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """AMICI's objects cannot be pickled everywhere, so a worker loads its own."""
+        """Make a worker load the problem again, since AMICI's objects cannot always be pickled."""
         return type(self), tuple(self._files)
 
     @property
@@ -53,7 +56,7 @@ class PEtab(Oracle):
 
     @property
     def start_point(self) -> dict[str, float]:
-        """The nominal values; where there is none, the middle of the bounds."""
+        """Return the nominal values, or the middle of the bounds where there is none."""
         middle = np.nan_to_num((self._problem.lb + self._problem.ub) / 2)
         middle = np.where(self._bases, np.exp(self._bases * middle), middle)
         nominal = self._column("nominalValue")
@@ -72,7 +75,7 @@ class PEtab(Oracle):
         return [name for name, is_log in zip(self._names, logs, strict=True) if is_log]
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[Any, ArrayLike]:
-        """Always with sensitivities: they change the integrator's steps, and so the value."""
+        """Simulate, always with sensitivities, since they change the integrator's steps and f."""
         value, gradient, fisher = self._simulate(x, sensi_orders=(0, 1, 2))
         rates = np.where(self._bases, self._bases * x, 1.0)
         return {0: value, 1: gradient / rates, "approx_hess": fisher / np.outer(rates, rates)}

@@ -1,4 +1,4 @@
-"""From a PEtab problem's files to pyPESTO's problem, with its AMICI model compiled once."""
+"""This module imports a PEtab problem through pyPESTO, and compiles its AMICI model once."""
 
 import hashlib
 import logging
@@ -25,7 +25,7 @@ _NOT_COMPILED = ["measurement", "lowerBound", "upperBound"]  # columns that may 
 
 
 def import_problem(path: str | Path, cache: str | Path | None = None) -> Any:
-    """pyPESTO's importer, and the problem that it has made."""
+    """Return pyPESTO's importer, and the problem that it has made."""
     path = Path(path).expanduser()
     if missing := [name for name in _PACKAGES if find_spec(name) is None]:
         raise UsageError(f"{missing[0]} is not installed; install lazytaylor's `petab` extra")
@@ -34,7 +34,7 @@ def import_problem(path: str | Path, cache: str | Path | None = None) -> Any:
     from pypesto.petab import PetabImporter
 
     for handler in logging.getLogger("amici").handlers:
-        handler.setLevel(logging.CRITICAL)  # failed simulations are the rule, and are counted
+        handler.setLevel(logging.CRITICAL)  # failed simulations are common, and are counted
     with _explained(f"{path} is not a valid PEtab problem"):
         tables, name = _read(path), f"model_{_fingerprint(path)}"
         folder = Path(cache or _default_cache()).expanduser().resolve() / name
@@ -115,7 +115,7 @@ def _compile(importer: Any, folder: Path) -> None:
 
 @contextmanager
 def _explained(failure: str) -> Iterator[None]:
-    """The petab package logs what is wrong, and raises only that something is."""
+    """Raise a UsageError with the logged errors, since petab's own exceptions give no cause."""
     errors, loggers = BufferingHandler(10**6), [logging.getLogger(name) for name in _PACKAGES]
     errors.setLevel(logging.ERROR)
     before = [(logger.handlers, logger.propagate) for logger in loggers]

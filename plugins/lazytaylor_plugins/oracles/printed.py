@@ -1,4 +1,4 @@
-"""Reading numbers as programs print them."""
+"""This module reads numbers as programs print them."""
 
 import json
 import re
@@ -26,7 +26,7 @@ class _Line(NamedTuple):
 
 
 def read_json(text: str) -> dict[str, Any] | None:
-    """The object that ends the text, if one does."""
+    """Return the JSON object that ends the text, or None."""
     starts = [match.start() for match in re.finditer(r"(?m)^\s*\{", text)]
     for start in reversed(starts) if text.rstrip().endswith("}") else ():
         try:
@@ -38,7 +38,7 @@ def read_json(text: str) -> dict[str, Any] | None:
 
 
 def read_numbers(text: str, count: int | None, after: str | None) -> list[float]:
-    """Those that end the text, or that follow the last `after`; `count` of them if it is known."""
+    """Return the numbers that end the text or follow the last `after`; `count` of them if given."""
     if after is not None:
         if after not in text:
             raise Unreadable(f"{after!r} is not in its output")
@@ -51,12 +51,12 @@ def read_numbers(text: str, count: int | None, after: str | None) -> list[float]
     if not lines:
         hint = "; oracle.after names a text that the result follows" * (after is None)
         raise Unreadable(f"{texts[0].strip()!r:.80} is not a line of numbers{hint}")
-    lines = _alike(lines, after is None) if count is None else _first(lines, count)
+    lines = _with_same_label(lines, after is None) if count is None else _first(lines, count)
     return [number for line in lines[:: -1 if after is None else 1] for number in line.numbers]
 
 
 def is_part_of_a_table(text: str, count: int) -> bool:
-    """Whether the last `count` numbers go on above, in lines of the same make."""
+    """Return whether more numbers precede the last `count`, in lines with the same label."""
     try:
         return len(read_numbers(text, None, None)) > count
     except Unreadable:
@@ -74,8 +74,8 @@ def _first(lines: list[_Line], count: int) -> list[_Line]:
     raise Unreadable(f"its result has {found} numbers, not {count}")
 
 
-def _alike(lines: list[_Line], is_upward: bool) -> list[_Line]:
-    """A log line may hold numbers too, but not under the result's label."""
+def _with_same_label(lines: list[_Line], is_upward: bool) -> list[_Line]:
+    """Return the leading lines that share a label, which sets them apart from a log's numbers."""
     alike = list(takewhile(lambda line: line.label == lines[0].label, lines))
     above = lines[len(alike) :] if is_upward and not lines[0].label else []
     if above and len(above[0].numbers) > 1:

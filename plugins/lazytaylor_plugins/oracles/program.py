@@ -1,4 +1,4 @@
-"""An outside program as a function of the parameters."""
+"""This module calls an external program as a function of the parameters."""
 
 import codecs
 import json
@@ -34,12 +34,15 @@ _warned: dict[Any, Any] = {}
 
 
 class ProgramFailed(UsageError):
-    """A point has no value. At the first point, that is the run's error."""
+    """This means that a point has no value. At the first point, it is the run's error."""
 
 
 @dataclass
 class Program:
-    """`Command` has checked the fields, and documents them. `template` is a name and a text."""
+    """This callable runs the program at one point.
+
+    `Command` checks and documents the fields. `template` is a file's name and its text.
+    """
 
     arguments: list[str]
     template: tuple[str, str] | None
@@ -186,7 +189,7 @@ def _flat(named: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _filled(text: str, named: Mapping[str, Any]) -> str:
-    """{{k}}, {{k[0]}} or {{k:12.5e}}. An array's entries are set apart by spaces."""
+    """Fill in placeholders like {{k}}, {{k[0]}} and {{k:12.5e}}, with spaces within an array."""
     known = {**_flat(named), **named}
 
     def value(match: re.Match[str]) -> str:

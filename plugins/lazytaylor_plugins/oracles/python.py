@@ -1,4 +1,4 @@
-"""The user's own functions."""
+"""This oracle calls the user's own Python functions."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,12 +18,12 @@ from lazytaylor import (
 
 
 def resolve(given: Any) -> Any:
-    """Text is a reference to something in a file or module."""
+    """Load what a string refers to in a file or module, and return anything else as it is."""
     return load(given) if isinstance(given, str) else given
 
 
 class Delegate(Oracle):
-    """A set of options, from which it makes the oracle that does the work."""
+    """This oracle forwards everything to another, which a subclass makes from its options."""
 
     _oracle: Oracle
 
@@ -90,7 +90,7 @@ class UserOracle(Oracle):
 
 @dataclass
 class Python(UserOracle, Delegate):
-    """Your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
+    """Call your own `fun`, `jac` and `hess`, each as path/to/model.py:name or module:name.
 
     `jac=true` means that `fun` returns both, and `hessp` and `approx_hess` are as in `minimize`.
     `x0` is a list, a dict, or such a reference too. For a sum of squares give `residuals` in place

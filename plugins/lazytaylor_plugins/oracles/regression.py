@@ -1,4 +1,4 @@
-"""Two fits to data sets that scikit-learn ships, with derivatives up to order 3."""
+"""These two fits use data sets that scikit-learn ships, and have derivatives up to order 3."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ def _load(dataset: str) -> tuple[Array, Array]:
 
 
 def _moment(weights: Array, rows: Array, order: int) -> Array:
-    """Σᵢ weightᵢ · rowᵢ ⊗ ... ⊗ rowᵢ."""
+    """Return Σᵢ weightᵢ · rowᵢ ⊗ ... ⊗ rowᵢ."""
     if order == 1:
         return weights @ rows
     return np.array([_moment(weights * column, rows, order - 1) for column in rows.T])
@@ -43,7 +43,7 @@ class _Fit(Oracle):
 
 @dataclass
 class LogSumExp(_Fit):
-    """A minimax linear fit, smoothed: μ·log Σᵢ exp(±residualᵢ / μ) with μ = `smoothing`.
+    """f = μ·log Σᵢ exp(±residualᵢ / μ) is a minimax linear fit, smoothed by μ = `smoothing`.
 
     The data are those on diabetes of Efron et al. (2004), with 10 variables; or `random` ones
     with `n` variables.
@@ -78,7 +78,7 @@ class LogSumExp(_Fit):
         mean = weights @ self._rows
 
         def derivative(order: int) -> ArrayLike:
-            """A cumulant of the rows under these weights; up to the third, a central moment."""
+            """Return a cumulant of the weighted rows. The second and third are central moments."""
             if order < 2:
                 return mean if order else float(mu * logsumexp(exponents))
             return _moment(weights, self._rows - mean, order) / mu ** (order - 1)
@@ -88,7 +88,7 @@ class LogSumExp(_Fit):
 
 @dataclass
 class Logistic(_Fit):
-    """Logistic regression with the nonconvex penalty `penalty`·Σ x²/(1 + x²).
+    """f is the loss of logistic regression, with the nonconvex penalty `penalty`·Σ x²/(1 + x²).
 
     The data are the 30 breast-cancer features of Wolberg, Street and Mangasarian (1995).
     """

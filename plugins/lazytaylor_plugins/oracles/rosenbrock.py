@@ -1,4 +1,4 @@
-"""The chained Rosenbrock function."""
+"""This is the chained Rosenbrock function."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ def _third_derivative(x: Array) -> Array:
 
 @dataclass
 class Rosenbrock(Oracle):
-    """Rosenbrock's valley in `n` variables from (−1.2, 1, −1.2, ...); derivatives to order 3."""
+    """f is Rosenbrock's function in `n` variables, with derivatives up to order 3.
+
+    It starts at (−1.2, 1, −1.2, ...).
+    """
 
     n: int = 2
 

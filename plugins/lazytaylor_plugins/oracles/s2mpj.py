@@ -1,4 +1,4 @@
-"""A quick evaluator for the problems of S2MPJ, whose own builds sparse matrices at every step.
+"""This module evaluates S2MPJ's problems faster than S2MPJ, which rebuilds sparse matrices.
 
 S2MPJ states an objective as
 
@@ -26,7 +26,7 @@ _SMALLEST_SCALE = 1e-15  # S2MPJ ignores a scale up to this size
 
 
 class S2mpjProblem:
-    """A problem from optiprofiler's `s2mpj_load`, with the same numbers up to rounding."""
+    """This wraps a problem from `s2mpj_load`, and gives the same numbers up to rounding."""
 
     def __init__(self, loaded: Any) -> None:
         # optiprofiler keeps S2MPJ's own object only in the closures that it evaluates.
@@ -43,7 +43,7 @@ class S2mpjProblem:
         self._lock = threading.Lock()  # a problem's code is free to write to its object
 
     def objective(self, x: Array, order: int) -> list[Array]:
-        """The derivatives from 0 to `order`, at most 2; NaN for those that cannot be computed."""
+        """Return the derivatives up to `order` (at most 2), with NaN for those that fail."""
         derivatives: list[Array] = []
         with self._lock, np.errstate(all="ignore"):
             # A failing derivative must not take the lower ones with it.
@@ -57,7 +57,7 @@ class S2mpjProblem:
         return derivatives + [np.full((x.size,) * i, np.nan) for i in missing]
 
     def residuals(self, x: Array, order: int) -> list[Array]:
-        """The left-hand sides of the equations, and with `order` 1 their Jacobian."""
+        """Return the left-hand sides of the equations, and with `order` 1 their Jacobian."""
         found: list[Array] = []
         with self._lock, np.errstate(all="ignore"):
             for attempted in range(order, -1, -1):
@@ -82,7 +82,7 @@ class S2mpjProblem:
 
 
 class _Use(NamedTuple):
-    """One appearance of an element in the argument of a group."""
+    """This is one appearance of an element in the argument of a group."""
 
     row: int
     element: int
@@ -91,9 +91,9 @@ class _Use(NamedTuple):
 
 
 class _Arguments:
-    """The arguments t of some groups, a row each, and their derivatives.
+    """This computes the arguments t of some groups, one in each row, and their derivatives.
 
-    The Jacobian is held as its entries at `rows` and `columns`, sorted by row.
+    The Jacobian is stored as its entries at `rows` and `columns`, sorted by row.
     """
 
     def __init__(self, native: Any, groups: Sequence[int]) -> None:
@@ -124,7 +124,7 @@ class _Arguments:
         self._hessian_slots = _join((_block(use.variables, n) for use in uses), np.intp)
 
     def call_elements(self, x: Array, order: int) -> list[list[Any]]:
-        """For each order up to `order`, that derivative of the element of each use."""
+        """Return, for each order up to `order`, that derivative of the element of each use."""
         column = x.reshape(-1, 1)
         answers = {
             element: _call(function, self._native, order, column[variables], element)
@@ -143,14 +143,14 @@ class _Arguments:
         return _scatter(self._jacobian_slots, terms, self.rows.size)
 
     def combined_hessian(self, factors: Array, element_hessians: list[Any]) -> Array:
-        """Σᵢ factorsᵢ ∇²tᵢ, flattened."""
+        """Return Σᵢ factorsᵢ ∇²tᵢ, flattened."""
         weights = (factors[self._use_rows] * self._weights).repeat(self._use_sizes**2)
         terms = weights * _join(element_hessians, float)
         return _scatter(self._hessian_slots, terms, self._native.n**2)
 
 
 class _Groups:
-    """Some of a problem's groups: those of its objective, or those of its equations."""
+    """This evaluates the groups of a problem's objective, or those of its equations."""
 
     def __init__(self, native: Any, indices: Iterable[Any]) -> None:
         groups = [int(index) for index in indices]
@@ -167,37 +167,37 @@ class _Groups:
         self._row_starts = np.searchsorted(self._arguments.rows, range(len(groups) + 1)).tolist()
 
     def each(self, x: Array, order: int) -> list[Array]:
-        """The groups' values, and with `order` 1 their gradients as rows."""
+        """Return the groups' values, and with `order` 1 their gradients as rows."""
         arguments = self._arguments
         elements = arguments.call_elements(x, order)
-        values, slopes, _ = self._apply_functions(arguments.values(x, elements[0]), order)
+        values, firsts, _ = self._apply_functions(arguments.values(x, elements[0]), order)
         if not order:
             return [values]
         jacobian = np.zeros((self.size, x.size))
-        entries = slopes[arguments.rows] * arguments.jacobian_entries(elements[1])
+        entries = firsts[arguments.rows] * arguments.jacobian_entries(elements[1])
         jacobian[arguments.rows, arguments.columns] = entries
         return [values, jacobian]
 
     def total(self, x: Array, order: int) -> list[Array]:
-        """The derivatives from 0 to `order` of the groups' sum."""
+        """Return the derivatives of the groups' sum, from order 0 to `order`."""
         arguments, n = self._arguments, x.size
         elements = arguments.call_elements(x, order)
-        values, slopes, curvatures = self._apply_functions(arguments.values(x, elements[0]), order)
+        values, firsts, seconds = self._apply_functions(arguments.values(x, elements[0]), order)
         derivatives = [np.asarray(values.sum())]
         if order >= 1:
             jacobian = arguments.jacobian_entries(elements[1])
-            derivatives.append(_scatter(arguments.columns, slopes[arguments.rows] * jacobian, n))
+            derivatives.append(_scatter(arguments.columns, firsts[arguments.rows] * jacobian, n))
         if order >= 2:
-            hessian = arguments.combined_hessian(slopes, elements[2])
+            hessian = arguments.combined_hessian(firsts, elements[2])
             for row, _, _ in self._functions:
                 span = slice(self._row_starts[row], self._row_starts[row + 1])
                 outer = jacobian[span, None] * jacobian[span]
-                hessian[_block(arguments.columns[span], n)] += curvatures[row] * outer
+                hessian[_block(arguments.columns[span], n)] += seconds[row] * outer
             derivatives.append(hessian.reshape(n, n))
         return derivatives
 
     def _apply_functions(self, arguments: Array, order: int) -> Array:
-        """Three rows: each gᵢ/sᵢ and its two derivatives, of which those up to `order` hold."""
+        """Return each gᵢ/sᵢ and its two derivatives as three rows, valid up to `order`."""
         table = np.zeros((3, arguments.size))
         table[0], table[1] = arguments, 1.0  # a group without a function is its argument
         for row, group, function in self._functions:
@@ -211,7 +211,7 @@ class _Groups:
 
 
 def _linear_part(native: Any, groups: Sequence[int]) -> Any:
-    """The aᵢ of these groups, as the rows of a sparse matrix."""
+    """Return the aᵢ of these groups, as the rows of a sparse matrix."""
     matrix = sparse.csr_array(getattr(native, "A", (0, 0)), dtype=float, copy=True)
     matrix.resize(max(groups, default=0) + 1, native.n)  # S2MPJ may leave out trailing zeros
     return matrix[np.array(groups, np.intp)]
@@ -227,30 +227,30 @@ def _uses(native: Any, row: int, group: int) -> list[_Use]:
 
 
 def _lookup(native: Any, table_name: str, group: int, default: Any) -> Any:
-    """S2MPJ marks a default in three ways: no table, a table that ends early, or None."""
+    """Return a group's entry, or `default` if the table is missing, ends early or has None."""
     table = getattr(native, table_name, ())
     found = table[group] if group < len(table) else None
     return default if found is None else found
 
 
 def _call(function: Callable[..., Any], native: Any, order: int, at: Any, index: int) -> Any:
-    """The derivatives from 0 to `order` of an element or of a group's function."""
+    """Return the derivatives of an element or of a group's function, from order 0 to `order`."""
     answer = function(native, order + 1, at, index)
     return answer if order else (answer,)
 
 
 def _number(value: Any) -> float:
-    """S2MPJ's numbers are often arrays with one entry."""
+    """Return a float, since S2MPJ's numbers are often arrays with one entry."""
     return value if isinstance(value, float) else float(np.asarray(value).item())
 
 
 def _block(variables: _Indices, n: int) -> _Indices:
-    """Where these variables' rows and columns cross in a flattened n × n matrix."""
+    """Return where these variables' rows and columns cross in a flattened n × n matrix."""
     return variables[:, None] * n + variables
 
 
 def _join(arrays: Iterable[Any], dtype: type) -> NDArray[Any]:
-    """All entries in one vector, which is empty if there are no arrays."""
+    """Return all entries in one vector, which is empty if there are no arrays."""
     return np.concatenate([np.empty(0, dtype), *arrays], axis=None, dtype=dtype)
 
 

@@ -1,4 +1,4 @@
-"""A function on which steps of a fixed regularization are nearly as slow as the bound allows."""
+"""On this function, steps with a fixed regularization are nearly as slow as the bound allows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How the kit compares, and how it fails."""
+"""These helpers compare arrays, and report a violated contract."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,15 +15,18 @@ def require(holds: Any, otherwise: str) -> None:
 
 
 @contextmanager
-def blaming(who: str, remarks: Sequence[str] = ()) -> Iterator[None]:
-    """A remark that was made on the way may well be the failure's cause."""
+def attributed_to(who: str, notices: Sequence[str] = ()) -> Iterator[None]:
+    """Turn any exception into an AssertionError that names `who`.
+
+    The message includes the first of the `notices`, which may well be the failure's cause.
+    """
     try:
         yield
     except Exception as error:
         writes = "it writes to what it is handed: " * (
             isinstance(error, ValueError) and "read-only" in str(error)
         )
-        reasons = "; and ".join([*remarks[:1], f"{writes}{error}"])
+        reasons = "; and ".join([*notices[:1], f"{writes}{error}"])
         raise AssertionError(f"{who}: {reasons}") from error
 
 
