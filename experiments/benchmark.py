@@ -24,6 +24,7 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
         "nist": options.nist and [python, "-m", f"{package}.nist", options.nist],
         "petab": options.petab and [*petab, "--starts", "100", "--seed", "1"],
         "speed": [python, "-m", f"{package}.speed"],
+        "everyday": [python, "-m", f"{package}.everyday"],
     }
 
 
@@ -37,7 +38,9 @@ def _make(name: str, command: list[str] | None, store: Store) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join([*PARTS, "speed"]))
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=", ".join([*PARTS, "speed", "everyday"])
+    )
     parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
     parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")
     parser.add_argument("--petab-python", default=sys.executable, help="with the petab extra")
