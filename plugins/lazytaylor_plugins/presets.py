@@ -6,6 +6,7 @@ from lazytaylor_plugins.solvers import solver_for
 # With a worker for each probe, a Hessian costs no time but its eigendecomposition.
 _LARGEST_PARALLEL_HESSIAN = 2000
 _FEW_VARIABLES = 12  # `sr1` and `lbfgs` need as many calls here
+_MOST_KRIGED = 6  # variables: beyond them it saves few calls, and its time grows as n³
 _PROBED_IN, _MOST_PROBED = 4, 100  # steps, and variables
 
 
@@ -21,7 +22,7 @@ def _secant_matrix(setting: Setting) -> str:
     if not _fills_a_matrix(setting):
         return "lbfgs"
     pays = setting.box is not None and setting.oracle_order > 0 and setting.workers == 1
-    return "kriging" if pays else "sr1"
+    return "kriging" if pays and setting.n <= _MOST_KRIGED else "sr1"
 
 
 class Paper(Preset):

@@ -160,7 +160,7 @@ def test_a_caught_exception_is_as_nan(entry, has_jac, options):
         r = np.array([np.arctan(5 * (x[0] - 1)), x[1] - x[0], 0.1])
         return matrix if entry is lt.least_squares else 2 * r @ matrix
 
-    def solve(fails, x0=(1.6, 1.6), **more):
+    def solve(fails, x0=(1.5, 1.5), **more):
         return entry(model, x0, jac=jac if has_jac else None, args=(fails,), **options, **more)
 
     caught, plain = solve(lambda: 1 / 0, catch=ArithmeticError), solve(lambda: np.nan)

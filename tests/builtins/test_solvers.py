@@ -4,9 +4,10 @@ from math import factorial
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from support import oracle
+from support import DECAY, Events, oracle
 
 import lazytaylor as lt
+from lazytaylor._core import tensors
 
 SEEDS = range(40)
 
@@ -107,11 +108,25 @@ def test_a_low_rank_tensor_gives_the_dense_ones_step():
         np.testing.assert_allclose(*steps, atol=1e-9)
 
 
-def test_a_block_has_one_factorization(monkeypatch):
-    factorizations, eigh = [], np.linalg.eigh
-    monkeypatch.setattr(np.linalg, "eigh", lambda a: factorizations.append(a) or eigh(a))
+@pytest.fixture
+def factorizations(monkeypatch):
+    found = []
+    for module, name in ((np.linalg, "eigh"), (tensors, "dsyevd")):
+        original = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda a, eigh=original: found.append(a) or eigh(a))
+    return found
+
+
+def test_a_block_has_one_factorization(factorizations):
     result = lt.minimize(oracle("rosenbrock", n=6), method="paper", order=2)
     assert len(factorizations) == result.nblocks < result.nit / 2
+
+
+def test_a_gauss_newton_model_is_factorized_once_for_the_radius_and_the_step(factorizations):
+    events, options = Events(), {"method": "fast_squares", "approximator": {"pairs": 0}}
+    options |= {"adapter": "radius", "tol": 1e-6, "listeners": [events]}
+    assert lt.least_squares(DECAY.residuals, DECAY.start, DECAY.jacobian, **options).success
+    assert len(factorizations) == len({id(step.model.tensor) for step in events.steps}) > 3
 
 
 def test_from_hessians_a_parabola_is_known_after_one_step():

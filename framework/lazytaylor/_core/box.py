@@ -20,7 +20,7 @@ class Box(NamedTuple):
         return np.asarray(np.minimum(np.maximum(x, self.lower), self.upper))
 
     def contains(self, points: Array) -> bool:
-        return not ((points < self.lower) | (points > self.upper)).any()
+        return not np.count_nonzero((points < self.lower) | (points > self.upper))
 
     def room(self, x: Array, direction: Array) -> Array:
         """How far each variable can go with the sign that it has in `direction`."""

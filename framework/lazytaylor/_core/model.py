@@ -80,7 +80,8 @@ class Model:
         return float(sum(self._taylor_terms(step, 0)))
 
     def smooth_gradient(self, step: Array) -> Array:
-        return np.asarray(sum(self._taylor_terms(step, 1)))
+        first, *others = self._taylor_terms(step, 1)
+        return sum(others, first) if others else first.copy()
 
     def smooth_hessian(self, step: Array) -> Array:
         return np.asarray(sum(self._taylor_terms(step, 2), np.zeros((step.size, step.size))))
@@ -104,9 +105,9 @@ class Model:
         """The model of a further step from `corner` in the free variables. It keeps all n
         variables, but has no slope in the others and no pull from them."""
         lower = list(self.derivatives)
-        if corner.any():
+        if np.count_nonzero(corner):
             lower = [np.asarray(sum(self._taylor_terms(corner, i))) for i in range(1, self.order)]
-        lower = [rescale(derivative, free.astype(float)) for derivative in lower]
+        lower = [rescale(derivative, free) for derivative in lower]
         if len(lower) > 1:
             lower[1] += np.diag(~free * np.abs(lower[1]).max())
         return Model(lower, self.tensor.on_face(free), self.sigma)

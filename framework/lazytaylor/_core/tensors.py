@@ -7,10 +7,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg.lapack import dsyevd
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 EPS = float(np.finfo(float).eps)
+
+_SMALL_MATRIX = 32  # rows: up to here the overhead of `numpy.linalg.eigh` shows
 
 
 def norm(array: Array) -> float:
@@ -27,7 +30,10 @@ def is_finite(array: Array) -> bool:
 def contract(array: Array, vector: Array, times: int) -> Array:
     """Contract the last `times` axes with a vector, each as one BLAS product."""
     for _ in range(times):
-        array = (array.reshape(-1, vector.size) @ vector).reshape(array.shape[:-1])
+        if array.ndim <= 2:
+            array = array.dot(vector)
+        else:
+            array = array.reshape(-1, vector.size).dot(vector).reshape(array.shape[:-1])
     return array
 
 
@@ -42,10 +48,10 @@ def symmetrize(array: Array) -> Array:
     return array
 
 
-def rescale(array: Array, scale: Array) -> Array:
+def rescale(array: Array, scale: Array | Mask) -> Array:
     """A derivative with respect to x, as one with respect to x / scale."""
     for axis in range(array.ndim):
-        array = array * scale.reshape((-1,) + (1,) * axis)
+        array = array * (scale.reshape((-1,) + (1,) * axis) if axis else scale)
     return array
 
 
@@ -63,19 +69,37 @@ class Spectrum(NamedTuple):
     def on_face(self, free: Mask) -> "Spectrum":
         """That of the rows and columns of the free variables. The others get ``rest``."""
         values, vectors, rest = self
-        rows = vectors[free]
+        rows = vectors.compress(free, 0)
+        if len(values) == len(rows) and np.count_nonzero(rows) == np.count_nonzero(vectors):
+            return self  # it is already that of these variables
         if len(values) < len(rows):
             basis, rows = np.linalg.qr(rows)
         else:
             basis, rest = None, rest * (len(values) < len(vectors))
-        matrix = rows * (values - rest) @ rows.T
-        if not np.isfinite(matrix).all():
+        values, rotation, _ = _eigh((rows * (values - rest)).dot(rows.T))
+        if values.size and math.isnan(values[0]):
             return self
-        values, turn = np.linalg.eigh(matrix)
-        vectors = np.zeros((len(free), len(values)))
-        vectors[free] = turn if basis is None else basis @ turn
-        values += rest
-        return Spectrum(values, vectors, float(np.abs(values).max()) if basis is None else rest)
+        if basis is None:
+            return _padded(values + rest, rotation, free)
+        return _padded(values + rest, basis.dot(rotation), free)._replace(rest=rest)
+
+
+def _eigh(matrix: Array) -> Spectrum:
+    """Return the eigendecomposition. Its values are NaN if there is none: the step then fails."""
+    if is_finite(matrix):
+        if not 0 < len(matrix) <= _SMALL_MATRIX:
+            return Spectrum(*np.linalg.eigh(matrix))
+        values, vectors, failed = dsyevd(matrix.T)
+        if not failed:
+            return Spectrum(values, vectors)
+    return Spectrum(np.full(len(matrix), np.nan), np.eye(len(matrix)))
+
+
+def _padded(values: Array, vectors: Array, free: Mask) -> Spectrum:
+    """Return the free variables' eigenpairs in all n variables; the others get the largest |λ|."""
+    padded = np.zeros((len(free), len(values)))
+    padded[free] = vectors
+    return Spectrum(values, padded, float(max(-values[0], values[-1])) if values.size else 0.0)
 
 
 class Tensor(ABC):
@@ -118,7 +142,7 @@ class Tensor(ABC):
             return _MaskedTensor(self, free)
         key, face = vars(self).get("_last_face", (None, None))
         if key != free.tobytes():  # a lazy tensor keeps this factorization too
-            face = SpectralTensor(self.spectrum.on_face(free))
+            face = SpectralTensor(self._spectrum_on_face(free))
             vars(self)["_last_face"] = free.tobytes(), face
         assert isinstance(face, Tensor)
         return face
@@ -126,10 +150,10 @@ class Tensor(ABC):
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigendecomposition of a tensor of order 2, computed once."""
-        matrix = self.dense()
-        if not np.isfinite(matrix).all():  # LAPACK would raise; a failed step can be put right
-            return Spectrum(np.full(self.n, np.nan), np.eye(self.n))
-        return Spectrum(*np.linalg.eigh(matrix))
+        return _eigh(self.dense())
+
+    def _spectrum_on_face(self, free: Mask) -> Spectrum:
+        return self.spectrum.on_face(free)
 
 
 class _MaskedTensor(Tensor):
@@ -154,6 +178,14 @@ class DenseTensor(Tensor):
 
     def contract(self, vector: Array, times: int) -> Array:
         return contract(self._entries, vector, times)
+
+    def dense(self) -> Array:
+        return self._entries
+
+    def _spectrum_on_face(self, free: Mask) -> Spectrum:
+        """Factorize the submatrix, which spares the factorization of the whole."""
+        values, vectors, _ = _eigh(self._entries.compress(free, 0).compress(free, 1))
+        return _padded(values, vectors, free)
 
 
 class SpectralTensor(Tensor):

@@ -23,7 +23,8 @@ class Audit:
 
     def add(self, step: Step) -> None:
         if not step.block.free:
-            self._unmet += not step.proposal.certified
+            proposal = step.proposal  # a solver need not claim all that it meets
+            self._unmet += not (proposal.certified or step.model.propose(proposal.step).certified)
         elif step.proposal.certified:
             self._claims += 1
             if self._false or self._claims < _SAMPLE or self._claims % _SAMPLE == 0:

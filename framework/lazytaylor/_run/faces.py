@@ -1,4 +1,9 @@
-"""A step inside the box, from a solver that knows no bounds."""
+"""The active-set step: a step s within the box, from a solver that knows no bounds.
+
+The model M is minimized with the active variables fixed on their bounds. If that step leaves the
+box, a search along its projection adds to the active set; if not, the variables that ∇M points
+inward for are released. See Nocedal and Wright, Numerical Optimization, section 16.7.
+"""
 
 from dataclasses import replace
 
@@ -10,105 +15,104 @@ from lazytaylor._core.checks import expect
 from lazytaylor._core.interfaces import SubproblemSolver
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import Array, Mask, Tensor, norm
+from lazytaylor._core.tensors import Array, Mask, Tensor, is_finite, norm
 
-_MOST_FACES = 50  # a bent path runs into many bounds at once, so a few are the rule
-_HALVINGS = 12
-_MOST_STIFFENING = 1e6  # beyond it the free variables hardly move, which says nothing of their step
+_MAX_ACTIVE_SETS = 50  # a projected search adds many bounds at once, so a few are the rule
 
 
 def box_of_steps(point: Point, tensor: Tensor) -> Box | None:
-    """The bounds on a step from this point, in the tensor's variables."""
+    """Return the bounds on a step from this point, in the tensor's variables."""
     if point.box is None:
         return None
-    scale = 1.0 if tensor.scale is None else tensor.scale
-    return Box(*((side - point.x) / scale for side in point.box))
+    lower, upper = point.box.lower - point.x, point.box.upper - point.x
+    scale = tensor.scale
+    return Box(lower, upper) if scale is None else Box(lower / scale, upper / scale)
 
 
 def destination(point: Point, tensor: Tensor, step: Array) -> Array:
-    """x + s. A step to a bound ends exactly on it."""
+    """Return x + s. A step to a bound ends exactly on it."""
     y = point.x + (step if tensor.scale is None else tensor.scale * step)
     if point.box is None or (box := box_of_steps(point, tensor)) is None:
         return y
-    lower, upper = point.box
-    return np.where(step <= box.lower, lower, np.where(step >= box.upper, upper, point.box.clip(y)))
+    y = point.box.clip(y)
+    np.putmask(y, step >= box.upper, point.box.upper)
+    np.putmask(y, step <= box.lower, point.box.lower)
+    return y
 
 
 def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool) -> Proposal:
-    """Minimize on a face; follow the bent path where that runs into a bound; and let go of the
-    variables that the model then pulls inward. `box` bounds the step. In a free block, a step that
-    meets no bound keeps its solver's claim, to be audited as it is without bounds."""
+    """Return a step within `box` that minimizes the model on its active set.
+
+    In a free block no certificate is computed. A step with no active bound keeps its solver's
+    claim, to be audited as it is without bounds.
+    """
     step = np.zeros(model.tensor.n)
-    free, best = ~box.holds(step, model.slope), None
-    for _ in range(_MOST_FACES):
-        target, predicted, claimed = _solve_on_face(solver, model, free, step)
-        if not np.isfinite(target).all():
+    active, best = box.holds(step, model.slope), None
+    for _ in range(_MAX_ACTIVE_SETS):
+        found = _solve_reduced(solver, model, active, step)
+        if not is_finite(found.step):
             break
-        if not box.contains(target):
-            step, arrived = _bend(model, box, step, target)
-            free &= ~arrived
+        if not box.contains(found.step):
+            step, blocked = _projected_search(model, box, step, found.step)
+            active |= blocked
             continue
-        if claimed and is_free and best is None:
-            return Proposal(target, predicted, certified=True)
-        step = target
-        if best and not model.value(step) < model.value(best.step):
+        if best and not model.value(found.step) < model.value(best.step):
             break
-        best = model.propose(step)._replace(predicted=predicted)
-        if free.all() or not (released := ~free & ~box.holds(step, model.gradient(step))).any():
+        step, best = found.step, found
+        if not (count := np.count_nonzero(active)):
             break
-        free |= released
+        active &= box.holds(step, model.gradient(step))
+        if np.count_nonzero(active) == count:
+            break
     best = best or model.propose(step)
-    is_done = best.certified or is_free or not solver.certifies
-    return best if is_done else _polish(model, box, best)
+    if is_free:
+        return best
+    best = best._replace(certified=model.propose(best.step).certified)
+    return best if best.certified or not solver.certifies else _polish(model, box, best)
 
 
-def _solve_on_face(solver: SubproblemSolver, model: Model, free: Mask, step: Array) -> Proposal:
-    """The other variables stay where `step` has them. Only the whole model's certificate holds."""
-    corner, inner = np.where(free, 0.0, step), norm(step[free])
-    gain = model.propose(corner).predicted if corner.any() else 0.0
-    if not free.any():
-        return Proposal(corner, gain, certified=False)
-    face = replace(model, box=None) if free.all() else model.on_face(free, corner)
-    if inner:  # so that the regularizer pulls as hard as it does with the whole step
-        stiffening = np.power(norm(step) / inner, model.order - 1)
-        face = replace(face, sigma=float(model.sigma * min(stiffening, _MOST_STIFFENING)))
-    found = expect(Proposal, solver.solve(face))
-    claimed = found.certified and bool(free.all())
-    return Proposal(np.where(free, found.step, corner), gain + found.predicted, claimed)
+def _solve_reduced(solver: SubproblemSolver, model: Model, active: Mask, step: Array) -> Proposal:
+    """Return the solver's step with the active variables fixed where `step` has them."""
+    if not (count := np.count_nonzero(active)):
+        return expect(Proposal, solver.solve(replace(model, box=None)))
+    fixed, free = step * active, ~active
+    decrease = -model.smooth_value(fixed) if np.count_nonzero(fixed) else 0.0
+    if count == step.size:
+        return Proposal(fixed, decrease, certified=False)
+    found = expect(Proposal, solver.solve(model.on_face(free, fixed)))
+    return Proposal(np.where(free, found.step, fixed), decrease + found.predicted, certified=False)
 
 
-def _bend(model: Model, box: Box, step: Array, target: Array) -> tuple[Array, Mask]:
-    """The lowest of some points on the projected path, and the variables that bounds stop."""
+def _projected_search(model: Model, box: Box, step: Array, target: Array) -> tuple[Array, Mask]:
+    """Return the projection of `target`, or the first bound on the way to it if M is lower there;
+    and the variables that bounds have blocked."""
     direction = target - step
-    shares = np.where(direction == 0, np.inf, box.room(step, direction) / np.abs(direction))
-    ends = np.where(direction < 0, box.lower, box.upper)
-    first = min(float(shares.min()), 1.0)
-    tries = [share for share in 0.5 ** np.arange(_HALVINGS) if share > first] + [first]
+    bounds = np.where(direction < 0, box.lower, box.upper)
+    breakpoints = np.full(step.size, np.inf)
+    np.divide(bounds - step, direction, out=breakpoints, where=direction != 0)
 
-    def along(share: float) -> Array:
-        return box.clip(np.where(shares <= share, ends, step + share * direction))
+    def along(fraction: float) -> tuple[float, Array, Mask]:
+        blocked = breakpoints <= fraction
+        point = box.clip(np.where(blocked, bounds, step + fraction * direction))
+        return model.value(point), point, blocked
 
-    share, least = first, np.inf
-    for tried in tries:
-        if (value := model.value(along(tried))) >= least:
-            break
-        share, least = tried, value
-    if not least <= model.value(along(first)):
-        share = first
-    return along(share), shares <= share
+    first, last = along(min(float(breakpoints.min()), 1.0)), along(1.0)
+    return last[1:] if last[0] <= first[0] else first[1:]
 
 
 def _polish(model: Model, box: Box, proposal: Proposal) -> Proposal:
-    """Where the model is not convex, a face's own minimizer may lie beyond a bound. Descend from
-    the step until it meets the paper's conditions."""
+    """Descend from a step by L-BFGS-B until it meets the paper's conditions, if it can.
+
+    That is needed where M is not convex, since a reduced minimizer may then lie beyond a bound.
+    """
     length = norm(proposal.step)
-    height = length * norm(model.projected_slope)
-    if not 0 < height < np.inf:
+    value_unit = length * norm(model.projected_slope)
+    if not 0 < value_unit < np.inf:
         return proposal
     unit = 2.0 ** np.round(np.log2(length))  # so that a bound is met exactly
 
     def scaled(u: Array) -> tuple[float, Array]:
-        return model.value(unit * u) / height, model.gradient(unit * u) * (unit / height)
+        return model.value(unit * u) / value_unit, model.gradient(unit * u) * (unit / value_unit)
 
     def stop_when_certified(intermediate_result: OptimizeResult) -> None:
         if model.propose(unit * intermediate_result.x).certified:

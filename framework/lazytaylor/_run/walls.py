@@ -1,4 +1,9 @@
-"""Bounds at which f is singular: a rate whose logarithm is taken, a width that divides."""
+"""The fraction-to-boundary rule, for bounds at which f is singular, as log x is at 0.
+
+Interior methods keep every step a fraction of the way from the bounds (Nocedal and Wright,
+Numerical Optimization, section 19.2). Here that holds only for a bound that has proved singular,
+so that any other can still be reached in one step.
+"""
 
 import numpy as np
 
@@ -6,29 +11,29 @@ from lazytaylor._core.box import Box
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.tensors import Array
 
-_FIRST_GAP = 0.5  # of the way to a wall, that a step leaves
-_LEAST_GAP = 1e-3  # a variable that has pressed on this far may try the bound itself again
+_FIRST_MARGIN = 0.5  # of the way to a singular bound, that a step must leave
 
 
 class Walls:
-    """A variable that has met a wall goes only part of the way to it from then on, and a larger
-    part each time that it uses all of it. The other variables are not held back."""
+    """The margin of each singular bound. It is squared whenever a successful step uses it up,
+    so that a minimum on the bound is still reached."""
 
     def __init__(self) -> None:
-        self._gaps: Array | None = None  # two rows: towards the lower bounds and the upper ones
+        self._margins: Array | None = None  # two rows: for the lower bounds and the upper ones
 
     def fence(self, box: Box | None) -> Box | None:
-        """The bounds on a step, drawn in."""
-        return box if box is None or self._gaps is None else Box(*(box * (1 - self._gaps)))
+        """Return the bounds on a step, less the margins."""
+        return box if box is None or self._margins is None else Box(*(box * (1 - self._margins)))
 
     def learn(self, step: Step) -> None:
-        move, box = step.proposal.step, step.model.box
+        """Update the margins after a step."""
+        move, box, margins = step.proposal.step, step.model.box, self._margins
         if box is None:
             return
-        if self._gaps is not None and step.decrease > 0:
-            pressed = np.array([move <= box.lower, move >= box.upper])
-            self._gaps = np.where(pressed, self._gaps**2, np.where(self._gaps, _FIRST_GAP, 0.0))
-            self._gaps[self._gaps < _LEAST_GAP] = 0.0
-        if step.walls.any():
-            met = step.walls & np.array([move < 0, move > 0])
-            self._gaps = np.where(met, _FIRST_GAP, 0.0 if self._gaps is None else self._gaps)
+        if margins is not None and step.decrease > 0:
+            used_up = np.array([move <= box.lower, move >= box.upper])
+            margins = np.where(used_up, margins**2, np.where(margins, _FIRST_MARGIN, 0.0))
+        if np.count_nonzero(step.singular_bounds):
+            hit = step.singular_bounds & np.array([move < 0, move > 0])
+            margins = np.where(hit, _FIRST_MARGIN, 0.0 if margins is None else margins)
+        self._margins = margins

@@ -1,21 +1,37 @@
-"""A ratio test for σ at every step."""
+"""Adaptive regularization: σ follows the ratio ρ of the actual to the predicted decrease.
+
+See Cartis, Gould and Toint (2011), Adaptive cubic regularisation methods for unconstrained
+optimization. The fit of σ after a poor step follows the interpolation update of Cartis, Hauser,
+Liu, Welzel and Zhu (arXiv:2501.00404). g is the gradient, s the step and p the order.
+"""
 
 from dataclasses import dataclass
-from math import factorial, inf, sqrt
+from math import factorial, inf
 
 import numpy as np
 
 from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
-from lazytaylor_plugins.adapters.free import GOOD, POOR, SIGMA_RANGE, free_block, is_void
-from lazytaylor_plugins.adapters.reach import Reach, is_corner_near, shape_along
+from lazytaylor_plugins.adapters.free import (
+    GOOD,
+    POOR,
+    SIGMA_RANGE,
+    bounded_sigma,
+    free_block,
+    hit_singular_bound,
+    is_null,
+)
+from lazytaylor_plugins.adapters.search import SigmaSearch
+from lazytaylor_plugins.adapters.step_limit import StepLimit, cubic_terms
+from lazytaylor_plugins.linalg import norm
 
 _NEAR_EXACT = 0.02  # |ρ − 1|
 _NEAR_EXACT_DIVISOR = 1000.0
-_LEAST_GROWTH, _MOST_GROWTH = 4.0, 100.0
-_BOLDNESS_FROM_VALUES = 100.0  # a rejected step then costs 1 call, and an accepted one n + 1
-_PARABOLIC = 0.01  # the third-order term of f along a step, as a share of the second
-_UNFELT = 1e-9  # of the σ that would change a step
-_NEAR_REACH = 0.7
+_MIN_GROWTH, _MAX_GROWTH = 4.0, 100.0
+_FIRST_DIVISOR_FROM_VALUES = 100.0  # a rejected step then costs 1 call, and an accepted one n + 1
+_QUADRATIC = 0.01  # the third-order term of f along a step, as a share of the second
+_NEGLIGIBLE = 1e-9  # of the σ that would change a step
+_MAX_CORNER_DISTANCE = 100.0
+_MAX_CORNER_DECREASE = 4.0  # times a positive f, which may be a loss and so cannot pass 0
 
 
 @dataclass
@@ -24,7 +40,7 @@ class RatioAdapter(StepSizeAdapter):
 
     A good step divides σ by `divisor` (10 up to p = 2, then 4). With `interpolate`, a near-exact
     prediction divides it by 1000, a poor one fits it to the error that was seen, and a step along
-    which f was a parabola lifts it for the next.
+    which f was quadratic lowers it for the next step alone.
     """
 
     divisor: float | None = None
@@ -38,11 +54,12 @@ class RatioAdapter(StepSizeAdapter):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self._sigma: float | None = None
-        self._raised, self._bracket = 0.0, (0.0, inf)
-        self._reach = Reach(setting)
-        self._ceiling = inf  # on σ, for one step
-        self._may_leap = setting.order == 2 and setting.oracle_order > 0 and not setting.first_step
-        self._leaps = False  # to the corner of the box, as a first step
+        self._search, self._limit = SigmaSearch(), StepLimit(setting)
+        self._cap = inf  # on σ, for one step
+        self._may_try_corner = (
+            setting.order == 2 and setting.oracle_order > 0 and not setting.first_step
+        )
+        self._tries_corner = False  # the first step may go to a corner of the box
 
     def restart(self) -> None:
         self._sigma = None
@@ -53,72 +70,60 @@ class RatioAdapter(StepSizeAdapter):
 
     def sigma(self, model: Model) -> float:
         if self._sigma is None:  # the first step is then about 1 long, as in BFGS
-            boldness = 1.0 if self.setting.oracle_order else _BOLDNESS_FROM_VALUES
-            self._sigma = float(np.linalg.norm(model.projected_slope)) / boldness
-            self._leaps, self._may_leap = self._may_leap and is_corner_near(model, self._f), False
-            self._ceiling = _UNFELT * self._sigma if self._leaps else inf
-        self._sigma = min(max(SIGMA_RANGE[0], self._sigma), SIGMA_RANGE[1])
-        return self._raised or max(min(self._sigma, self._ceiling), SIGMA_RANGE[0])
+            divisor = 1.0 if self.setting.oracle_order else _FIRST_DIVISOR_FROM_VALUES
+            self._sigma = norm(model.projected_slope) / divisor
+            self._tries_corner = self._may_try_corner and _is_corner_near(model, self._f)
+            self._may_try_corner = False
+            self._cap = _NEGLIGIBLE * self._sigma if self._tries_corner else inf
+        self._sigma = bounded_sigma(self._sigma)
+        return self._search.sigma or bounded_sigma(min(self._sigma, self._cap))
 
     def admits(self, model: Model, proposal: Proposal) -> bool:
-        """A step beyond the reach is made again, with a σ that brings it just within."""
-        if self._leaps:
+        """Return whether the step is within the maximum length. σ is only ever raised for it."""
+        if self._tries_corner:
             return True
-        excess = self._reach.excess(model.tensor.scale, proposal.step)
-        low, high = self._bracket
-        if excess > 1 and model.sigma < SIGMA_RANGE[1]:
-            # An iterative solver need not give the same step twice, so `high` may fail now.
-            low, high = model.sigma, high if high > model.sigma else inf
-        elif self._raised and excess < _NEAR_REACH and model.sigma > 2 * low:
-            high = model.sigma
-        else:
-            return True
-        self._bracket = low, high
-        # A σ that is felt at all shortens the step as its p-th root.
-        p, length = self.setting.order, np.linalg.norm(proposal.step) / excess
-        felt = factorial(p) * abs(model.slope @ proposal.step) / (excess * length ** (p + 1))
-        first = float(np.fmin(np.fmax(low * max(2, np.power(excess, p)), felt), SIGMA_RANGE[1]))
-        self._raised = first if high == inf else max(sqrt(low * high), min(2 * low, high))
-        return False
+        excess = self._limit.excess(model.tensor.scale, proposal.step)
+        is_first_try = not self._search.sigma
+        return (is_first_try and excess <= 1) or self._search.admits(model, proposal, excess)
 
     def judge(self, step: Step) -> Verdict:
-        leapt, self._leaps = self._leaps, False
-        self._raised, self._bracket, self._ceiling = 0.0, (0.0, inf), inf
-        if is_void(step):
+        tried_corner, self._tries_corner = self._tries_corner, False
+        self._search, self._cap = SigmaSearch(), inf
+        if is_null(step):
             self._sigma = None
             return Verdict(accept=False, end="halt")
-        if step.trial.box and step.walls.any():  # the framework keeps the next step off them
+        if hit_singular_bound(step):
             return Verdict(accept=False)
-        # A corner that is lower by chance may lie on a plateau, or in another valley.
-        accept = step.decrease > POOR * step.proposal.predicted * leapt
-        # At a stationary point there was no slope to fit σ to.
+        # A corner that is lower by chance may lie on a plateau, or in another basin.
+        accept = step.decrease > POOR * step.proposal.predicted * tried_corner
+        # At a stationary point there was no gradient to take the first σ from.
         self._sigma = self._next_sigma(step) if self._sigma != SIGMA_RANGE[0] else None
         if accept:
-            self._reach.extend(step)
-            self._ceiling = self._shown_ceiling(step)
+            self._limit.extend(step)
+            self._cap = self._next_cap(step)
         # A new block lets a lazy tensor be made anew. At p = 1 it is stale after any step.
-        stale = accept if self.setting.order == 1 else not (accept or leapt)
+        stale = accept if self.setting.order == 1 else not (accept or tried_corner)
         return Verdict(accept, "success" if stale and self.suffices(step.block_decrease) else None)
 
     def suffices(self, decrease: float) -> bool:
-        """Whether a block that has lowered f by this much may end."""
+        """Return whether a block that has lowered f by this much may end."""
         return decrease > 0
 
-    def _shown_ceiling(self, step: Step) -> float:
-        """Along a parabola σ had nothing to guard against but a tensor that has now learnt."""
+    def _next_cap(self, step: Step) -> float:
+        """Return a low cap on σ if f was quadratic along the step: any error was the tensor's."""
         p = self.setting.order
-        shape = shape_along(step) if self.interpolate and p >= 2 else None
-        if shape is None or not shape[1] < _PARABOLIC * shape[0]:
+        terms = cubic_terms(step) if self.interpolate and p >= 2 else None
+        if terms is None or not terms[1] < _QUADRATIC * terms[0]:
             return inf
         s = step.proposal.step
-        felt = abs(step.model.slope.dot(s)) / s.dot(s) ** ((p + 1) / 2)
-        return float(felt * max(shape[1] / shape[0], _UNFELT))
+        effective = abs(step.model.slope.dot(s)) / s.dot(s) ** ((p + 1) / 2)
+        return float(effective * max(terms[1] / terms[0], _NEGLIGIBLE))
 
     def _next_sigma(self, step: Step) -> float:
         p, sigma, predicted = self.setting.order, step.model.sigma, step.proposal.predicted
         ratio = step.decrease / predicted
-        sigma = max(sigma, self._sigma or sigma)  # a ceiling holds for one step
-        if ratio >= POOR:  # what the reach has added is no knowledge of f
+        sigma = max(sigma, self._sigma or sigma)  # a cap holds for one step
+        if ratio >= POOR:  # what the maximum length has added says nothing of f
             sigma = min(sigma, self._sigma or sigma)
         if self.interpolate and abs(ratio - 1) < _NEAR_EXACT:
             return sigma / _NEAR_EXACT_DIVISOR
@@ -127,9 +132,20 @@ class RatioAdapter(StepSizeAdapter):
         if ratio >= POOR:
             return sigma
         if not self.interpolate:
-            return _LEAST_GROWTH * sigma
+            return _MIN_GROWTH * sigma
         s = step.proposal.step
         power = np.sqrt(s.dot(s)) ** (p + 1)
         fitted = factorial(p + 1) * (predicted - step.decrease) / power  # makes the model exact
-        felt = abs(step.model.slope.dot(s)) / power  # a smaller σ changes little
-        return float(max(_LEAST_GROWTH * sigma, min(fitted, _MOST_GROWTH * max(sigma, felt))))
+        effective = abs(step.model.slope.dot(s)) / power  # a smaller σ changes little
+        return float(max(_MIN_GROWTH * sigma, min(fitted, _MAX_GROWTH * max(sigma, effective))))
+
+
+def _is_corner_near(model: Model, f: float) -> bool:
+    """Return whether bounds end the projected steepest descent so soon that f may follow it."""
+    if model.box is None:
+        return False
+    gradient = model.projected_slope
+    moves = gradient != 0
+    room = model.box.room(np.zeros(gradient.size), -gradient)[moves]
+    decrease = float(room.dot(np.abs(gradient[moves])))
+    return 0 < norm(room) < _MAX_CORNER_DISTANCE and not 0 < _MAX_CORNER_DECREASE * f <= decrease

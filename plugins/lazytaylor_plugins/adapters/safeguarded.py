@@ -15,10 +15,10 @@ from lazytaylor import (
     TensorApproximator,
     Verdict,
 )
+from lazytaylor_plugins.adapters.nonmonotone import NonmonotoneAdapter
 from lazytaylor_plugins.adapters.paper import PaperAdapter, bounded
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
-from lazytaylor_plugins.adapters.valley import ValleyAdapter
 from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 from lazytaylor_plugins.approximators.sparse import SparseFD
 from lazytaylor_plugins.approximators.zero import Zero
@@ -136,6 +136,6 @@ class SafeguardedRadius(Safeguard, RadiusAdapter):
 
 
 @dataclass
-class SafeguardedValley(Safeguard, ValleyAdapter):
+class SafeguardedValley(Safeguard, NonmonotoneAdapter):
     """A trust radius that judges a step by the floor of its valley; held to the paper's
     worst-case bound, with the options of `safeguarded`."""

@@ -8,16 +8,15 @@ import numpy as np
 from lazytaylor import (
     Array,
     Block,
+    DenseTensor,
     Evaluator,
     Point,
     Setting,
-    SpectralTensor,
-    Spectrum,
     Step,
     Tensor,
     TensorApproximator,
 )
-from lazytaylor_plugins.approximators.secants import is_informative
+from lazytaylor_plugins.approximators.secants import absolute, is_informative
 
 _BARRIER = 1.5  # times Coleman and Li's term
 _LEAST_ROOM = 0.5  # of a unit; without it no step would ever reach a bound
@@ -56,18 +55,15 @@ class Fisher(TensorApproximator):
         given, scale = given_matrix(point), self._scale(point)
         matrix = given + self._correction if self._is_corrected else given
         matrix = self._rival.matrix if self._rival.leads else matrix
-        gradient, held = point.derivatives[1], np.zeros(point.x.size, bool)
+        gradient = point.derivatives[1]
         if point.box is not None:
             held = point.box.holds(point.x, gradient)
             room = np.where(held | (gradient == 0), np.inf, point.box.room(point.x, -gradient))
             bends = _BARRIER * np.abs(gradient) / np.maximum(room, _LEAST_ROOM * scale)
             matrix = matrix + np.diag(self.barrier * bends)
-        matrix = np.nan_to_num(scale[:, None] * matrix * scale)
-        spectrum = Spectrum(*np.linalg.eigh(matrix))
-        if spectrum.values[0] < 0:  # as in SR1, which says why
-            spectrum = spectrum.on_face(~held) if 0 < held.sum() < held.size else spectrum
-            spectrum = Spectrum(np.abs(spectrum.values), *spectrum[1:])
-        return SpectralTensor(spectrum, scale)
+        tensor = absolute(DenseTensor(np.nan_to_num(scale[:, None] * matrix * scale)), point)
+        tensor.scale = scale
+        return tensor
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         if not accepted:

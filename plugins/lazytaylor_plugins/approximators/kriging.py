@@ -17,12 +17,11 @@ from lazytaylor import (
     Evaluator,
     Point,
     Setting,
-    SpectralTensor,
-    Spectrum,
     Step,
     Tensor,
 )
 from lazytaylor_plugins.approximators.sr1 import SR1
+from lazytaylor_plugins.linalg import eigh
 
 _MOST_VARIABLES = 100  # a step factorizes matrices with n + 1 rows for each point
 _POINTS = 8
@@ -64,13 +63,13 @@ class Kriging(SR1):
             self._blur = step.blur
         return super().update(step, accepted, oracle)
 
-    def _spectrum_at(self, point: Point) -> Spectrum:
-        secant = super()._spectrum_at(point)
+    def _matrix_at(self, point: Point) -> Tensor:
+        secant = super()._matrix_at(point)
         others = [other for other in self._points if (other.x != point.x).any()]
         if not others:
             return secant
         scale = 1.0 if self._scale is None else self._scale
-        matrix, slope = SpectralTensor(secant).dense(), point.derivatives[1] * scale
+        matrix, slope = secant.dense(), point.derivatives[1] * scale
         steps = np.array([other.x - point.x for other in others]) / scale
         slopes = slope + steps @ matrix
         rises = np.array([other.f for other in others]) - point.f
@@ -79,7 +78,7 @@ class Kriging(SR1):
 
         # Halfway between the model's variables and those in which the matrix is the identity; and
         # in units of the newest step, and of the matrix's bend along it.
-        values, vectors, _ = DenseTensor(matrix, symmetric=True).spectrum
+        values, vectors, _ = eigh(matrix)
         values, newest = np.maximum(abs(values), _FLATTEST * abs(values).max()), steps[-1] @ vectors
         stretch, bend = values**0.25 / np.linalg.norm(newest * values**0.25), newest**2 @ values
         misses = np.column_stack([value_misses, slope_misses @ vectors / stretch]) / bend
@@ -87,7 +86,7 @@ class Kriging(SR1):
         error = bend * axes @ _hessian(steps @ axes, misses, self._blur / bend) @ axes.T
         if not abs(steps[-1] @ error @ steps[-1]) <= _MOST_CHANGE * bend:
             return secant
-        return Spectrum(*np.linalg.eigh(matrix + error), secant.rest)
+        return DenseTensor(matrix + error)
 
 
 def _hessian(places: Array, data: Array, doubt: float) -> Array:

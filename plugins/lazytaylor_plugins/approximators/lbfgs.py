@@ -21,7 +21,6 @@ _VECTORS = 16  # that a step needs beside the pairs
 # tend to be flatter than that.
 _UNSEEN_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
-_EXACT = 1e-3  # the same, where f counts as one along many steps
 _STALE, _ALWAYS_KEPT = 0.3, 4  # the same, where an old pair belongs to another Hessian; pairs
 _FLAT = 1e-12  # the cosine of s and y, below which f has not bent upward
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
@@ -49,7 +48,6 @@ class LBFGS(SecantMatrix):
         self._tensor: CompactTensor | None = None
         self._units: Array | None = None
         self._diagonal: Array | None = None
-        self._conjugate = 0  # how many of the newest pairs are so to each other
         self._unscaled = 0  # pairs since the last change of scale
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
@@ -95,20 +93,14 @@ class LBFGS(SecantMatrix):
         return np.ones(self.setting.n) if self._units is None else self._units
 
     def _conjugated(self, s: Array, y: Array) -> Array:
-        """Less its share of the last pair, as in Vlček and Lukšan (2013), or of all those that
-        one quadratic explains. The matrix then meets them all, as after exact line searches."""
+        """Return the pair, made conjugate to the last one if one quadratic explains both.
+
+        The matrix then meets both secant conditions, as after an exact line search.
+        """
         pairs, pair, curvature = self._pairs, np.array([s, y]), s.dot(y)
-        run, self._conjugate = min(self._conjugate, len(pairs)), 1
         if not pairs or self.block is False:
             return pair
         one, other = s.dot(pairs.newest[1]), y.dot(pairs.newest[0])
-        if (one - other) ** 2 <= _EXACT**2 * curvature:
-            ones, others = pairs.products(s / pairs.scale)[1], pairs.products(y * pairs.scale)[0]
-            ones[:-run] = others[:-run] = 0.0
-            left = curvature - ones.dot(others)
-            if _square(ones - others) <= _EXACT**2 * left and left >= _EXACT**2 * curvature:
-                self._conjugate = run + 1
-                return pair - pairs.sums(np.array([others, others]))
         is_quadratic = (one - other) ** 2 <= _ASYMMETRY**2 * curvature
         if is_quadratic and one * other <= (1 - _LEAST_LEFT) * curvature:
             pair -= other * pairs.newest

@@ -1,25 +1,34 @@
-"""The model of a sum of squares: loss(r + J·s + ½·T[s, s]), after Gould, Rees and Scott (2019)."""
+"""The model of a sum of squares: m(s) = loss(r + J·s + ½·T[s, s]).
 
-from collections.abc import Callable
+r are the m residuals, J is their Jacobian, and Tᵢ approximates the Hessian of rᵢ. With T = 0 it
+is the Gauss–Newton model, and otherwise the tensor-Newton model of Gould, Rees and Scott (2019),
+Convergence and evaluation-complexity analysis of a regularized tensor-Newton method for solving
+nonlinear least-squares problems.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy.linalg.lapack import dgesdd
 
 from lazytaylor import Array, Model, Proposal, Spectrum, Tensor
+from lazytaylor_plugins.linalg import eigh, norm
 
 Loss = Callable[[Array], tuple[float, Array, Array]]
 
-_CANCELLING = 1e-8  # of f: a smaller change is taken from the slopes at its ends
-_SQUARED_AWAY = 1e-12  # of the largest: an eigenvalue that JᵀJ no longer holds
-_ROWS = 10_000  # at a time, so that no second Jacobian is held
+_CANCELLATION = 1e-8  # of f: a smaller change of a robust loss is taken by the trapezoid rule
+_LEAST_RATIO = 1e-12  # of the largest: a smaller eigenvalue, or singular value, is rounding
+_ROWS = 10_000  # at a time, so that no second Jacobian is stored
+_DENSE_ENTRIES = 20_000  # up to here, one product with all of T is faster than several small ones
 
 
-class Bends(NamedTuple):
-    """What stands in for each residual's Hessian: Tᵢ = Σₖ cₖᵢ·P_sym(aₖᵢ ⊗ vₖᵢ).
+class FactoredHessians(NamedTuple):
+    """The residuals' Hessians as Tᵢ = Σₖ cₖᵢ·(aₖᵢ·vₖᵢᵀ + vₖᵢ·aₖᵢᵀ)/2.
 
     `a` and `v` have the axes (term, residual, variable). The middle one has length 1 where all
     residuals share the vectors.
@@ -29,25 +38,17 @@ class Bends(NamedTuple):
     a: Array
     v: Array
 
-    def rows(self, rows: slice) -> "Bends":
-        return Bends(*(part if part.shape[1] == 1 else part[:, rows] for part in self))
-
     def twice(self, step: Array) -> Array:
-        """T[s, s]."""
+        """Return the vector T[s, s]."""
         return np.asarray((self.c * _dot(self.a, step) * _dot(self.v, step)).sum(axis=0))
 
-    def once(self, step: Array) -> Array:
-        """T[s], a matrix like the Jacobian."""
-        total = _combine(self.c * _dot(self.v, step) / 2, self.a)
-        return np.asarray(total + _combine(self.c * _dot(self.a, step) / 2, self.v))
-
-    def pull(self, weights: Array, step: Array) -> Array:
-        """Σ weightsᵢ·Tᵢ[s], without the matrix."""
-        total = _gather(self.c * weights * _dot(self.v, step), self.a)
-        return (total + _gather(self.c * weights * _dot(self.a, step), self.v)) / 2
+    def once(self, step: Array, rows: slice = slice(None)) -> Array:
+        """Return these rows of T[s], the change of the Jacobian along s."""
+        c, a, v = (part if part.shape[1] == 1 else part[:, rows] for part in self)
+        return _combine(c * _dot(v, step) / 2, a) + _combine(c * _dot(a, step) / 2, v)
 
     def weighted(self, weights: Array) -> Array:
-        """Σ weightsᵢ·Tᵢ."""
+        """Return the matrix Σ weightsᵢ·Tᵢ."""
         shares, n = self.c * weights, self.a.shape[2]
         if self.v.shape[1] == 1:
             left = shares.sum(axis=1)[:, None, None] * self.a
@@ -57,143 +58,199 @@ class Bends(NamedTuple):
         half = left.reshape(-1, n).T @ self.v.reshape(-1, n)
         return np.asarray((half + half.T) / 2)
 
+    def expanded_if_small(self) -> "Hessians":
+        """Return the same tensor in the form whose products cost least."""
+        if max(self.c.shape[1], self.a.shape[1]) * self.a.shape[2] ** 2 > _DENSE_ENTRIES:
+            return self
+        half = (self.c[:, :, None] / 2 * self.a).transpose(1, 2, 0) @ self.v.transpose(1, 0, 2)
+        return DenseHessians(half + half.transpose(0, 2, 1))
+
+
+class DenseHessians(NamedTuple):
+    """The same with all entries, on the axes (residual, variable, variable)."""
+
+    entries: Array
+
+    def twice(self, step: Array) -> Array:
+        return np.asarray(_dot(self.entries, step).dot(step))
+
+    def once(self, step: Array, rows: slice = slice(None)) -> Array:
+        return _dot(self.entries[rows], step)
+
+    def weighted(self, weights: Array) -> Array:
+        m, n, _ = self.entries.shape
+        return np.asarray(weights.dot(self.entries.reshape(m, -1)).reshape(n, n))
+
+
+Hessians = FactoredHessians | DenseHessians
+
 
 def _dot(vectors: Array, step: Array) -> Array:
-    """As one product of a matrix and a vector, which is several times faster than a stack."""
+    """Contract the last axis, as one matrix–vector product, which is faster than a stack."""
     return np.asarray(vectors.reshape(-1, step.size).dot(step).reshape(vectors.shape[:2]))
 
 
-def _gather(shares: Array, vectors: Array) -> Array:
-    shares = shares.sum(axis=1) if vectors.shape[1] == 1 else shares
-    return np.asarray(shares.ravel().dot(vectors.reshape(-1, vectors.shape[2])))
-
-
 def _combine(shares: Array, vectors: Array) -> Array:
+    """Return the matrix whose row i is Σₖ sharesₖᵢ·vectorsₖᵢ."""
     if vectors.shape[1] == 1:
-        return np.asarray(shares.T @ vectors[:, 0])
+        return np.asarray(shares.T.dot(vectors[:, 0]))
     return np.asarray((shares.T[:, None] @ vectors.transpose(1, 0, 2))[:, 0])
 
 
 @dataclass(eq=False)
 class ResidualTensor(Tensor):
-    """r, J and T at a point. As a tensor it is the model's p-th derivative at s = 0, so that any
-    solver can use it. J and T are of x itself, and a step s moves x by `stretch`·s."""
+    """r, J and T at a point. As a tensor it is the p-th derivative of m at s = 0, for any solver.
+
+    J and T are derivatives by x, and a step s moves x by `units`·s. A variable whose unit is 0
+    stays on its bound.
+    """
 
     order: int
     loss: Loss
     residuals: Array
     jacobian: Array
-    bends: Bends | None
-    stretch: Array
+    hessians: Hessians | None
+    units: Array
     scale: Array | None = None
 
     def __post_init__(self) -> None:
-        self.n = self.stretch.size
-        self.is_implicit = sparse.issparse(self.jacobian)
-        self.value, self.slopes, _ = self.loss(self.residuals)
+        self.n = self.units.size
+        self.is_implicit = not isinstance(self.jacobian, np.ndarray)
+        self.value, self._loss_gradient, _ = self.loss(self.residuals)
+        self._is_plain = self._loss_gradient is self.residuals  # the loss is ½‖r‖²
+        self.first_gradient: Array = self.units * (self._loss_gradient @ self.jacobian)
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self._is_plain and self.hessians is None
 
     def contract(self, vector: Array, times: int) -> Array:
-        product = self._derivative
+        product = self.first_gradient if self.order == 1 else self._first_hessian
         for _ in range(times):
-            product = product @ vector
-        return np.asarray(product)
+            product = product.dot(vector)
+        return product
 
     @cached_property
-    def _derivative(self) -> Array:
-        origin = np.zeros(self.n)
-        return self.gradient(origin) if self.order == 1 else self.hessian(origin)
+    def _first_hessian(self) -> Array:
+        return self.derivatives(None)[1]
+
+    @cached_property
+    def convex_spectrum(self) -> Spectrum:
+        """The `convexified` Hessian at s = 0, which serves every σ."""
+        return self.convexified(self.derivatives(None)[1], None)
 
     def change(self, step: Array) -> Array:
-        """Of the residuals."""
-        move = self.stretch * step
-        return self.jacobian @ move + (self.bends.twice(move) / 2 if self.bends else 0.0)
+        """Return J·s + ½·T[s, s]."""
+        move = self.units * step
+        linear: Array = self.jacobian.dot(move)
+        return linear if self.hessians is None else linear + self.hessians.twice(move) / 2
 
-    def rise(self, step: Array) -> float:
+    def value_change(self, step: Array) -> float:
+        """Return m(s) − m(0), without cancellation."""
         change = self.change(step)
-        value, slopes, _ = self.loss(self.residuals + change)
-        if abs(value - self.value) < _CANCELLING * self.value:
-            return float((slopes + self.slopes) @ change) / 2
+        if self._is_plain:
+            return float(change.dot(self.residuals) + change.dot(change) / 2)
+        value, loss_gradient, _ = self.loss(self.residuals + change)
+        if abs(value - self.value) < _CANCELLATION * self.value:
+            return float((loss_gradient + self._loss_gradient).dot(change)) / 2
         return value - self.value
 
     def gradient(self, step: Array) -> Array:
-        slopes = self.loss(self.residuals + self.change(step))[1]
-        gradient = slopes @ self.jacobian
-        if self.bends and step.any():
-            gradient += self.bends.pull(slopes, self.stretch * step)
-        return np.asarray(self.stretch * gradient)
+        """Return ∇m(s)."""
+        loss_gradient = self.loss(self._residuals_at(step))[1]
+        gradient = loss_gradient @ self.jacobian
+        if self.hessians is not None:
+            gradient += self.hessians.weighted(loss_gradient).dot(self.units * step)
+        return np.asarray(self.units * gradient)
 
-    def hessian(self, step: Array) -> Array:
-        _, slopes, curvatures = self.loss(self.residuals + self.change(step))
-        matrix = self.bends.weighted(slopes) if self.bends else np.zeros((self.n, self.n))
-        for rows in self._chunks():
-            block = self._jacobian_at(step, rows)
-            matrix += block.T @ (curvatures[rows, None] * block)
-        return matrix * np.outer(self.stretch, self.stretch)
+    def derivatives(self, step: Array | None) -> tuple[Array, Array]:
+        """Return ∇m(s) and ∇²m(s) from one pass over the Jacobian. None stands for s = 0."""
+        loss_gradient = residuals = self._residuals_at(step)
+        if not self._is_plain:
+            _, loss_gradient, curvatures = self.loss(residuals)
+        gradient: Array | float = 0.0
+        hessian = 0.0 if self.hessians is None else self.hessians.weighted(loss_gradient)
+        for rows, block in self._jacobian_blocks(step):
+            weighted = block if self._is_plain else curvatures[rows, None] * block
+            gradient += loss_gradient[rows].dot(block)
+            hessian += block.T.dot(weighted)
+        return self.units * gradient, self.units[:, None] * hessian * self.units
 
-    def bowl(self, step: Array) -> Spectrum:
-        """The Hessian, if it is clearly positive. Otherwise Gauss and Newton's, from singular
-        values."""
-        free = self.stretch != 0
-        hessian = self.hessian(step)[np.ix_(free, free)]
-        if not np.isfinite(hessian).all():
-            return Spectrum(np.full(self.n, np.nan), np.eye(self.n))
-        values, turn = np.linalg.eigh(hessian)
-        if values[0] <= _SQUARED_AWAY * values[-1]:
-            weights, triangle = self.weights(step), np.zeros_like(hessian)
-            for rows in self._chunks():
-                block = (
-                    weights[rows, None] * (self._jacobian_at(step, rows) * self.stretch)[:, free]
-                )
-                triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
-            _, roots, turn = np.linalg.svd(triangle)
-            values, turn = np.maximum(roots, _SQUARED_AWAY * roots[0]) ** 2, turn.T
-        vectors = np.zeros((self.n, len(values)))
-        vectors[free] = turn
-        return Spectrum(values, vectors, float(values.max()))
+    def convexified(self, hessian: Array, step: Array | None) -> Spectrum:
+        """Return the spectrum of ∇²m(s) if it is clearly positive, else that of Gauss–Newton.
 
-    def weights(self, step: Array) -> Array:
-        """Of each residual, by the parabola that lies above its loss."""
-        residuals = self.residuals + self.change(step)
-        _, slopes, curvatures = self.loss(residuals)
-        return np.asarray(np.sqrt(np.abs(np.where(residuals == 0, curvatures, slopes / residuals))))
+        The latter comes from the singular values of J, which keep the digits that JᵀJ loses.
+        """
+        free = slice(None) if np.count_nonzero(self.units) == self.n else self.units != 0
+        values, vectors, _ = eigh(hessian[free][:, free])
+        if values[0] <= _LEAST_RATIO * values[-1]:
+            weights, factor = self.weights(step), np.zeros_like(vectors)
+            for rows, block in self._jacobian_blocks(step):
+                block = weights[rows, None] * (block * self.units)[:, free]
+                _, roots, axes, _ = dgesdd(np.concatenate([factor, block]), full_matrices=False)
+                factor = roots[:, None] * axes
+            values, vectors = np.maximum(roots, _LEAST_RATIO * roots[0]) ** 2, axes.T
+        if len(values) == self.n:
+            return Spectrum(values, vectors)
+        padded = np.zeros((self.n, len(values)))
+        padded[free] = vectors
+        return Spectrum(values, padded, float(values.max()))
+
+    def weights(self, step: Array | None) -> Array:
+        """Return the row weights √(loss′(r)/r) of iteratively reweighted least squares."""
+        residuals = self._residuals_at(step)
+        if self._is_plain:
+            return np.ones(residuals.size)
+        _, loss_gradient, curvatures = self.loss(residuals)
+        squares = np.where(residuals == 0, curvatures, loss_gradient / residuals)
+        return np.asarray(np.sqrt(np.abs(squares)))
 
     def moved(self, step: Array, free: NDArray[np.bool_]) -> Self:
-        """The same at the end of a step, for a further one in the free variables."""
-        residuals, jacobian = self.residuals + self.change(step), self._jacobian_at(step)
-        return replace(self, residuals=residuals, jacobian=jacobian, stretch=self.stretch * free)
+        """Return the same model about the end of a step, in the free variables alone."""
+        jacobian = self.jacobian
+        if self.hessians is not None and step.any():
+            jacobian = jacobian + self.hessians.once(self.units * step)
+        residuals, units = self._residuals_at(step), self.units * free
+        return replace(self, residuals=residuals, jacobian=jacobian, units=units)
 
-    def _jacobian_at(self, step: Array, rows: slice = slice(None)) -> Array:
-        if not (self.bends and step.any()):
-            return self.jacobian if self.is_implicit else self.jacobian[rows]
-        return self.jacobian[rows] + self.bends.rows(rows).once(self.stretch * step)
+    def _residuals_at(self, step: Array | None) -> Array:
+        return self.residuals if step is None else self.residuals + self.change(step)
 
-    def _chunks(self) -> list[slice]:
-        return [slice(first, first + _ROWS) for first in range(0, self.residuals.size, _ROWS)]
+    def _jacobian_blocks(self, step: Array | None) -> Iterator[tuple[slice, Array]]:
+        """Yield J + T[s], some rows at a time."""
+        for first in range(0, self.residuals.size, _ROWS):
+            rows = slice(first, first + _ROWS)
+            block = self.jacobian[rows]
+            if self.is_implicit:
+                block = block.toarray()  # type: ignore[attr-defined]
+            if self.hessians is not None and step is not None:
+                block = block + self.hessians.once(self.units * step, rows)
+            yield rows, block
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualModel(Model):
-    """It agrees with the polynomial model up to the order p, and keeps the terms beyond."""
+    """m(s) − m(0) plus the regularizer. It agrees with the polynomial model up to the order p."""
 
     tensor: ResidualTensor
 
     def smooth_value(self, step: Array) -> float:
-        return self.tensor.rise(step)
+        return self.tensor.value_change(step)
 
     def smooth_gradient(self, step: Array) -> Array:
         return self.tensor.gradient(step)
 
     def smooth_hessian(self, step: Array) -> Array:
-        return self.tensor.hessian(step)
+        return self.tensor.derivatives(step)[1]
 
     def propose(self, step: Array) -> Proposal:
-        size = np.linalg.norm
-        gradient, pull = self.gradient(step), size(self.gradient(step) - self.tensor.gradient(step))
+        gradient, p = self.gradient(step), self.order
         gradient = gradient if self.box is None else self.box.projected(step, gradient)
-        certified = self.value(step) <= 0 and size(gradient) <= pull / 2
-        return Proposal(step, -self.tensor.rise(step), bool(certified))
+        allowed = self.sigma * np.power(norm(step), p) / (2 * math.factorial(p))
+        certified = self.value(step) <= 0 and norm(gradient) <= allowed
+        return Proposal(step, -self.smooth_value(step), bool(certified))
 
     def on_face(self, free: NDArray[np.bool_], corner: Array) -> Model:
         tensor = self.tensor.moved(corner, free)
-        lower = [tensor.gradient(np.zeros(tensor.n))] if tensor.order > 1 else []
+        lower = [tensor.first_gradient] if tensor.order > 1 else []
         return ResidualModel(lower, tensor, self.sigma)

@@ -3,8 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
-from lazytaylor import Array, Point, Setting, Step, TensorApproximator
+from lazytaylor import (
+    Array,
+    DenseTensor,
+    Point,
+    Setting,
+    SpectralTensor,
+    Spectrum,
+    Step,
+    Tensor,
+    TensorApproximator,
+)
+from lazytaylor_plugins.adapters.free import hit_singular_bound
+from lazytaylor_plugins.linalg import eigh, norm
 
 _INDEPENDENT = 1e-7  # the least eigenvalue of the pairs' correlations
 HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
@@ -21,7 +34,7 @@ def is_informative(step: Step) -> bool:
         and len(step.trial.derivatives) >= step.model.order
         and step.moved
         and tame
-        and not (step.trial.box and step.walls.any())
+        and not hit_singular_bound(step)
     )
 
 
@@ -66,8 +79,32 @@ def first_identity(point: Point, scale: Array | None) -> float:
     """The curvature that gives a first step of scaled length 1."""
     gradient = point.projected_gradient
     assert gradient is not None
-    size = float(np.linalg.norm(gradient if scale is None else gradient * scale))
+    size = norm(gradient if scale is None else gradient * scale)
     return size if point.box is None else _SOFT * size
+
+
+def absolute(tensor: Tensor, point: Point) -> Tensor:
+    """Return the matrix with the absolute values of its eigenvalues.
+
+    A negative eigenvalue of a secant matrix is more often stale than real. But f need not be
+    convex across an active bound, so those variables are left out first.
+    """
+    convex = tensor
+    if point.box is not None:
+        active = point.box.holds(point.x, point.derivatives[1])
+        if 0 < np.count_nonzero(active) < active.size:
+            if _is_positive(tensor):
+                return tensor
+            convex = tensor.on_face(~active)
+    values, vectors, rest = convex.spectrum
+    return SpectralTensor(Spectrum(np.abs(values), vectors, rest))
+
+
+def _is_positive(tensor: Tensor) -> bool:
+    """Return whether the matrix is positive definite, for a dense one without its spectrum."""
+    if isinstance(tensor, DenseTensor):
+        return not dpotrf(tensor.dense().T)[1]
+    return bool((tensor.spectrum.values > 0).all())
 
 
 def damped(s: Array, y: Array, image: Array) -> Array:
@@ -87,7 +124,7 @@ def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:
     steps, changes = steps / sizes, changes / sizes
     if not np.isfinite(products := steps @ changes.T).all():
         return None
-    values, vectors = np.linalg.eigh((products + products.T) / 2)
+    values, vectors, _ = eigh((products + products.T) / 2)
     if not values[0] > max(_INDEPENDENT, np.abs(products - products.T).max() ** 2):
         return None
     roots = np.sqrt(start)

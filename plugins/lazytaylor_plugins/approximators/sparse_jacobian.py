@@ -35,7 +35,7 @@ class SparseJacobian(ResidualApproximator):
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         self._first_f, self._calls = point.f, 1 + (self.setting.jac_calls or 0)
-        return self._tensor(point, self._fresh_jacobian(point, oracle), None)
+        return self._tensor(point, self._fresh_jacobian(point, oracle), None, self._scale(point))
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         tensor, origin, trial = step.model.tensor, step.origin, step.trial
@@ -46,9 +46,11 @@ class SparseJacobian(ResidualApproximator):
         assert trial.residuals is not None
         jacobian, move = tensor.jacobian, trial.x - origin.x
         miss = trial.residuals - tensor.residuals - jacobian @ move
-        ways = (jacobian != 0) @ sparse.diags_array(move / tensor.stretch**2)
+        ways = (jacobian != 0) @ sparse.diags_array(move / tensor.units**2)
         shares = np.nan_to_num(miss / (ways @ move), posinf=0, neginf=0)
-        return self._tensor(trial, jacobian + sparse.diags_array(shares) @ ways, None)
+        return self._tensor(
+            trial, jacobian + sparse.diags_array(shares) @ ways, None, self._scale(trial)
+        )
 
     def _is_worth_keeping(self, origin: Point, trial: Point) -> bool:
         if not (self.lazy and self.setting.workers <= (self.setting.jac_calls or 0)):

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgesv, dsyevd
+from scipy.linalg.lapack import dgesv
 
 from lazytaylor import (
     Array,
     Block,
+    DenseTensor,
     Evaluator,
     Point,
     Setting,
@@ -22,6 +23,7 @@ from lazytaylor import (
 from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import (
     SecantMatrix,
+    absolute,
     block_bfgs,
     first_identity,
     hermite_pair,
@@ -32,7 +34,6 @@ _UNSEEN_CURVATURE = 0.5
 _NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
 _UNBALANCED = 30.0
-_FADING = 0.7  # of a pair's weight in the diagonal, with each newer pair
 _SCEPTICISM = 4  # a correlation to this power is the trust in a variable's own curvature
 _REBALANCE_EVERY = 3  # pairs; so the scale rests on some that were taken in the last one
 
@@ -151,49 +152,41 @@ class SR1(SecantMatrix):
         return True
 
     def _rebuild(self, point: Point) -> Tensor:
-        spectrum = self._spectrum_at(point)
-        if self.absolute and spectrum.values.size and spectrum.values[0] < 0:
-            # A negative eigenvalue of a secant matrix is more often stale than real. But f need
-            # not be convex across a bound that holds, so that is left out first.
-            if point.box and (held := point.box.holds(point.x, point.derivatives[1])).any():
-                spectrum = spectrum if held.all() else spectrum.on_face(~held)
-            spectrum = Spectrum(np.abs(spectrum.values), *spectrum[1:])
-        return SpectralTensor(spectrum, self._scale)
+        tensor = self._matrix_at(point)
+        if self.absolute:
+            tensor = absolute(tensor, point)
+        tensor.scale = self._scale
+        return tensor
 
-    def _spectrum_at(self, point: Point) -> Spectrum:
-        """SR1 takes the Hessian to be the same everywhere."""
+    def _matrix_at(self, point: Point) -> Tensor:
+        """Return the SR1 matrix, in the scaled variables. It does not depend on the point."""
         n, identity = self.setting.n, self._identity
         steps, changes = self._steps[: self._count], self._changes[: self._count]
         oldest, is_full = self._count % len(self._steps), len(self._steps) >= n
         if not self._count:
-            return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
+            return _multiple_of_identity(n, identity)
         start = self._diagonal(steps, changes) if is_full and self._by_variable else identity
         if is_full and self._fits_quadratics and self._count < n:
-            matrix = block_bfgs(np.broadcast_to(start, n), steps, changes)
+            matrix = block_bfgs(np.full(n, start), steps, changes)
             if matrix is not None:
-                return Spectrum(*np.linalg.eigh(matrix), identity)
-        misses = changes - start * steps
-        pivots = _pivots(steps, misses, oldest)
+                return DenseTensor(matrix, symmetric=True)
+        errors = changes - start * steps
+        middle = _middle_matrix(steps, errors, oldest)
         if is_full or 2 * len(steps) >= n:
-            return Spectrum(*_sr1_spectrum(start, pivots, misses), identity)
-        if not np.isfinite(gram := misses @ misses.T).all():
-            return Spectrum(np.zeros(0), np.zeros((n, 0)), identity)
-        to_basis = _orthonormalizer(gram)  # every SR1 term lies in the span of the misses
-        values, vectors = _sr1_spectrum(identity, pivots, gram @ to_basis)
-        return Spectrum(values, ((to_basis @ vectors).T @ misses).T, identity)
+            return _sr1_matrix(start, middle, errors)
+        if not np.isfinite(gram := errors @ errors.T).all():
+            return _multiple_of_identity(n, identity)
+        to_basis = _orthonormalizer(gram)  # every SR1 term lies in the span of the errors
+        values, vectors, _ = _sr1_matrix(identity, middle, gram @ to_basis).spectrum
+        return SpectralTensor(Spectrum(values, ((to_basis @ vectors).T @ errors).T, identity))
 
     def _diagonal(self, steps: Array, changes: Array) -> Array:
         """Each variable's own curvature, as far as its own moves explain its slope's changes."""
         products = steps * changes
-        weights = _fading(len(steps), self._count % len(self._steps)) / abs(products).sum(axis=1)
+        weights = 1 / abs(products).sum(axis=1)
         moves, turns = np.sqrt(weights.dot(steps * steps)), np.sqrt(weights.dot(changes * changes))
         trust = np.fmax(weights.dot(products) / (moves * turns), 0.0) ** _SCEPTICISM
         return np.asarray(self._identity * (turns / (moves * self._identity)) ** trust)
-
-
-@functools.lru_cache(maxsize=64)
-def _fading(pairs: int, oldest: int) -> Array:
-    return np.asarray(_FADING ** ((oldest - 1 - np.arange(pairs)) % pairs))
 
 
 def _orthonormalizer(gram: Array) -> Array:
@@ -205,7 +198,7 @@ def _orthonormalizer(gram: Array) -> Array:
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
 
 
-def _pivots(steps: Array, misses: Array, oldest: int) -> Array:
+def _middle_matrix(steps: Array, misses: Array, oldest: int) -> Array:
     """The symmetric matrix of the products of each step with the misses that are no newer."""
     products = steps.dot(misses.T)
     places, nudges = _layout(len(steps), oldest)
@@ -223,17 +216,18 @@ def _layout(pairs: int, oldest: int) -> tuple[NDArray[np.intp], tuple[Array, Arr
     return np.where(births[:, None] > births, places, places.T), (1 + _NUDGE * unit, _TINY * unit)
 
 
-def _sr1_spectrum(start: Array | float, pivots: Array, misses: Array) -> tuple[Array, Array]:
-    """Eigenpairs of what SR1 updates make of the diagonal `start`, which has these misses.
-
-    In the compact form of Byrd, Nocedal and Schnabel (1994) they add missesᵀ·pivots⁻¹·misses.
-    """
-    size = misses.shape[1]
+def _sr1_matrix(start: Array | float, middle: Array, errors: Array) -> Tensor:
+    """Return B₀ + Uᵀ·M⁻¹·U with the diagonal B₀ = `start`; or B₀ alone if that is not finite."""
+    size = errors.shape[1]
     if size:  # LAPACK directly: at small n the overhead of a call is the cost
-        *_, solved, singular = dgesv(pivots, misses)
-        matrix = misses.T.dot(solved)
-        matrix.ravel()[:: size + 1] += start
-        values, vectors, failed = dsyevd(matrix.T, overwrite_a=True)
-        if not (singular or failed) and math.isfinite(values[0] + values[-1]):
-            return values, vectors
-    return np.full(size, start), np.eye(size)
+        *_, solved, singular = dgesv(middle, errors)
+        half = errors.T.dot(solved) / 2
+        matrix = half + half.T
+        matrix.flat[:: size + 1] += start
+        if not singular and math.isfinite(matrix.sum()):
+            return DenseTensor(matrix, symmetric=True)
+    return SpectralTensor(Spectrum(np.full(size, start), np.eye(size)))
+
+
+def _multiple_of_identity(n: int, factor: float) -> Tensor:
+    return SpectralTensor(Spectrum(np.zeros(0), np.zeros((n, 0)), factor))

@@ -21,8 +21,11 @@ class Cubic(SubproblemSolver):
     def solve(self, model: Model) -> Proposal:
         if model.tensor.is_implicit:
             return minimize_in_subspaces(model, 0.0)
-        step, _ = minimize_regularized(model.slope, model.tensor.spectrum, model.sigma, order=2)
-        return model.propose(step)
+        gradient = model.slope
+        step, shift = minimize_regularized(gradient, model.tensor.spectrum, model.sigma, order=2)
+        # With (T + μI)s = −g this needs no product with T, and has no terms that cancel.
+        predicted = float(shift * step.dot(step) - gradient.dot(step)) / 2
+        return Proposal(step, predicted, True) if predicted > 0 else model.propose(step)
 
 
 @dataclass

@@ -26,7 +26,7 @@ class Levenberg(SubproblemSolver):
     def solve(self, model: Model) -> Proposal:
         tensor = model.tensor
         assert isinstance(tensor, ResidualTensor)
-        scaled = tensor.jacobian @ sparse.diags_array(tensor.stretch)
+        scaled = tensor.jacobian @ sparse.diags_array(tensor.units)
         step, value, weights = np.zeros(tensor.n), 0.0, np.empty(0)
         for _ in range(_REWEIGHTINGS):
             if np.array_equal(weights, weights := tensor.weights(step)):

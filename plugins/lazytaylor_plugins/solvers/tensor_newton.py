@@ -1,23 +1,30 @@
-"""A local minimizer of the model of a sum of squares."""
+"""A local minimizer of the model of a sum of squares.
 
+M(s) = m(s) + σ‖s‖ᵖ⁺¹/(p + 1)!, with m as in `residual_model`. Each iteration replaces m by a convex
+quadratic about the current s, keeps the regularizer exact, and minimizes the sum globally. A move
+that does not lower M is damped as in the Levenberg–Marquardt method.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
 from lazytaylor_plugins.approximators.residual_model import ResidualTensor
+from lazytaylor_plugins.linalg import eigh
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
-_TRIES, _STIFFENING, _RELIEF = 60, 3.0, 30.0
-_ROUNDING = 1e-12  # a gain below this share of the model's value cannot be seen in it
-_SETTLED = 1e-3  # a gain, as a share of the model's fall and of what is left of f
+_DAMPING_TRIES, _DAMPING_INCREASE, _DAMPING_DECREASE = 8, 3.0, 30.0
+_ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
+_TOLERANCE = 1e-3  # on an iteration's decrease, relative to the total and to what is left of f
 
 
 @dataclass
 class TensorNewton(SubproblemSolver):
-    """Newton's or Gauss and Newton's steps on the model, each with the exact regularizer.
+    """Newton or Gauss–Newton steps on the model, each with the exact regularizer.
 
-    It starts from s = 0, so it ends at a near minimizer. It stops when the model gains little.
+    It starts from s = 0, so it ends at a near minimizer. It stops when the model decreases little.
     """
 
     certifies = False
@@ -30,41 +37,59 @@ class TensorNewton(SubproblemSolver):
         return None if setting.order <= 2 else f"it needs order=1 or 2, not {setting.order}"
 
     def solve(self, model: Model) -> Proposal:
-        step, value, damping = np.zeros(model.tensor.n), 0.0, 0.0
-        height = model.tensor.value if isinstance(model.tensor, ResidualTensor) else np.inf
-        for _ in range(self.max_iterations):
-            lower, damping = _descend(model, step, value, damping / _RELIEF)
+        tensor = model.tensor
+        if not isinstance(tensor, ResidualTensor):
+            spectrum = eigh(model.smooth_hessian(np.zeros(tensor.n)))
+            return model.propose(self._iterate(model, spectrum, math.inf))
+        if tensor.is_quadratic:
+            spectrum = tensor.convex_spectrum
+            step, _ = minimize_regularized(model.slope, spectrum, model.sigma, model.order)
+        else:
+            step = self._iterate(model, tensor.convex_spectrum, tensor.value)
+        # A certificate would cost as much as the step, and no bound rests on this model.
+        return Proposal(step, -tensor.value_change(step), certified=False)
+
+    def _iterate(self, model: Model, spectrum: Spectrum, f: float) -> Array:
+        """Return the last iterate. `spectrum` is the Hessian at s = 0, and `f` the value there."""
+        step, value, damping, gradient = np.zeros(model.tensor.n), 0.0, 0.0, model.slope
+        for iteration in range(self.max_iterations):
+            if iteration:
+                gradient, spectrum = _quadratic_at(model, step)
+            damping /= _DAMPING_DECREASE
+            lower, damping = _descend(model, step, value, gradient, spectrum, damping)
             if lower is None:
                 break
-            gain, (step, value) = value - lower[1], lower
-            if gain < _SETTLED * min(-value, height + value):
+            decrease, (step, value) = value - lower[1], lower
+            if decrease < _TOLERANCE * min(-value, f + value):
                 break
-        return model.propose(step)
+        return step
 
 
 def _descend(
-    model: Model, step: Array, value: float, damping: float
+    model: Model, step: Array, value: float, gradient: Array, spectrum: Spectrum, damping: float
 ) -> tuple[tuple[Array, float] | None, float]:
-    """A lower step and its value; and Levenberg's damping of the move that found it."""
-    (values, vectors, rest), gradient = _bowl(model, step), model.smooth_gradient(step)
-    along, lowest = step @ vectors, max(0.0, -values.min())
-    for _ in range(_TRIES):
-        # The parabola about this step, as one about 0, where the regularizer has its centre.
-        bowl = Spectrum(values + damping, vectors, rest + damping)
-        slope = gradient - vectors @ (bowl.values * along)
-        trial, shift = minimize_regularized(slope, bowl, model.sigma, model.order)
+    """Return a step with a lower M and that value, or None; and the damping that was needed."""
+    values, vectors, rest = spectrum
+    coordinates = step.dot(vectors)
+    for _ in range(_DAMPING_TRIES):
+        # The quadratic about this step is rewritten as one about 0, the regularizer's centre.
+        damped = Spectrum(values + damping, vectors, rest + damping)
+        at_zero = gradient - vectors.dot(damped.values * coordinates)
+        trial, shift = minimize_regularized(at_zero, damped, model.sigma, model.order)
+        if (lower := model.value(trial)) < value:
+            return (trial, lower), damping
         move = trial - step
-        for found in (trial, step + move / 2):
-            if (lower := model.value(found)) < value:
-                return (found, lower), damping
-        stiffness = (move @ vectors) ** 2 @ (bowl.values + shift)
-        if not stiffness > _ROUNDING * abs(value):
+        curvature = (move.dot(vectors) ** 2).dot(damped.values + shift)
+        if not curvature > _ROUNDING * abs(value):
             break
-        damping = max(damping, lowest) + _STIFFENING * float(stiffness / (move @ move))
+        increase = _DAMPING_INCREASE * float(curvature / move.dot(move))
+        damping = max(damping, -values.min()) + increase
     return None, damping
 
 
-def _bowl(model: Model, step: Array) -> Spectrum:
+def _quadratic_at(model: Model, step: Array) -> tuple[Array, Spectrum]:
+    """Return the gradient and the Hessian of the model without its regularizer."""
     if isinstance(model.tensor, ResidualTensor):
-        return model.tensor.bowl(step)
-    return Spectrum(*np.linalg.eigh(model.smooth_hessian(step)))
+        gradient, hessian = model.tensor.derivatives(step)
+        return gradient, model.tensor.convexified(hessian, step)
+    return model.smooth_gradient(step), eigh(model.smooth_hessian(step))
