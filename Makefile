@@ -19,7 +19,7 @@ test-dashboard: $(VENV)/.dev
 LOWEST_TESTS := tests/api tests/tracking tests/dashboard/test_dashboard.py \
 	tests/builtins/test_cutest.py tests/builtins/test_oracles.py tests/builtins/test_solvers.py \
 	tests/command/test_files.py tests/command/test_run.py tests/report/test_paper.py \
-	tests/run/test_peers.py tests/run/test_sparse.py tests/run/test_sparse_fits.py
+	tests/engine/test_baselines.py tests/derivatives
 test-lowest: $(VENV)-lowest/.installed
 	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist worksteal \
 		$(LOWEST_TESTS) $(ARGS)

@@ -55,3 +55,21 @@ def test_the_built_ins_use_only_public_names():
     for path in [*(ROOT / "plugins").rglob("*.py"), *(ROOT / "experiments").glob("*.py")]:
         used = {name for name in imports(path) if name.startswith("lazytaylor.")}
         assert used <= public, path
+
+
+def test_only_the_evaluator_writes_to_a_point():
+    fields = {"derivatives", "estimate", "revision", "residuals", "jacobian", "approx_hess"}
+    writers = {
+        path.name
+        for path in FRAMEWORK.glob("*/*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+        if node.attr in fields and ast.unparse(node.value) not in ("self", "state")
+    }
+    assert writers == {"evaluator.py"}
+
+
+def test_termination_returns_its_decisions():
+    for path in FRAMEWORK.glob("_termination/*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        assert not any(isinstance(node, ast.Raise) for node in nodes), path

@@ -124,24 +124,26 @@ class _Curve:
     jac: Any
     xdata: Any
     ydata: Array
-    deviations: Array
+    deviations: Array | None
     by_columns: bool
 
     def __post_init__(self) -> None:
         self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
 
     def __call__(self, parameters: Array) -> Array:
-        model = real_array(self.f(self.xdata, *parameters), "residuals")
+        model = real_array(self.f(self.xdata, *parameters), "residuals", copy=None)
         if model.shape != self.ydata.shape and 1 not in (model.size, self.ydata.size):
             shapes = f"f returns shape {model.shape}, but ydata has shape {self.ydata.shape}"
             raise UsageError(shapes)
-        return self._whitened(np.ravel(model - self.ydata))
+        return self._whitened((model - self.ydata).ravel())
 
     def jacobian(self, parameters: Array) -> Array:
         found = densified(real_array(self.jac(self.xdata, *parameters), "jacobian"))
         return self._whitened(found.T if self.by_columns else found)
 
     def _whitened(self, rows: Array) -> Array:
+        if self.deviations is None:
+            return rows
         if self.deviations.ndim == 2:
             return np.asarray(
                 solve_triangular(self.deviations, rows, lower=True, check_finite=False)
@@ -173,8 +175,10 @@ def _data(
     return x, y, sigma
 
 
-def _deviations(sigma: ArrayLike | None, m: int) -> Array:
-    given = np.asarray(1.0 if sigma is None else sigma, float)
+def _deviations(sigma: ArrayLike | None, m: int) -> Array | None:
+    if sigma is None:
+        return None
+    given = np.asarray(sigma, float)
     if given.size == 1 or given.shape == (m,):
         if not (np.abs(given) > 0).all():
             raise UsageError("sigma must not be 0 or NaN")

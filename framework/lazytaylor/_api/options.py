@@ -6,7 +6,7 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, Self, TypeVar
 
 from numpy.typing import ArrayLike
@@ -63,10 +63,9 @@ class RunOptions:
     listeners: Sequence[object] = ()
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value, check = getattr(self, field.name), field.metadata.get("check")
-            if check and value is not None and value is not field.default:
-                setattr(self, field.name, check(field.name, value))
+        for name, default, check in _checked_fields():
+            if (value := getattr(self, name)) is not None and value is not default:
+                setattr(self, name, check(name, value))
         if self.start is not None and self.start >= (self.starts or 0):
             raise UsageError(
                 f"start={self.start} runs that one of many starts, counted from 0, so it needs "
@@ -76,19 +75,32 @@ class RunOptions:
     @classmethod
     def of(cls, **options: Any) -> Self:
         """An unknown keyword is a TypeError, as usual, that names the nearest."""
-        known = [field.name for field in dataclasses.fields(cls)]
+        known = cls.__dataclass_fields__.keys()
         for name in options.keys() - known:
             raise TypeError(str(UsageError.unknown("keyword", name, known)))
         return cls(**options)
 
     @classmethod
     def plain_defaults(cls) -> dict[str, Any]:
-        return {f.name: f.default for f in dataclasses.fields(cls) if f.metadata.get("plain")}
+        return dict(_plain_defaults())
 
     def changed(self) -> dict[str, Any]:
         """The plain options that the user has set."""
-        defaults = self.plain_defaults().items()
-        return {key: getattr(self, key) for key, was in defaults if getattr(self, key) is not was}
+        values = vars(self)
+        return {
+            key: values[key] for key, default in _plain_defaults() if values[key] is not default
+        }
+
+
+@cache
+def _checked_fields() -> list[tuple[str, Any, Callable[[str, Any], Any]]]:
+    fields = dataclasses.fields(RunOptions)
+    return [(f.name, f.default, f.metadata["check"]) for f in fields if f.metadata.get("check")]
+
+
+@cache
+def _plain_defaults() -> list[tuple[str, Any]]:
+    return [(f.name, f.default) for f in dataclasses.fields(RunOptions) if f.metadata.get("plain")]
 
 
 class FitOptions(NamedTuple):

@@ -150,5 +150,10 @@ class Point:
     @property
     def grad_norm(self) -> float:
         """The norm of the projected gradient."""
-        gradient = self.gradient if self.box is None else self.projected_gradient
-        return math.nan if gradient is None else norm(gradient)
+        if (gradient := self.gradient) is None:
+            return math.nan
+        of, size = vars(self).get("_grad_norm", (None, math.nan))
+        if of is not gradient:  # several parts ask at every step
+            size = norm(gradient if self.box is None else self.box.projected(self.x, gradient))
+            vars(self)["_grad_norm"] = gradient, size
+        return float(size)

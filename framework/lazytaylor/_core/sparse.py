@@ -22,8 +22,8 @@ def is_sparse(array: object) -> bool:
 
 
 def entries(array: Array | Sparse) -> Array:
-    """The numbers that are stored."""
-    return np.asarray(array.data) if is_sparse(array) else array
+    """Return the numbers that are stored."""
+    return array if isinstance(array, np.ndarray) else np.asarray(array.data)
 
 
 def densified(array: Array | Sparse) -> Array:
@@ -31,7 +31,7 @@ def densified(array: Array | Sparse) -> Array:
 
 
 def rescaled(matrix: Sparse, scale: Array) -> Sparse:
-    """diag(scale) · matrix · diag(scale)."""
+    """Return diag(scale) · matrix · diag(scale)."""
     factors = sparse.diags_array(scale)
     return sparse.csr_array(factors @ matrix @ factors)
 
@@ -41,7 +41,7 @@ def times_columns(matrix: Array | Sparse, factors: Array) -> Array | Sparse:
 
 
 def damped_solver(matrix: Sparse, damping: float) -> Callable[[Array], Array]:
-    """The function b ↦ argmin ‖matrix·s − b‖² + damping·‖s‖², from one sparse factorization.
+    """Return the function b ↦ argmin ‖matrix·s − b‖² + damping·‖s‖², from one sparse factorization.
 
     It is that of the augmented system, since the normal equations would square the condition
     number, and be dense if a single row is. `damping` must be positive.
@@ -66,7 +66,7 @@ class SparseTensor(Tensor):
         self._size = float(abs(matrix).sum(axis=1).max())  # no eigenvalue is larger
         self._solve: Callable[[Array], Array] | None = None
         self._shift = self._least_shift = 0.0
-        self._softest = math.inf  # the least curvature that has been met
+        self._least_curvature = math.inf  # that has been met
         self._face: tuple[bytes, Tensor] | None = None
 
     def contract(self, vector: Array, times: int) -> Array:
@@ -79,24 +79,24 @@ class SparseTensor(Tensor):
         direction = (self._solve or self._factorize(shift or 0.0))(vector)
         image = self.contract(direction, 1)
         if direction.any():
-            bend = float(direction.dot(image) / direction.dot(direction))
-            self._softest = min(self._softest, abs(bend))
+            curvature = float(direction.dot(image) / direction.dot(direction))
+            self._least_curvature = min(self._least_curvature, abs(curvature))
         wanted = self._shift if shift is None else max(shift, self._least_shift)
         low, high = sorted((wanted, self._shift))
-        if self._softest + high > _OUTDATED * (self._softest + low):
+        if self._least_curvature + high > _OUTDATED * (self._least_curvature + low):
             direction = self._factorize(wanted)(vector)
             image = self.contract(direction, 1)
         return direction, image
 
     def on_face(self, free: Mask) -> Tensor:
         if self._face is None or self._face[0] != free.tobytes():
-            held = sparse.diags_array(~free * self._size)
-            face = SparseTensor(rescaled(self._matrix, free.astype(float)) + held)
+            active = sparse.diags_array(~free * self._size)
+            face = SparseTensor(rescaled(self._matrix, free.astype(float)) + active)
             self._face = free.tobytes(), face
         return self._face[1]
 
     def _factorize(self, shift: float) -> Callable[[Array], Array]:
-        """Of the matrix plus this shift, or plus a larger one that makes it positive."""
+        """Factorize the matrix plus this shift, or a larger one that makes it positive definite."""
         self._shift, self._solve = shift, None
         while 0 < self._size < math.inf and self._shift <= _SHIFT_GROWTH * max(self._size, shift):
             if solve := _cholesky(self._matrix + self._shift * sparse.eye_array(self.n)):
@@ -109,7 +109,7 @@ class SparseTensor(Tensor):
 
 
 def _cholesky(matrix: Sparse) -> Callable[[Array], Array] | None:
-    """SuperLU without pivoting, which has the same pivots. None unless they are positive."""
+    """Factorize by SuperLU without pivoting. Return None unless the pivots are positive."""
     # Minimum degree fills in least, but takes O(n²) on a full row.
     has_full_row = np.diff(matrix.indptr).max() ** 2 > 100 * matrix.shape[0]
     ordering = "COLAMD" if has_full_row else "MMD_AT_PLUS_A"

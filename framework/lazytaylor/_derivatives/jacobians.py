@@ -39,7 +39,7 @@ _LARGEST_DENSE = 25_000_000  # entries of a Jacobian that can do without its pat
 def column_norms(matrix: Array | Sparse) -> Array:
     if is_sparse(matrix):
         return np.asarray(np.sqrt((matrix * matrix).sum(axis=0)))
-    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))  # type: ignore[no-any-return]
+    return np.asarray(np.sqrt(np.vecdot(matrix.T, matrix.T)))
 
 
 class Jacobians:
@@ -72,6 +72,7 @@ class Jacobians:
         self._counter, self._scale, self._noise, self._prober = counter, scale, scale.noise, prober
         self._groups, self._least_shares = groups, least_shares
         self._norms: Array | None = None  # of the last Jacobian's columns
+        self._terms: tuple[Array | None, float] = (None, 0.0)  # their size, at the last x asked
         self._longest_row = setting.n  # the most entries in one of its rows
         self._first_norm = 0.0  # of r
         self._steps = np.zeros(setting.n)  # of the last differences
@@ -136,8 +137,13 @@ class Jacobians:
         else:
             terms = norm(residuals)
         if self._norms is not None:  # the terms Jᵢ·xᵢ may cancel in r
-            sizes = np.fmax(self._norms * np.abs(point.x), 0.0)
-            terms += min(float(sizes.sum()), math.sqrt(self._longest_row) * norm(sizes))
+            if self._terms[0] is not point.x:
+                sizes = np.fmax(self._norms * np.abs(point.x), 0.0)
+                self._terms = (
+                    point.x,
+                    min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes)),
+                )
+            terms += self._terms[1]
         return max(self._noise.epsilon("residuals") * terms, self._noise.residuals)
 
     def column_errors(self) -> Array:
@@ -175,7 +181,7 @@ class Jacobians:
     def _measure(self, jacobian: Array | Sparse) -> Array:
         if self.are_sparse and is_sparse(jacobian):
             self._longest_row = int(np.diff(sparse.csr_array(jacobian).indptr).max())
-        self._norms = column_norms(jacobian)
+        self._norms, self._terms = column_norms(jacobian), (None, 0.0)
         return self._norms
 
     def _errs(
@@ -208,20 +214,24 @@ class Jacobians:
         for rounds_left in reversed(range(_ROUNDS)):
             jacobian = self._with_columns(jacobian, point, steps, again)
             norms, sizes, error = self._measure(jacobian), np.abs(steps), self.residual_error(point)
-            if (is_zero := norms * sizes <= _VISIBLE * error).any():
+            if np.count_nonzero(is_zero := norms * sizes <= _VISIBLE * error):
                 jacobian = times_columns(jacobian, np.where(is_zero, 0.0, 1.0))
                 norms = self._measure(jacobian)
             best, variations = self._best_steps(point, norms, _GROWTH * sizes)
-            best, outside = np.minimum(best, longest), ~np.isfinite(norms)
-            ratios = np.abs(self._feasible(x, best)) / sizes
-            far_off = _FAR_OFF if norms.any() else 2.0  # it may be rounded outputs, or odd units
-            again = (ratios > far_off) | (ratios < 1 / far_off) | outside
+            best = np.minimum(best, longest)
+            far_off = _FAR_OFF if np.count_nonzero(norms) else 2.0  # rounded outputs, or odd units
+            if is_finite(norms) and norm(np.log(best / sizes)) <= math.log(far_off):
+                break  # the usual case, at the least cost
+            outside = ~np.isfinite(norms)
+            again = outside | (
+                np.abs(np.log(np.abs(self._feasible(x, best)) / sizes)) > math.log(far_off)
+            )
             if not (again.any() and rounds_left):
                 break
             retried = np.where(outside, _RETREAT * steps, np.copysign(best, steps))
             steps = np.where(again, self._feasible(x, retried), steps)
-        if outside.any():
-            name = self._counter.variables.name(int(outside.argmax()))
+        if not is_finite(norms):
+            name = self._counter.variables.name(int(np.isfinite(norms).argmin()))
             raise Stop(
                 Status.NOT_FINITE,
                 f"The residuals are not finite on either side of {name}, so no difference can be "
@@ -240,11 +250,11 @@ class Jacobians:
         if self._groups:
             changes = self._changes(point, self._groups.probes(steps, which))
             return self._groups.with_columns(jacobian, changes, steps, which)
-        changes = self._changes(point, np.diag(steps)[which])
-        changes /= steps[which, None]
         if jacobian is None:
-            return changes.T
-        jacobian[:, which] = changes.T
+            changes = self._changes(point, np.diag(steps)).T
+            changes /= steps
+            return changes
+        jacobian[:, which] = self._changes(point, np.diag(steps)[which]).T / steps[which]
         return jacobian
 
     def _changes(self, point: Point, probes: Array) -> Array:
@@ -277,7 +287,9 @@ class Jacobians:
         variations = np.maximum(np.minimum(norms * scale.size(x), most), least)
         lengths, precisions = variations / norms, error / variations
         steps = difference_steps(x, lengths, precisions, central=self.are_central)
-        return np.where((steps < math.inf) & (error > 0), steps, otherwise), variations
+        if not (error > 0 and is_finite(steps)):
+            steps = np.where(np.isfinite(steps) & (error > 0), steps, otherwise)
+        return steps, variations
 
     def _feasible(self, x: Array, steps: Array) -> Array:
         least = least_steps(x)

@@ -64,6 +64,7 @@ class Scale:
         self.measured_variation, self.precision = 0.0, EPS
         self.first_f = math.nan
         self.shortening = 1.0
+        self._max_move: tuple[Array | None, Array] = (None, short)
 
     def begin(self, start: Point) -> None:
         """Take what the first evaluation tells at no cost."""
@@ -124,9 +125,11 @@ class Scale:
 
         Further away the user's model may not be meant to work.
         """
-        unit = 1.0 if self.given is None else self.given
-        size = np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
-        return np.asarray(_OFF_ROUND * np.minimum(size, self.half_widths))
+        if self._max_move[0] is not x:  # it is asked many times at each iterate
+            unit = 1.0 if self.given is None else self.given
+            size = np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
+            self._max_move = x, _OFF_ROUND * np.minimum(size, self.half_widths)
+        return self._max_move[1]
 
     def move_ratio(self, x: Array, steps: Array) -> Array:
         """Return ‖step / `max_move`‖∞ for one step, or for each of several rows."""

@@ -28,10 +28,12 @@ def describe(quantity: Quantity | Literal["hessp"]) -> str:
     return _DESCRIPTIONS.get(quantity, f"the derivative of order {quantity}")
 
 
-def real_array(output: Any, quantity: Quantity | Literal["hessp"]) -> Array:
-    """Return a float64 copy of one output. Only a Hessian or a Jacobian stays sparse."""
+def real_array(
+    output: Any, quantity: Quantity | Literal["hessp"], copy: bool | None = True
+) -> Array:
+    """Return one output in float64, as a copy by default. A Hessian or Jacobian may stay sparse."""
     if (type(output) is np.ndarray and output.dtype == float) or isinstance(output, float):
-        return np.array(output)
+        return np.array(output, copy=copy)
     if quantity in (2, "jacobian") and is_sparse(output) and output.ndim == 2:
         matrix = sparse.csr_array(output, copy=True)
         matrix.data = real_array(matrix.data, quantity)

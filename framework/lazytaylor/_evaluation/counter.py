@@ -89,7 +89,8 @@ class Counter:
     def fetch(self, requests: Sequence[Request]) -> list[Evaluation]:
         """Answer independent requests, calling the oracle only for what is new."""
         variables, cache = self.variables, self._cache
-        keys, self._batch, missing = [], {}, dict[bytes, Request]()
+        keys, self._batch = [], {}
+        missing: dict[bytes, Request] = {}
         for request in requests:
             x = request.x
             if self.box and not self.box.contains(x):
@@ -105,7 +106,9 @@ class Counter:
                 missing[key] = unanswered
         if missing:
             self._evaluate(missing)
-        found = [variables.to_run(cache.get(key) or Evaluation(), self._batch[key]) for key in keys]
+        found = [cache.get(key) or Evaluation() for key in keys]
+        if not variables.are_the_users:
+            found = list(map(variables.to_run, found, map(self._batch.__getitem__, keys)))
         cache.trim(len(keys))
         return found
 
@@ -197,8 +200,10 @@ class Counter:
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
-            telling = derivatives[0] if 0 in derivatives else entries(derivatives[max(derivatives)])
-            self.failed += not is_finite(telling)
+            if 0 in derivatives:
+                self.failed += not math.isfinite(derivatives[0])
+            else:
+                self.failed += not np.isfinite(entries(derivatives[max(derivatives)])).all()
         for order in derivatives:
             self.by_order[order] += 1
         if evaluation.residuals is not None and evaluation.residuals.size != self._residual_count:

@@ -20,7 +20,8 @@ class Precision:
         for quantity, array in evaluation.quantities():
             if quantity in self._double or not np.isfinite(numbers := entries(array).ravel()).all():
                 continue
-            single = numbers.astype(np.float32)
+            with np.errstate(all="ignore"):
+                single = numbers.astype(np.float32)
             if (single == numbers).all():
                 found = int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))
                 self._evidence[quantity] = self._evidence.get(quantity, 0) + found

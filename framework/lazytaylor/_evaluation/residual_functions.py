@@ -65,9 +65,9 @@ class ResidualFunctionOracle(ResidualOracle):
         output = self._fun(x.copy(), *self._args)
         if self._paired and isinstance(output, tuple | list) and len(output) == 2:
             return dict(enumerate(output))
-        found = {0: real_array(output, "residuals")}
         if 1 not in orders and not self._paired:
-            return found
+            return {0: output}
+        found = {0: real_array(output, "residuals")}
         if not (np.isfinite(found[0]).all() or self._vectorized):
             # Outside the domain the Jacobian is of no use, and might well raise.
             return found | {1: unknown_jacobian(found[0].size or 1, x.size)}

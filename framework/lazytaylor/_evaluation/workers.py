@@ -143,12 +143,12 @@ class Workers:
         return now
 
     def _run_in_turn(self, requests: Sequence[Request], receive: Receiver) -> None:
-        for request in requests:
-            began = self._check_time()
-            with np.errstate(**self._user_errstate):
+        with np.errstate(**self._user_errstate):
+            for request in requests:
+                began = self._check_time()
                 answer = ask(self.oracle, request.x, request.orders)
-            self._last_duration = self.seconds - began
-            receive(request, answer)
+                self._last_duration = self.seconds - began
+                receive(request, answer)
 
     def _run_batch(self, requests: Sequence[Request], receive: Receiver) -> None:
         began = self._check_time()

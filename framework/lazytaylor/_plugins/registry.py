@@ -123,18 +123,32 @@ def offers(manager: pluggy.PluginManager, kind: str) -> dict[str, Offer]:
             message = f"the {kind}s of the plugin {hook.plugin_name} are left out: {error!r}"
             warnings.warn(message, RunWarning, stacklevel=2)
             continue
+        for name in offered.keys() & found.keys():
+            raise UsageError(
+                f"two plugins claim {kind}={name}: {found[name].origin} and {hook.plugin_name}"
+            )
         for name, cls in offered.items():
-            if name in found:
-                raise UsageError(
-                    f"two plugins claim {kind}={name}: {found[name].origin} and {hook.plugin_name}"
-                )
-            if not (isinstance(cls, type) and issubclass(cls, KINDS[kind])):
-                raise UsageError(
-                    f"the plugin {hook.plugin_name} offers {cls!r} as {kind}={name}, "
-                    f"which is not a subclass of {KINDS[kind][0].__name__}"
-                )
-            found[name] = Offer(cls, hook.plugin_name)
+            if not isinstance(cls, type):
+                raise _wrong_offer(kind, hook.plugin_name, name, cls)
+        found |= _checked_offers(kind, hook.plugin_name, tuple(offered.items()))
     return found
+
+
+@functools.lru_cache(maxsize=64)  # every run asks
+def _checked_offers(
+    kind: str, origin: str, offered: tuple[tuple[str, type], ...]
+) -> dict[str, Offer]:
+    for name, cls in offered:
+        if not issubclass(cls, KINDS[kind]):
+            raise _wrong_offer(kind, origin, name, cls)
+    return {name: Offer(cls, origin) for name, cls in offered}
+
+
+def _wrong_offer(kind: str, origin: str, name: str, offered: object) -> UsageError:
+    return UsageError(
+        f"the plugin {origin} offers {offered!r} as {kind}={name}, which is not a subclass of "
+        f"{KINDS[kind][0].__name__}"
+    )
 
 
 def create(manager: pluggy.PluginManager, kind: str, name: str, options: dict[str, Any]) -> Any:

@@ -16,6 +16,7 @@ A saddle is left (newton.py), and a wrong derivative is found by the model's sou
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
+from lazytaylor._termination.quadratic import RESOLVED
 from lazytaylor._termination.source import Descent, Finding
 
 _SMOOTH = 1 / 7  # at a quarter of a probe, a second difference is 1/16 as large; at a kink, 1/4
@@ -73,6 +75,9 @@ class Classifier:
         """Classify a point where no model could be confirmed, and no step helps."""
         if descent is None or descent.model.source == "gauss_newton":
             return Ending(Status.STALLED, _UNCONFIRMED_FIT)
+        # The differences are no more accurate than that, and no probe around the point is lower.
+        if descent.has_failed and descent.edm <= (goal := RESOLVED * descent.model.probe_height):
+            return self.stationary(replace(descent, goal=goal), Finding.NOTHING_LOWER)
         failure = self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or (Status.STALLED, NO_PROGRESS))
 

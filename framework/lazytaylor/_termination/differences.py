@@ -16,6 +16,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import EPS, Array, is_finite
 from lazytaylor._derivatives.directional import Differences
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
@@ -31,7 +32,7 @@ _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directi
 _FEW_AXES = 8  # cost no more than the directions that a sparse Hessian points to
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
 _WELL_CONDITIONED = 0.2  # an eigenvalue that no other probes would improve on, whatever its error
-_OVERSHOOT = 16.0  # Newton steps: enough to pass a point of inflection
+_OVERSHOOT = 16.0  # Newton steps: a probe that passes a point of inflection, if others may not
 
 _OUT_OF_RANGE = Ending(
     Status.NOT_FINITE,
@@ -53,10 +54,13 @@ class MeasuredHessian(ModelSource):
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | Ending | None:
         if self._noise.exceeds_rounding(point.f):
             self._prober.measure_noise(point)  # it may have decreased with f
+        error = self._noise.error(point.f)
         probes = CurvatureProbes(self._tools, point, self._goal.margin(point))
         model = self._measure(point, probes, is_early)
         if not isinstance(model, QuadraticModel):
             return model
+        if len(model.flat) and self._noise.error(point.f) > SIGNIFICANT * error:
+            return self.estimate(point, is_early)  # noise found on the way hides the first probes
         self._is_smooth = probes.is_quadratic and len(model.directions) > 0
         self._evaluator.refresh()  # from values, the engine's forward differences would now fail
         fault = self._gradient_check.along(point, probes.disagreement)
@@ -81,7 +85,7 @@ class MeasuredHessian(ModelSource):
 
     def verify(self, descent: Descent) -> Finding:
         point, active, goal = descent.point, descent.model.active, self._goal
-        if self._structure.order > 1:  # with the oracle's Hessian, no probe has looked ahead
+        if self._structure.order > 1 or (self._structure.order and not self._is_smooth):
             ahead = point.x + _OVERSHOOT * descent.step
             self._counter.values(point.box.clip(ahead) if point.box else ahead)
         if active.any():  # no probe at this point has left the active bounds

@@ -18,6 +18,7 @@ CONTRACTION = 0.25  # of the EDM by one Newton step, while the model still holds
 _CHORD_STEPS = 8
 _BACKTRACK, _LEAST_SHARE = 0.25, 1e-6
 _EXTENSION = 4.0
+_DEVIATIONS = 3.0
 
 
 class NewtonSearch:
@@ -55,10 +56,10 @@ class NewtonSearch:
             next_step, next_edm = model.newton_step(trial, derivatives)
             if not (next_edm < edm or trial.f < point.f):
                 break
-            if not next_edm <= CONTRACTION * edm:  # as happens at the noise of the gradient
-                return Descent(
-                    origin, model, trial, step, edm, max(enough, self._scale.noise.value)
-                )
+            if not next_edm <= CONTRACTION * edm:  # which is all that a noisy gradient allows
+                noise = self._scale.noise
+                of_noise = min(noise.value, _DEVIATIONS**2 * model.noise_edm(noise.gradient))
+                return Descent(origin, model, trial, step, edm, max(enough, of_noise))
             point, step, edm = trial, next_step, next_edm
         else:
             return Descent(

@@ -93,6 +93,11 @@ class QuadraticModel:
         """Return the EDM that may be left at the best point that floats can hold."""
         return float(np.spacing(x) ** 2 @ self._dual_basis**2 @ self.convex_curvatures)
 
+    def noise_edm(self, gradient_noise: float) -> float:
+        """Return the EDM that noise of this norm in the gradient gives on average."""
+        squares = np.vecdot(self.directions, self.directions) @ (1 / self.convex_curvatures)
+        return float(gradient_noise**2 / self.x.size * squares / 2)
+
     def half_widths(self, increase: float) -> Array:
         """Return how far each variable can go, with the others' help, before f rises by this."""
         return np.asarray(np.sqrt(2 * increase / self.convex_curvatures @ self.directions**2))

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgeqrf
 
 from lazytaylor._core.sparse import Sparse, damped_solver, densified, times_columns
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
@@ -40,10 +41,10 @@ class JacobianSVD:
         self._jacobian, self._roots = jacobian, np.sqrt(np.maximum(weights, EPS))
         k = int(np.count_nonzero(free))
         triangle = np.zeros((k, k))
-        for first in range(0, jacobian.shape[0], _ROWS):
+        for first in range(0, jacobian.shape[0] if k else 0, _ROWS):
             rows = slice(first, first + _ROWS)
             block = self._roots[rows, None] * densified(jacobian[rows])[:, free]
-            triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block]), mode="r"))
+            triangle = np.triu(dgeqrf(np.concatenate([triangle, block]))[0][:k])
         self.norms = np.ones(len(free))
         self.norms[free] = np.where((found := column_norms(triangle)) > 0, found, 1.0)
         self.vectors = np.zeros((k, len(free)))

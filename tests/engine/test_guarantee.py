@@ -4,15 +4,20 @@ On Σ (1 − cos xᵢ), L = 1 at every order. Each inequality is also shown to f
 constant, since the bound itself is too far above any run to tell.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import factorial, log2
 
 import numpy as np
 import pytest
+from parts import toolkit
 from support import Events, oracle
 
 import lazytaylor as lt
+from lazytaylor._engine.engine import Engine
+from lazytaylor._engine.recorder import Recorder
+from lazytaylor._plugins.registry import new_manager
+from lazytaylor._termination.termination import Termination, Tolerances
 from lazytaylor_plugins.adapters.paper import PaperAdapter
 from lazytaylor_plugins.adapters.safeguarded import SafeguardedAdapter
 
@@ -129,7 +134,7 @@ def test_too_lax_a_safeguard_lets_a_crawl_stand():
 
 
 @pytest.mark.parametrize("kind", [PaperAdapter, SafeguardedAdapter])
-def test_restarts_after_noise_come_to_an_end_and_leave_l_bounded(monkeypatch, kind):
+def test_restarts_after_noise_come_to_an_end_and_leave_l_bounded(kind):
     restarts = []
 
     class Watched(kind):
@@ -137,12 +142,25 @@ def test_restarts_after_noise_come_to_an_end_and_leave_l_bounded(monkeypatch, ki
             restarts.append(self)
             super().restart()
 
-    monkeypatch.setattr(
-        "lazytaylor._derivatives.evaluator.CountedEvaluator.sharpen", lambda *_: True
-    )
-    blocks, _ = blocks_of(2, Watched(1.0), Useless(300) if kind is SafeguardedAdapter else "exact")
-    assert len(restarts) == min(16, len(blocks) - 1) > 8
-    assert max(block.lipschitz for block, _, _ in blocks) <= 2 * TRUE_L
+    class EverCoarse:
+        """Has improved the gradient after every step."""
+
+        def reduce_if_due(self, origin, step, best):
+            return True
+
+    problem, events, manager = oracle("cosine", n=N), Events(), new_manager()
+    manager.register(events)
+    tools, start = toolkit(problem, problem.start_point, tol=EPS)
+    tools = replace(tools, gradient_error=EverCoarse())
+    tensor = Useless(300) if kind is SafeguardedAdapter else lt.component("approximator", "exact")
+    parts = tensor, lt.component("solver", "cubic"), Watched(1.0)
+    for part in parts:
+        part.start(tools.setting)
+    termination = Termination(tools, Tolerances(EPS, None, None), None)
+    recorder = Recorder(tools.counter, tools.noise, manager.hook, None, False, None)
+    assert Engine(tools.evaluator, tools.noise, termination, recorder, *parts).run(start).is_success
+    assert len(restarts) == min(16, len(events.blocks) - 1) > 8
+    assert max(block.lipschitz for block, _ in events.blocks) <= 2 * TRUE_L
 
 
 @pytest.mark.parametrize("size", [1e6, 1e14, 1e30, -1e14])
