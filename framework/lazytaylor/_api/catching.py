@@ -25,7 +25,7 @@ def caught_kinds(oracle: Oracle, given: Any) -> Kinds:
 
 
 def catching(oracle: Oracle, kinds: Kinds, starts: Array) -> Oracle:
-    """A run cannot begin without its first point, so at a row of `starts` nothing is caught."""
+    """Return the oracle with its failures turned into NaN, except at a row of `starts`."""
     if not kinds:
         return oracle
     squares = oracle.sum_of_squares
@@ -33,7 +33,7 @@ def catching(oracle: Oracle, kinds: Kinds, starts: Array) -> Oracle:
 
 
 def is_caught(error: Exception, kinds: Kinds) -> bool:
-    """A mistake is none of the model's failures, unless the kind says so."""
+    """Return whether `catch` covers this error. It covers a `UsageError` only by name."""
     is_mistake = isinstance(error, UsageError)
     return any(
         isinstance(error, kind) and (issubclass(kind, UsageError) or not is_mistake)

@@ -45,7 +45,7 @@ class Layout:
         }
 
     def pack(self, derivatives: Mapping[str, Any], may_lack: Mask) -> Array:
-        """A gradient or a Jacobian, whose entries each end with the shape of their parameter."""
+        """Flatten a dict of derivatives, whose entries end with the shapes of their parameters."""
         columns = {}
         for name, given in derivatives.items():
             array, (_, shape) = np.asarray(given), self._place(name, "the derivative")
@@ -67,7 +67,7 @@ class Layout:
         return np.concatenate([columns[name] for name in self._places], axis=-1)
 
     def bounds(self, given: Any) -> Any:
-        """A dict of pairs as `Bounds`."""
+        """Return a dict of pairs as `Bounds`."""
         if not isinstance(given, Mapping):
             return given
         for name, pair in given.items():
@@ -82,7 +82,7 @@ class Layout:
         return Bounds(*(self.spread(side, "bounds", None) for side in sides))
 
     def spread(self, given: Any, option: str, default: Any) -> Any:
-        """A dict of numbers or arrays as one entry for each variable."""
+        """Return a dict of numbers or arrays as one entry for each variable."""
         if not isinstance(given, Mapping):
             return given
         entries = np.full(self.x0.size, default, object)

@@ -86,7 +86,7 @@ def _layout(oracle: Oracle, x0: Any, options: RunOptions) -> Layout:
 
 
 def _completed(x0: Any, bounds: Any, options: RunOptions) -> Any:
-    """What is drawn needs no guess. What is fixed needs its value."""
+    """Return x0 with placeholders for the variables that are drawn. A fixed one needs a value."""
     if isinstance(x0, Mapping) and isinstance(corner := _upper_corner(bounds), dict):
         drawn = [name for name in corner if name not in x0]
         completed = {**corner, **x0} if drawn else x0  # one more guess must not change the order
@@ -99,7 +99,7 @@ def _completed(x0: Any, bounds: Any, options: RunOptions) -> Any:
 
 
 def _upper_corner(bounds: Any) -> Any:
-    """In place of x0, which drawn starts need only for its names and shapes. None if unknown."""
+    """Return a stand-in for x0 that has its names and shapes, or None if they are unknown."""
 
     def upper(pair: Any) -> Array:
         sides = np.broadcast_arrays(*(np.array(side, float) for side in pair))

@@ -44,7 +44,7 @@ _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows 
 
 
 class StartOutsideDomain(UsageError):
-    """A mistake, unless the caller draws its starts at random. `result` is for that caller."""
+    """f is not finite at x0. A caller that draws its starts at random can use the `result`."""
 
     result: OptimizeResult
 
@@ -188,7 +188,7 @@ class Run:
         )
 
     def _covariance(self, tools: Toolkit) -> Covariance | None:
-        """A run that stops by `tol` is often one of a comparison, and pays for no errors."""
+        """Return the covariance of a fit. `minimize` with only a `tol` spends no call on it."""
         fit, loss = self._fit, tools.setting.loss
         may_call = fit is not None or self._tolerances.ftol is not None
         return loss and Covariance(tools, loss, bool(fit and fit.absolute_sigma), may_call)

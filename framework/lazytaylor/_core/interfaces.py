@@ -149,7 +149,7 @@ class Component(ABC):
     setting: Setting
 
     def refusal(self, setting: Setting) -> str | None:
-        """Why it cannot serve this run, or None. Asked before the first oracle call."""
+        """Return why it cannot serve this run, or None. It is asked before the first call."""
         return None
 
     def start(self, setting: Setting) -> None:
@@ -173,7 +173,7 @@ class TensorApproximator(Component):
     takes_sparse: ClassVar[bool] = False
 
     def memory(self, setting: Setting) -> int:
-        """The bytes that it needs at its peak. The default allows for four dense tensors."""
+        """Return the bytes that it needs at its peak. The default allows for four dense tensors."""
         return int(4 * 8 * setting.n**setting.order)
 
     @abstractmethod
@@ -181,9 +181,9 @@ class TensorApproximator(Component):
         """Return a finite tensor of order p for the block that starts at `point`."""
 
     def lookahead(self, x: Array, oracle: Evaluator) -> Array | None:
-        """Points (rows) where `update` will ask for ∇ᵖ⁻¹f, to be sent with the trial point x.
+        """Return the points (rows) where `update` will ask for ∇ᵖ⁻¹f, to be sent along with x.
 
-        With ``setting.workers`` to spare they cost calls, but no wait.
+        With ``setting.workers`` to spare they cost calls, but no further round.
         """
         return None
 
@@ -198,7 +198,7 @@ class TensorApproximator(Component):
     def make_model(
         self, derivatives: Sequence[Array], tensor: Tensor, sigma: float, box: Box | None
     ) -> Model:
-        """The model that its tensor goes into. One for a sum of squares has further terms."""
+        """Return the model that its tensor goes into. That of a sum of squares has more terms."""
         return Model(derivatives, tensor, sigma, box)
 
 
@@ -231,11 +231,11 @@ class StepSizeAdapter(Component):
         """Plan the block that starts at `point`."""
 
     def sigma(self, model: Model) -> float:
-        """The σ > 0 of the next step. `model` comes with the block's, which is the default."""
+        """Return the σ > 0 of the next step. The default is the block's, which `model` has."""
         return model.sigma
 
     def admits(self, model: Model, proposal: Proposal) -> bool:
-        """Whether this step is worth a call. If not, `sigma` is asked for another try."""
+        """Return whether this step is worth a call. If not, `sigma` is asked for another try."""
         return True
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""What can follow `method=`: a choice of components for the engine, or a peer."""
+"""What can follow `method=`: a choice of components for the engine, or a baseline."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -46,16 +46,16 @@ class Preset(ABC):
         return self if self.takes_sparse or not structure.kind.startswith("sparse") else None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
-        """The order p when the user names none: one above the oracle's, up to 3."""
+        """Return the order p when the user names none: one above the oracle's, up to 3."""
         return min(oracle_order + 1, 3)
 
     @abstractmethod
     def approximator(self, setting: Setting) -> str:
-        """The name of its approximator for this run."""
+        """Return the name of its approximator for this run."""
 
     @abstractmethod
     def solver(self, setting: Setting) -> str:
-        """The name of its solver for this run."""
+        """Return the name of its solver for this run."""
 
 
 class Baseline(Component):

@@ -101,8 +101,10 @@ class Oracle(ABC):
         return
 
     def curves(self, params: Any) -> Mapping[str, Sequence[ArrayLike]]:
-        """For the report: ``{name: (times, measured, fitted)}`` at these parameters, which have
-        the form of x0. The command asks once, after a run, and that is not counted."""
+        """Return ``{name: (times, measured, fitted)}`` for the report, at these parameters.
+
+        They have the form of x0. The command asks once, after a run, and that is not counted.
+        """
         return {}
 
 
@@ -128,7 +130,7 @@ class ResidualOracle(Oracle):
         return [self.residuals(x, orders) for x in xs]
 
     def loss(self, residuals: Array) -> tuple[float, Array, Array]:
-        """f, and its first and second derivative by each residual. It must be cheap."""
+        """Return f, and its first and second derivative by each residual. It must be cheap."""
         ones = np.empty(residuals.size)
         ones.fill(1.0)  # in a third of the time of np.ones
         return float(residuals.dot(residuals)) / 2, residuals, ones
@@ -136,8 +138,8 @@ class ResidualOracle(Oracle):
     @np.errstate(all="ignore")
     def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
         found = self.residuals(x, [0, 1] if 1 in orders else [0])
-        value, slopes, _ = self.loss(np.asarray(found[0], dtype=float))
-        return {0: value, 1: slopes @ np.asarray(found[1])} if 1 in orders else {0: value}
+        value, loss_gradient, _ = self.loss(np.asarray(found[0], dtype=float))
+        return {0: value, 1: loss_gradient @ np.asarray(found[1])} if 1 in orders else {0: value}
 
 
 class Evaluator(ABC):
@@ -146,7 +148,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def derivative(self, points: Array, order: int) -> Array:
-        """The derivative of this order at each row of `points`, stacked.
+        """Return the derivative of this order at each row of `points`, stacked.
 
         The calls may run in parallel. Outside f's domain the answer is NaN or inf. Just beyond a
         bound it is extrapolated from points inside.
@@ -154,12 +156,12 @@ class Evaluator(ABC):
 
     @abstractmethod
     def fd_steps(self, x: Array, fd_step: float = 0.0) -> Array:
-        """For each variable, `fd_step` or the least step that suits differences of ∇ᵖ⁻¹f in
-        floating point. x + step is exact. It is negative where a bound is in the way."""
+        """Return, for each variable, `fd_step` or the least step that suits differences of ∇ᵖ⁻¹f
+        in floating point. x + step is exact. It is negative where a bound is in the way."""
 
     def units(self, point: Point) -> Array | None:
-        """A `Tensor.scale` in which f curves alike in all variables and a step of length 1 is a
-        fair first try; None if the variables will do as they are.
+        """Return a `Tensor.scale` in which f curves alike in all variables and a step of length 1
+        is a fair first try; None if the variables will do as they are.
 
         It is the user's `x_scale`, or is measured with a few probes if the gradient asks for it.
         The same object is returned until more is known.
@@ -179,13 +181,15 @@ class Evaluator(ABC):
         raise NotImplementedError
 
     def jacobian(self, point: Point) -> Array:
-        """Of a sum of squares: the oracle's, or a fresh one by differences. It sets
-        ``point.jacobian`` and ``point.residuals``, and is paid for once."""
+        """Return the residuals' Jacobian: the oracle's, or a fresh one by differences.
+
+        It sets ``point.jacobian`` and ``point.residuals``, and is paid for once.
+        """
         raise NotImplementedError
 
     @abstractmethod
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
-        """The paper's tensor of order k: entry i is (∇ᵏ⁻¹f(x + h·eᵢ) − ∇ᵏ⁻¹f(x)) / h.
+        """Return the tensor of order k whose entry i is (∇ᵏ⁻¹f(x + h·eᵢ) − ∇ᵏ⁻¹f(x)) / h.
 
         It is finite: a probe outside f's domain is taken the other way. Gradients from values
         become central differences once forward ones have run out of digits.

@@ -20,16 +20,16 @@ _REPEATS = 1000  # requests in a row for known points: it is cycling, and no bud
 
 class _SoftBox(Box):
     """Some methods stay strictly inside, and would never meet a test that asks them onto a bound.
-    So a peer's projected gradient is the usual x − P(x − ∇f), which is never the longer one."""
+    So a baseline's projected gradient is the usual x − P(x − ∇f), which is never longer."""
 
     def projected(self, x: Array, gradient: Array) -> Array:
         return np.copysign(np.minimum(np.abs(gradient), self.room(x, -gradient)), gradient)
 
 
 class _Exit(BaseException):
-    """Leaves the peer's loop, which might swallow an `Exception`.
+    """Leaves the baseline's loop, which might swallow an `Exception`.
 
-    `cause` is an ending, an exception to pass on, or None if the peer has lost its way.
+    `cause` is an ending, an exception to pass on, or None if the baseline makes no sense any more.
     """
 
     def __init__(self, cause: Ending | Exception | None) -> None:
@@ -59,7 +59,7 @@ def run_baseline(
         if counter.calls > calls:
             best = recorder.best or start
             recorder.evaluation(point)
-            if ending := termination.after_peer_call(point, start, best):
+            if ending := termination.after_baseline_call(point, start, best):
                 raise _Exit(ending)
         if baseline.takes_residuals:
             jacobian = [evaluator.jacobian(point).copy()] if len(point.derivatives) > 1 else []
@@ -88,5 +88,5 @@ def run_baseline(
         message = f"The method broke down: {error!r}. Try another."
     if isinstance(cause, Exception):
         raise cause
-    ending = cause or termination.after_peer_end(recorder.best or start)
+    ending = cause or termination.after_baseline_end(recorder.best or start)
     return ending or Ending(Status.STALLED, message)

@@ -17,18 +17,20 @@ from lazytaylor._core.tensors import Array
 def extrapolated(
     box: Box, points: Array, degree: int, probe: Callable[[Array], list[Array]]
 ) -> list[Array]:
-    """What `probe` would say at `points`, from asking it only inside; `degree` is 1 or 2."""
+    """Return what `probe` would give at `points`, by asking it only inside. `degree` is 1 or 2."""
     inside = box.clip(points)
     outside = (inside != points).any(axis=1)
-    feet = inside[outside]
-    back = feet - points[outside]
+    projections = inside[outside]
+    back = projections - points[outside]
     # In a narrow box the images stand closer together than the point is far.
-    reach = np.maximum(degree * np.max(np.abs(back) / (box.upper - box.lower), axis=1), 1.0)
-    images = [box.clip(feet + j * back / reach[:, None]) for j in range(1, degree + 1)]
+    spacing_ratio = np.maximum(degree * np.max(np.abs(back) / (box.upper - box.lower), axis=1), 1.0)
+    images = [
+        box.clip(projections + j * back / spacing_ratio[:, None]) for j in range(1, degree + 1)
+    ]
     stacks = []
     for stack in probe(np.vstack([inside, *images])):
         found, nodes = stack[: len(points)], np.split(stack[len(points) :], degree)
-        differences, t = np.array([found[outside], *nodes]), -reach
+        differences, t = np.array([found[outside], *nodes]), -spacing_ratio
         t = t.reshape(-1, *[1] * (stack.ndim - 1))
         weight = np.ones_like(t)
         for j in range(degree):  # Newton's forward formula

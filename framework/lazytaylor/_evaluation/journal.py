@@ -102,7 +102,7 @@ def _evaluation_of(record: dict[str, Any], n: int) -> Evaluation:
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
-    """Every point that a journal holds, in the order of the calls. Its run may still be going.
+    """Return every point of a journal, in the order of the calls. Its run may still be going.
 
     Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
     ``approx_hess``, ``residuals`` and ``jacobian``; and with `starts`, the number of its ``start``.
@@ -159,7 +159,7 @@ class Journal:
             self.close = stack.pop_all().close
 
     def of(self, start: int | None) -> "Journal":
-        """The same file, as this one of its starts reads and writes it."""
+        """Return a view of the file that reads and writes the answers of this start."""
         part = copy.copy(self)
         part._start = start
         return part
@@ -245,7 +245,7 @@ class Journal:
                 raise self._refusal("is for another problem: the objective's answers differ")
 
     def _is_answered_again(self, x: Array, old: dict[Quantity, Array], first_f: float) -> bool:
-        """Up to rounding; or, if the oracle does not repeat itself, up to its scatter."""
+        """Return whether the oracle gives the old answer, up to its rounding or its own noise."""
         repeats: list[dict[Quantity, Array]] = []
         orders = sorted(key for key in old if isinstance(key, int))
         while len(repeats) < _MOST_REPEATS:
@@ -290,7 +290,7 @@ class Journal:
         os.fsync(self._file.fileno())
 
     def _drop_torn_end(self) -> None:
-        """A writer that was killed has left it, perhaps while we were running."""
+        """Cut off an incomplete last line, which a killed writer may leave at any time."""
         self._file.seek(max(self._file.seek(0, os.SEEK_END) - 1, 0))
         if self._file.read(1) not in (b"", b"\n"):
             self._file.seek(0)

@@ -33,7 +33,7 @@ _LOSSES = {"soft_l1": _soft_l1, "huber": _huber, "cauchy": _cauchy, "arctan": _a
 
 
 def checked_loss(loss: str | Rho) -> Rho | None:
-    """None for plain squares."""
+    """Return the loss's ρ, or None for plain squares."""
     if callable(loss):
         return loss
     if loss != "linear" and not (isinstance(loss, str) and loss in _LOSSES):
@@ -42,7 +42,7 @@ def checked_loss(loss: str | Rho) -> Rho | None:
 
 
 def robust_loss(rho: Rho, f_scale: float, residuals: Array) -> tuple[float, Array, Array]:
-    """As `ResidualOracle.loss`."""
+    """Return f and its first two derivatives by each residual, as `ResidualOracle.loss` does."""
     z = (residuals / f_scale) ** 2
     rows = np.asarray(rho(z), dtype=float)
     if rows.shape != (3, z.size):

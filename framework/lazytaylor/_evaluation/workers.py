@@ -86,7 +86,7 @@ class Workers:
         return 1 if self._halted else self.width
 
     def lane(self, halted: threading.Event) -> "Workers":
-        """The same workers for a run on a thread of its own, which `halted` interrupts."""
+        """Return the same workers for a run on a thread of its own, which `halted` interrupts."""
         if not self._map:
             self._executor = self._executor or self._new_executor()
         lane = copy.copy(self)
@@ -101,7 +101,7 @@ class Workers:
         return time.monotonic() - self._began
 
     def rounds(self, calls: int) -> int:
-        """How many times in a row one waits for this many independent calls."""
+        """Return the number of rounds that this many independent calls take."""
         return 1 if self.oracle.batched else max(1, math.ceil(calls / self.width))
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
@@ -116,7 +116,7 @@ class Workers:
             self._run_on_executor(requests, receive)
 
     def hessian_times(self, x: Array, vector: Array) -> Array:
-        """Here, since each product waits for the last."""
+        """Return the product by `hessp`, in this process: each one depends on the last."""
         self._check_time()
         with np.errstate(**self._user_errstate):
             product = real_array(self.oracle.hessian_times(x.copy(), vector.copy()), "hessp")

@@ -37,8 +37,8 @@ class Covariance:
         """Return the fields that a sum of squares adds to a result."""
         model, svd = ending.model, None
         if ending.is_success and isinstance(model, GaussNewtonModel):
-            is_whole = isinstance(model.svd, JacobianSVD) and not model.active.any()
-            svd = model.svd if is_whole and isinstance(model.svd, JacobianSVD) else None
+            if isinstance(model.svd, JacobianSVD) and not model.active.any():
+                svd = model.svd  # which then covers all variables
         elif ending.is_success and self._may_call and point.x.size:
             self._evaluator.refine_jacobian(point)  # no probe has verified forward differences
             with suppress(Stop):  # the minimum stands, and its errors are NaN

@@ -48,7 +48,7 @@ class Endpoint(NamedTuple):
 
     @classmethod
     def of(cls, result: Mapping[str, Any], history: Mapping[str, Array]) -> Self:
-        """From a result, or from its file. A start without a value is the worst."""
+        """Read it from a result or its file. A start without a value counts as the worst."""
         values = np.array([result["fun"], *history.get("f", [math.nan])[:1]], float)
         f, first_f = np.where(np.isnan(values), math.inf, values)
         position, leeway = (np.array(result[name], float) for name in ("position", "leeway"))

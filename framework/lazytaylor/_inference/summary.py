@@ -72,7 +72,7 @@ def _minima(starts: Sequence[OptimizeResult], minima: Sequence[OptimizeResult]) 
 
 
 def inert(text: str) -> str:
-    """A name must not drive the terminal."""
+    """Return the text with control characters escaped, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -97,7 +97,7 @@ class Termination:
             return Restart()
         return None
 
-    def after_peer_call(self, point: Point, start: Point, best: Point) -> Ending | None:
+    def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
         """Decide for a baseline, which cannot be handed a lower point. `best` is from before."""
         decision: Decision = None
         if point.finite and point.f <= start.f:
@@ -107,7 +107,7 @@ class Termination:
             decision = self._check_ftol(point, best.x, best.f - point.f)
         return decision if isinstance(decision, Ending) else self.check_iterations()
 
-    def after_peer_end(self, best: Point) -> Ending | None:
+    def after_baseline_end(self, best: Point) -> Ending | None:
         """Decide whether a baseline that has ended by itself has done so at a solution."""
         decision: Decision = None
         if self._tol is not None and best.gradient is None:
