@@ -45,6 +45,15 @@ def test_it_is_the_default_within_bounds_and_saves_calls():
     assert gmean([calls(x0) / calls(x0, approximator="sr1") for x0 in starts]) < 0.85
 
 
+@pytest.mark.parametrize(("n", "default"), [(6, "kriging"), (7, "sr1")])
+def test_it_is_the_default_only_in_a_few_variables(n, default):
+    found, named = (
+        lt.minimize(rosen, np.zeros(n), jac=rosen_der, bounds=WIDE, **options)
+        for options in ({}, {"approximator": default})
+    )
+    assert found.history["f"].tolist() == named.history["f"].tolist()
+
+
 @pytest.mark.parametrize("tol", [None, 1e-5])
 @pytest.mark.parametrize("offset", [0.02, 0.5])
 def test_a_wrong_gradient_is_not_taken_for_curvature(offset, tol):

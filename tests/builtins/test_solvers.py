@@ -139,3 +139,14 @@ def test_from_hessians_a_parabola_is_known_after_one_step():
         tol=1e-4,
     )
     assert result.success and result.ncalls <= 4
+
+
+def test_from_hessians_negative_curvature_leaves_a_ridge():
+    result = lt.minimize(
+        lambda x: x[0] ** 2 + np.cos(x[1]),
+        [1, 0],
+        jac=lambda x: np.array([2 * x[0], -np.sin(x[1])]),
+        hess=lambda x: np.diag([2, -np.cos(x[1])]),
+        tol=1e-6,
+    )
+    assert result.success and result.fun == pytest.approx(-1)

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from lazytaylor_experiments import _jobs, benchmark
+from lazytaylor_experiments import _jobs, benchmark, everyday
 from lazytaylor_experiments._families import FAMILIES
 from lazytaylor_experiments._jobs import Job, Outcome, Store
 from lazytaylor_experiments._parts import PARTS
@@ -45,6 +45,15 @@ def test_a_ratio_is_over_the_problems_that_both_solve():
     for tau in (None, 1e-7):
         text = Table("T", {}, rows, sets, tau).markdown(Known())
         assert "| a | 2; 1.000 | 1.00 |" in text and "| b | 3; 2.000 | 8.00 |" in text
+
+
+def test_the_everyday_part_sets_each_case_beside_its_peers(capsys):
+    everyday.curves(seeds=1)
+    everyday.no_signal(count=1)
+    everyday.bounded(repeats=1)
+    printed = capsys.readouterr().out
+    assert printed.count("relative to trf") == printed.count("relative to lm") == 3
+    assert "relative to L-BFGS-B" in printed and "nan" not in printed
 
 
 def test_it_goes_on_where_it_was_interrupted(tmp_path, monkeypatch, capsys):
