@@ -17,10 +17,10 @@ class Member(NamedTuple):
 
 
 def _pairwise(points: Array, potential: Callable[[Array], tuple[Array, Array]]) -> Any:
-    """A sum over all pairs of a function of their distance, which also gives its slope."""
+    """A sum over all pairs of a function of their distance, which also gives its derivative."""
     distances = pdist(points)
-    energies, slopes = potential(distances)
-    weights = squareform(slopes / distances)
+    energies, derivatives = potential(distances)
+    weights = squareform(derivatives / distances)
     return energies.sum(), weights.sum(axis=1)[:, None] * points - weights @ points
 
 
@@ -204,15 +204,17 @@ def line(name: str, n: int) -> Member:
 def beam(n: int) -> Member:
     """A clamped beam under a load, on a bed that stiffens."""
     h = 1 / (n + 1)
-    bend = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n)) / h**2
+    second_difference = (
+        sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -2], shape=(n + 2, n)) / h**2
+    )
     load = 40 * np.cos(4 * h * np.arange(1, n + 1))
 
     def fun(x: Array) -> tuple[float, Array]:
-        bends = bend @ x
-        value = bends @ bends / 200 + (np.cosh(2 * x) - load * x).sum()
-        return h * value, h * (bends @ bend / 100 + 2 * np.sinh(2 * x) - load)
+        curvatures = second_difference @ x
+        value = curvatures @ curvatures / 200 + (np.cosh(2 * x) - load * x).sum()
+        return h * value, h * (curvatures @ second_difference / 100 + 2 * np.sinh(2 * x) - load)
 
-    return Member(fun, np.zeros(n), bend.T @ bend != 0)
+    return Member(fun, np.zeros(n), second_difference.T @ second_difference != 0)
 
 
 def track(n: int) -> Member:
@@ -258,8 +260,8 @@ def grains(side: int) -> Member:
     field = np.sin(7 * a) * np.cos(5 * b) / 2
 
     def fun(x: Array) -> tuple[float, Array]:
-        pull = stiffness @ x
-        return x @ (pull / 2 - field) + ((x**2 - 1) ** 2).sum() / 4, pull - field + x**3 - x
+        forces = stiffness @ x
+        return x @ (forces / 2 - field) + ((x**2 - 1) ** 2).sum() / 4, forces - field + x**3 - x
 
     return Member(fun, np.random.default_rng(side).uniform(-0.5, 0.5, side**2), stiffness != 0)
 

@@ -53,8 +53,12 @@ def _measure(run: Run) -> _Measure | None:
     calls, f, sigma = (run.history[name][settled] for name in ("oracle_calls", "f", "sigma"))
     if not _is_stretch(run):
         return _Measure(_tolerance(run), run.calls, gmean(sigma))
-    fall = f[0] - f[-1]
-    return _Measure(_tolerance(run), (calls[-1] - calls[0]) / fall, gmean(sigma)) if fall else None
+    decrease = f[0] - f[-1]
+    return (
+        _Measure(_tolerance(run), (calls[-1] - calls[0]) / decrease, gmean(sigma))
+        if decrease
+        else None
+    )
 
 
 def _measures(runs: Sequence[Run]) -> list[_Measure]:
@@ -67,7 +71,7 @@ def _draw(p: int, runs: Sequence[Run], nus: list[float], panel: Axes) -> None:
             (eps, calls, _), index = np.transpose(measures), nus.index(nu)
             panel.plot(eps, calls, label=rf"$\nu$ = {nu:g}", **line_style(index))
             panel.plot(eps, calls[-1] * (eps[-1] / eps) ** _exponent(p, nu), **bound_style(index))
-    ylabel = "calls per unit fall of $f$" if _is_stretch(runs[0]) else "oracle calls"
+    ylabel = "calls per unit decrease of $f$" if _is_stretch(runs[0]) else "oracle calls"
     log_scales(panel, r"tolerance $\varepsilon$", ylabel, base=10)
     panel.set_xticks(list(group(runs, _tolerance)))
     panel.invert_xaxis()

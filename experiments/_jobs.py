@@ -38,7 +38,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """`descent` has the calls and f whenever f fell, beginning with the start."""
+    """`descent` has the calls and f whenever f decreased, beginning with the start."""
 
     converged: bool
     calls: int
@@ -82,8 +82,8 @@ def run(job: Job) -> Outcome:
             raise
         return Outcome(False, 1, 1, 1, [(1, math.nan)])
     calls, f = result.history["oracle_calls"], result.history["f"]
-    fell = np.flatnonzero(np.diff(f, prepend=math.inf))
-    descent = [(int(calls[row]), float(f[row])) for row in fell]
+    lower = np.flatnonzero(np.diff(f, prepend=math.inf))
+    descent = [(int(calls[row]), float(f[row])) for row in lower]
     steps = result.calls_by_purpose["step"]
     return Outcome(result.success and f[-1] <= f[0], result.ncalls, result.nrounds, steps, descent)
 

@@ -22,7 +22,7 @@ from scipy.stats import gmean
 import lazytaylor
 from lazytaylor import Array
 
-_IMPROVABLE = 0.01  # of f: a success is false if a tight local solve gains more
+_IMPROVABLE = 0.01  # of f: a success is false if a tight local solve lowers it by more
 _CERTIFIED = 1e-6  # relative; f is at the certified value if it is this close
 _THREE_DIGITS = 1e-3
 _COMPLEX_STEP = 1e-100

@@ -3,7 +3,7 @@ import pytest
 from support import Events, oracle
 
 import lazytaylor as lt
-from lazytaylor_plugins.approximators.hermite import SlabTensor
+from lazytaylor_plugins.approximators.hermite import LowRankTensor
 from lazytaylor_plugins.approximators.quasi_tensor import secant_update
 
 
@@ -26,13 +26,13 @@ def test_the_secant_update_meets_its_equation_with_the_least_change(p):
         assert np.vdot(new - old, truth - new) == pytest.approx(0, abs=1e-10)
 
 
-def test_slabs_are_the_same_update_in_less_memory():
+def test_the_low_rank_tensor_has_the_same_update_in_less_memory():
     random = np.random.default_rng(0)
-    slabs, dense = SlabTensor(4, [], None), lt.DenseTensor(np.zeros((4, 4, 4)))
+    low_rank, dense = LowRankTensor(4, [], None), lt.DenseTensor(np.zeros((4, 4, 4)))
     for _ in range(3):
         step, change = random.standard_normal(4), symmetric(random, 4, 2)
-        slabs, dense = slabs.with_secant(step, change), secant_update(dense, step, change)
-        np.testing.assert_allclose(slabs.dense(), dense.dense(), atol=1e-12)
+        low_rank, dense = low_rank.with_secant(step, change), secant_update(dense, step, change)
+        np.testing.assert_allclose(low_rank.dense(), dense.dense(), atol=1e-12)
 
 
 def consecutive_steps(n, **choices):

@@ -17,36 +17,38 @@ class Box(NamedTuple):
     upper: Array
 
     def clip(self, x: Array) -> Array:
+        """Return the projection of x onto the box."""
         return np.asarray(np.minimum(np.maximum(x, self.lower), self.upper))
 
     def contains(self, points: Array) -> bool:
+        """Return whether no entry is beyond a bound."""
         return not np.count_nonzero((points < self.lower) | (points > self.upper))
 
     def room(self, x: Array, direction: Array) -> Array:
-        """How far each variable can go with the sign that it has in `direction`."""
+        """Return each variable's distance to the bound that `direction` points to."""
         return np.where(direction < 0, x - self.lower, self.upper - x)
 
     def holds(self, x: Array, gradient: Array) -> Mask:
-        """The variables that are on a bound, and that f would fall by taking beyond it."""
+        """Return the active set: the variables on a bound that −∇f points beyond."""
         return (x <= self.lower) & (gradient > 0) | (x >= self.upper) & (gradient < 0)
 
     def projected(self, x: Array, gradient: Array) -> Array:
-        """Its norm is the distance of −∇ from the normal cone at x."""
+        """Return the projected gradient, whose norm is the distance of −∇f from the normal cone."""
         return np.where(self.holds(x, gradient), 0.0, gradient)
 
     def inward(self, x: Array, steps: Array) -> Array:
-        """Each entry turned or shortened as far as x + steps needs to stay inside."""
+        """Return the steps, each reversed or shortened as needed for x + steps to stay inside."""
         ahead, behind = self.room(x, steps), self.room(x, -steps)
         turned = np.where((np.abs(steps) > ahead) & (behind > ahead), -steps, steps)
         return np.where(np.abs(steps) > ahead, self.clip(x + turned) - x, steps)
 
     def sides(self, x: Array) -> Any:
-        """SciPy's `active_mask`: −1 on a lower bound, 1 on an upper one, 0 between."""
+        """Return SciPy's `active_mask`: −1 on a lower bound, 1 on an upper one, 0 between."""
         return np.where(x <= self.lower, -1, x >= self.upper)
 
 
 def checked_box(bounds: Any, n: int, name: Callable[[int], str] = "x[{}]".format) -> Box | None:
-    """From a `Bounds`, or from pairs with None for no bound."""
+    """Return the box of a `Bounds`, or of pairs with None for no bound."""
     if bounds is None:
         return None
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _unzipped(bounds, n)

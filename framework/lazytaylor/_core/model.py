@@ -1,8 +1,11 @@
-"""The regularized model that each step minimizes."""
+"""The regularized model M that each step minimizes (Doikov and Grapiglia, arXiv:2510.07992).
+
+s is the step, p the order, T the approximation of ∇ᵖf(x), and σ the regularization weight.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import factorial, isfinite, prod
+from math import factorial, isfinite, prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +18,7 @@ _ROUNDING = 64 * EPS
 
 
 class Proposal(NamedTuple):
-    """A solver's answer: the step s, the fall in f that it expects, and whether s meets the
+    """A solver's answer: the step s, the predicted decrease of f, and whether s meets the
     paper's two inexactness conditions."""
 
     step: Array
@@ -59,12 +62,13 @@ class Model:
 
     @property
     def projected_slope(self) -> Array:
-        """`slope`, with 0 for the variables that a bound holds."""
+        """`slope`, with 0 for the variables on an active bound."""
         slope = self.slope
         return slope if self.box is None else self.box.projected(np.zeros(slope.size), slope)
 
     def value(self, step: Array) -> float:
-        return self.smooth_value(step) + self._weight(norm(step)) * self._share(step)
+        square = float(step.dot(step))
+        return self.smooth_value(step) + self._weight(sqrt(square)) * (square / (self.order + 1))
 
     def gradient(self, step: Array) -> Array:
         return self.smooth_gradient(step) + self._weight(norm(step)) * step
@@ -72,11 +76,11 @@ class Model:
     def hessian(self, step: Array) -> Array:
         length = norm(step)
         unit = step / length if length else step
-        bowl = np.eye(step.size) + (self.order - 1) * np.outer(unit, unit)
-        return np.asarray(self.smooth_hessian(step) + self._weight(length) * bowl)
+        shape = np.eye(step.size) + (self.order - 1) * np.outer(unit, unit)
+        return np.asarray(self.smooth_hessian(step) + self._weight(length) * shape)
 
     def smooth_value(self, step: Array) -> float:
-        """`value` without the regularizer; and so are the next two."""
+        """Return `value` without the regularizer; the next two methods leave it out too."""
         return float(sum(self._taylor_terms(step, 0)))
 
     def smooth_gradient(self, step: Array) -> Array:
@@ -87,7 +91,7 @@ class Model:
         return np.asarray(sum(self._taylor_terms(step, 2), np.zeros((step.size, step.size))))
 
     def propose(self, step: Array) -> Proposal:
-        """Judge a step: M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ / (2·p!), the latter up to rounding."""
+        """Return a step's proposal, certified if M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ/(2·p!) + rounding."""
         terms, p, length = self._taylor_terms(step, 1), self.order, norm(step)
         weight = self._weight(length)
         predicted, gradient = 0.0, weight * step
@@ -98,12 +102,14 @@ class Model:
             gradient = self.box.projected(step, gradient)
         descends = isfinite(predicted) and predicted >= weight * length * length / (p + 1)
         excess = norm(gradient) - weight * length / 2
-        is_flat = excess <= 0 or excess <= _ROUNDING * sum(map(norm, terms))
-        return Proposal(step, predicted, descends and is_flat)
+        is_stationary = excess <= 0 or excess <= _ROUNDING * sum(map(norm, terms))
+        return Proposal(step, predicted, descends and is_stationary)
 
     def on_face(self, free: Mask, corner: Array) -> "Model":
-        """The model of a further step from `corner` in the free variables. It keeps all n
-        variables, but has no slope in the others and no pull from them."""
+        """Return the reduced model of a further step from `corner` in the free variables.
+
+        It keeps all n variables, but the others have a zero gradient and are decoupled.
+        """
         lower = list(self.derivatives)
         if np.count_nonzero(corner):
             lower = [np.asarray(sum(self._taylor_terms(corner, i))) for i in range(1, self.order)]
@@ -113,7 +119,7 @@ class Model:
         return Model(lower, self.tensor.on_face(free), self.sigma)
 
     def _taylor_terms(self, step: Array, depth: int) -> list[Array]:
-        """The depth-th derivative of each term of the polynomial part."""
+        """Return the depth-th derivative of each term of the polynomial part."""
         terms, p = [], self.tensor.order
         for i in range(max(depth, 1), p + 1):
             k = i - depth
@@ -126,15 +132,11 @@ class Model:
         return terms
 
     def _weight(self, length: float) -> float:
-        """The regularizer's gradient is this number times s. (`**` would raise on overflow.)"""
+        """Return σ‖s‖ᵖ⁻¹/p!, the regularizer's gradient over s. (`**` would raise on overflow.)"""
         return self.sigma / factorial(self.order) * prod([length] * (self.order - 1))
-
-    def _share(self, step: Array) -> float:
-        """The regularizer's value is `_weight` times this number."""
-        return float(step.dot(step)) / (self.order + 1)
 
 
 def taylor_derivatives(derivatives: Sequence[Array], tensor: Tensor) -> list[Array]:
-    """From (f, ∇f, ...) those that go into a model with this tensor, in its variables."""
+    """Return ∇f, ..., ∇ᵖ⁻¹f out of (f, ∇f, ...), in the tensor's variables."""
     lower = derivatives[1 : tensor.order]
     return list(lower) if tensor.scale is None else [rescale(d, tensor.scale) for d in lower]

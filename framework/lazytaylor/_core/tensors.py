@@ -1,4 +1,7 @@
-"""What stands in for the p-th derivative: dense and low-rank tensors that look alike."""
+"""Tensors T that approximate the p-th derivative: dense and low-rank ones with one interface.
+
+T[s]ᵏ is T contracted with s along k axes, and P_sym(T) is its mean over all orders of the axes.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,7 +20,7 @@ _SMALL_MATRIX = 32  # rows: up to here the overhead of `numpy.linalg.eigh` shows
 
 
 def norm(array: Array) -> float:
-    """The Euclidean norm of all entries, at a fraction of numpy's overhead."""
+    """Return the Euclidean norm of all entries, at a fraction of numpy's overhead."""
     flat = array if array.ndim == 1 else array.ravel()
     return math.sqrt(flat.dot(flat))
 
@@ -38,7 +41,7 @@ def contract(array: Array, vector: Array, times: int) -> Array:
 
 
 def symmetrize(array: Array) -> Array:
-    """P_sym: the mean over all orders of the axes, in p(p−1)/2 passes rather than p!."""
+    """Return P_sym(array), in p(p−1)/2 passes rather than p!."""
     for axis in range(1, array.ndim):
         total = np.add(array, array.swapaxes(0, axis), order="C")
         for other in range(1, axis):
@@ -49,7 +52,7 @@ def symmetrize(array: Array) -> Array:
 
 
 def rescale(array: Array, scale: Array | Mask) -> Array:
-    """A derivative with respect to x, as one with respect to x / scale."""
+    """Return a derivative with respect to x as one with respect to x / scale."""
     for axis in range(array.ndim):
         array = array * (scale.reshape((-1,) + (1,) * axis) if axis else scale)
     return array
@@ -67,7 +70,7 @@ class Spectrum(NamedTuple):
     rest: float = 0.0
 
     def on_face(self, free: Mask) -> "Spectrum":
-        """That of the rows and columns of the free variables. The others get ``rest``."""
+        """Return the spectrum of the free variables' submatrix. The others get ``rest``."""
         values, vectors, rest = self
         rows = vectors.compress(free, 0)
         if len(values) == len(rows) and np.count_nonzero(rows) == np.count_nonzero(vectors):
@@ -125,34 +128,36 @@ class Tensor(ABC):
 
     @abstractmethod
     def contract(self, vector: Array, times: int) -> Array:
-        """P_sym(T)[vector]^times, an array with ``order - times`` axes."""
+        """Return P_sym(T)[vector]^times, an array with ``order - times`` axes."""
 
     def dense(self) -> Array:
-        """P_sym(T) with all its entries."""
+        """Return P_sym(T) with all its entries."""
         return self.contract(np.zeros(self.n), 0)
 
     def precondition(self, vector: Array, shift: float | None) -> tuple[Array, Array]:
-        """d and T·d, where d is about (T + shift·I)⁻¹·vector, up to a positive factor. None
-        stands for whichever shift costs least."""
+        """Return d ≈ (T + shift·I)⁻¹·vector, up to a positive factor, and T·d.
+
+        None stands for whichever shift costs least.
+        """
         return vector, self.contract(vector, 1)
 
     def on_face(self, free: Mask) -> "Tensor":
-        """T in the free variables alone, for a step that keeps the others on their bounds."""
+        """Return T in the free variables alone, for a step that keeps the others fixed."""
         if self.order != 2 or self.is_implicit:
             return _MaskedTensor(self, free)
-        key, face = vars(self).get("_last_face", (None, None))
+        key, reduced = vars(self).get("_last_reduced", (None, None))
         if key != free.tobytes():  # a lazy tensor keeps this factorization too
-            face = SpectralTensor(self._spectrum_on_face(free))
-            vars(self)["_last_face"] = free.tobytes(), face
-        assert isinstance(face, Tensor)
-        return face
+            reduced = SpectralTensor(self._reduced_spectrum(free))
+            vars(self)["_last_reduced"] = free.tobytes(), reduced
+        assert isinstance(reduced, Tensor)
+        return reduced
 
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigendecomposition of a tensor of order 2, computed once."""
         return _eigh(self.dense())
 
-    def _spectrum_on_face(self, free: Mask) -> Spectrum:
+    def _reduced_spectrum(self, free: Mask) -> Spectrum:
         return self.spectrum.on_face(free)
 
 
@@ -167,7 +172,7 @@ class _MaskedTensor(Tensor):
 
 
 class DenseTensor(Tensor):
-    """A tensor held entry by entry. It is symmetrized unless it is declared `symmetric`."""
+    """A tensor stored entry by entry. It is symmetrized unless it is declared `symmetric`."""
 
     def __init__(self, entries: ArrayLike, *, symmetric: bool = False) -> None:
         array = np.ascontiguousarray(entries, dtype=float)
@@ -182,7 +187,7 @@ class DenseTensor(Tensor):
     def dense(self) -> Array:
         return self._entries
 
-    def _spectrum_on_face(self, free: Mask) -> Spectrum:
+    def _reduced_spectrum(self, free: Mask) -> Spectrum:
         """Factorize the submatrix, which spares the factorization of the whole."""
         values, vectors, _ = _eigh(self._entries.compress(free, 0).compress(free, 1))
         return _padded(values, vectors, free)

@@ -1,10 +1,13 @@
-"""Which steps count in `nuncertified`."""
+"""The count `nuncertified` of steps that miss the paper's two conditions on the model M.
+
+They are M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ/(2·p!). A solver's claim to meet them is its certificate.
+"""
 
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.tensors import norm
 
 _SAMPLE = 16  # checking every claim would add a sixth to the time of a cheap step
-_DRIFT = 1e-4  # of the slope: an iterative solver's own ∇M may be so far off, if ill-conditioned
+_DRIFT = 1e-4  # of ‖∇f‖: a solver's own ∇M may be so far off, if M is ill-conditioned
 
 
 class Audit:

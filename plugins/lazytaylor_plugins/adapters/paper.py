@@ -1,4 +1,8 @@
-"""The paper's rule for σ, h, the decrease test and L."""
+"""The rule of Doikov and Grapiglia (arXiv:2510.07992) for σ, h, the decrease test and L.
+
+p is the order, ε the tolerance on the gradient, L the estimate of the Lipschitz constant of ∇ᵖf,
+m the number of steps in a block, and h the difference step. docs/method.md has the formulas.
+"""
 
 from dataclasses import dataclass
 from math import factorial, inf, sqrt
@@ -9,11 +13,12 @@ _LIPSCHITZ_RANGE = (1e-150, 1e150)  # so that σ and its powers stay floats
 
 
 def probes(setting: Setting) -> int:
-    """The calls for one tensor by differences: the paper's n."""
+    """Return the calls for one tensor by differences: the paper's n."""
     return setting.n if setting.hess_calls is None else setting.hess_calls
 
 
 def bounded(lipschitz: float) -> float:
+    """Return L clipped to the range in which σ and its powers stay floats."""
     least, most = _LIPSCHITZ_RANGE
     return min(max(lipschitz, least), most)
 
@@ -65,6 +70,7 @@ class PaperAdapter(StepSizeAdapter):
         self.estimate = bounded(factor * self.estimate)
 
     def required_decrease(self, steps: int, eps: float) -> float:
+        """Return steps·δ, with δ = ε^((p+1)/p) / (2⁶·(3σ)^(1/p)·(p + 1)!)."""
         p = self.setting.order
         scale = 2**6 * 3 ** (1 / p) * self._sigma() ** (1 / p) * factorial(p + 1)
         return float(eps * eps ** (1 / p) / scale * steps)

@@ -1,4 +1,8 @@
-"""Free blocks, each failure of which is paid for by one block of the paper's."""
+"""The safeguard: a free block that lowers f too little is followed by one block of the paper's.
+
+A free block is one whose σ comes from a ratio test. L, m and ε are as in `paper`. docs/method.md
+shows that the paper's worst-case bound then holds up to a constant.
+"""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -24,15 +28,16 @@ from lazytaylor_plugins.approximators.sparse import SparseFD
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.solvers import SOLVERS, solver_for
 
-_BOLD = 20.0  # times the distance in which f would fall to 0; too large an L₀ lets a crawl stand
+# Times |f|/‖∇f‖. The first step's length sets L₀, and too large an L₀ asks too little of a block.
+_MAX_FIRST_LENGTH = 20.0
 _SHORTEST = 1e-30  # so that its powers stay floats
 
 
 @dataclass
 class Safeguard(StepSizeAdapter):
-    """Holds the adapter that comes next among a class's bases to the paper's worst-case bound.
+    """A mixin that gives the adapter next among a class's bases the paper's worst-case bound.
 
-    A free block stands if it lowers f as much as a successful block of the paper's must, with
+    A free block is accepted if it lowers f as much as a successful block of the paper's must, with
     the least gradient norm so far for ε. Otherwise one such block follows, and only there does L
     change. Its tensor is sparse if it can be, and otherwise T = 0 where a dense one would have more
     than `max_entries`. `lipschitz` is L₀, by default what the start suggests. docs/method.md has
@@ -91,7 +96,8 @@ class Safeguard(StepSizeAdapter):
         return self._paper.judge(step)
 
     def suffices(self, decrease: float) -> bool:
-        # Asking for more than `tol` does keeps the bound, and unmasks a tensor that only crawls.
+        """Return whether a free block has lowered f by m·δ, at the least gradient norm so far."""
+        # Asking for more than `tol` does keeps the bound, and catches a run of tiny steps.
         return 0 < decrease >= self._paper.required_decrease(self._paper.m, self._eps())
 
     def end_block(self, outcome: Outcome, decrease: float) -> None:
@@ -103,7 +109,8 @@ class Safeguard(StepSizeAdapter):
             self._free = True
 
     def _note(self, point: Point) -> None:
-        if not self._begun:  # at p = 1 from values, the first slope comes with the first step
+        """Record the least gradient norm, and at the first point set L₀."""
+        if not self._begun:  # at p = 1 from values, the first gradient comes with the first step
             self._paper.estimate = self._planned = self.lipschitz or self._first_estimate(point)
             self._begun = point.gradient is not None
         if 0 < (norm := point.grad_norm) < self._least_norm:
@@ -113,17 +120,17 @@ class Safeguard(StepSizeAdapter):
         return self._least_norm if self._least_norm < inf else 0.0
 
     def _first_estimate(self, start: Point) -> float:
-        """The L at which the paper's first step would be 1 long, or less if f is steep."""
-        slope, p = start.grad_norm, self.setting.order
-        if not 0 < slope < inf:
+        """Return the L at which the paper's first step would be 1 long, or less if f is steep."""
+        grad_norm, p = start.grad_norm, self.setting.order
+        if not 0 < grad_norm < inf:
             return abs(start.f) or 1.0
-        length = min(_BOLD * abs(start.f) / slope, 1.0) or 1.0
-        return bounded(slope / max(length, _SHORTEST) ** p / (11 * (p + 1) * self._paper.m))
+        length = min(_MAX_FIRST_LENGTH * abs(start.f) / grad_norm, 1.0) or 1.0
+        return bounded(grad_norm / max(length, _SHORTEST) ** p / (11 * (p + 1) * self._paper.m))
 
 
 @dataclass
 class SafeguardedAdapter(Safeguard, RatioAdapter):
-    """The ratio test, held to the paper's worst-case bound.
+    """The ratio test, with a safeguard that keeps the paper's worst-case bound.
 
     `lipschitz` and `block_length` are L₀ and m of the paper's blocks, whose tensor is T = 0 where
     a dense one would have more than `max_entries`.
@@ -132,10 +139,9 @@ class SafeguardedAdapter(Safeguard, RatioAdapter):
 
 @dataclass
 class SafeguardedRadius(Safeguard, RadiusAdapter):
-    """The trust radius, held to the paper's worst-case bound; with the options of `safeguarded`."""
+    """The trust radius, with the safeguard and the options of `safeguarded`."""
 
 
 @dataclass
 class SafeguardedValley(Safeguard, NonmonotoneAdapter):
-    """A trust radius that judges a step by the floor of its valley; held to the paper's
-    worst-case bound, with the options of `safeguarded`."""
+    """The trust radius with nonmonotone acceptance, and the safeguard of `safeguarded`."""

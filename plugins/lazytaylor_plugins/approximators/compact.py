@@ -1,4 +1,9 @@
-"""The BFGS matrix in the compact form of Byrd, Nocedal and Schnabel (1994)."""
+"""The BFGS matrix in the compact form of Byrd, Nocedal and Schnabel (1994).
+
+B = γ·(I − WᵀK⁻¹W), where γ·I is the initial matrix and the pairs have ⟨s, y⟩ = 1. The rows of W are
+all s·√γ, then all y/√γ, and K is made of their inner products. See Nocedal and Wright, Numerical
+Optimization, section 7.2.
+"""
 
 import functools
 import math
@@ -15,10 +20,7 @@ from lazytaylor_plugins.approximators.pairs import Pairs
 
 
 class CompactTensor(Tensor):
-    """γ·(I − WᵀK⁻¹W): what BFGS updates by pairs with ⟨s, y⟩ = 1 make of γ·I.
-
-    The rows of W are all s·√γ, then all y/√γ. K is made of their inner products.
-    """
+    """B, whose products and inverse products cost O(n · pairs)."""
 
     order = 2
     is_implicit = True
@@ -28,25 +30,25 @@ class CompactTensor(Tensor):
         self._pairs, self._identity = pairs, identity
         self._roots = np.array([[math.sqrt(identity)], [1 / math.sqrt(identity)]])
         self._free: NDArray[np.bool_] | None = None
-        self._face_gram = pairs.gram
+        self._free_gram = pairs.gram
         self._last: tuple[Array, Array] | None = None  # a model asks often about the same step
 
     def contract(self, vector: Array, times: int) -> Array:
         if times == 0:
             rows = self._rows()
-            return self._identity * (np.eye(self.n) - rows.T @ self._solve_kernel(rows))
+            return self._identity * (np.eye(self.n) - rows.T @ self._solve_middle(rows))
         vector = self._on_free(vector)
         if self._last is None or not np.array_equal(vector, self._last[0]):
-            weights = self._solve_kernel(self._products(vector))
+            weights = self._solve_middle(self._products(vector))
             self._last = vector.copy(), self._identity * (vector - self._combination(weights))
         return self._last[1].copy() if times == 1 else np.asarray(self._last[1].dot(vector))
 
     def precondition(self, vector: Array, shift: float | None) -> tuple[Array, Array]:
-        """The exact inverse, by Woodbury's formula."""
+        """Return d = (B + shift·I)⁻¹·vector, by Woodbury's formula, and B·d."""
         vector, total = self._on_free(vector), self._identity + (shift or 0.0)
         products, size = self._products(vector), len(self._pairs)
         if shift or self._free is not None or not size:
-            matrix = total / self._identity * self._kernel - self._weighted(self._face_gram)
+            matrix = total / self._identity * self._middle - self._weighted(self._free_gram)
             weights = _solver(matrix)(products)
         else:  # that matrix is then triangular, with its blocks in the right order
             gram = self._pairs.gram
@@ -58,27 +60,27 @@ class CompactTensor(Tensor):
         return direction, vector - shift * direction if shift else vector
 
     def on_face(self, free: NDArray[np.bool_]) -> Tensor:
-        face = CompactTensor(self._pairs, self._identity)
-        face._free, face._kernel = self._on_free(free) != 0, self._kernel
-        face._face_gram = self._pairs.gram_on(face._free)
-        return face
+        reduced = CompactTensor(self._pairs, self._identity)
+        reduced._free, reduced._middle = self._on_free(free) != 0, self._middle
+        reduced._free_gram = self._pairs.gram_on(reduced._free)
+        return reduced
 
     @functools.cached_property
-    def _kernel(self) -> Array:
-        kernel, size = self._weighted(self._pairs.gram), len(self._pairs)
-        kernel[:size, size:] *= np.tri(size, k=-1)
-        kernel[size:, :size], kernel[size:, size:] = kernel[:size, size:].T, -np.eye(size)
-        return kernel
+    def _middle(self) -> Array:
+        middle, size = self._weighted(self._pairs.gram), len(self._pairs)
+        middle[:size, size:] *= np.tri(size, k=-1)
+        middle[size:, :size], middle[size:, size:] = middle[:size, size:].T, -np.eye(size)
+        return middle
 
     @functools.cached_property
-    def _solve_kernel(self) -> Callable[[Array], Array]:
-        return _solver(self._kernel)
+    def _solve_middle(self) -> Callable[[Array], Array]:
+        return _solver(self._middle)
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
-        """For a solver that needs one, in O(n · pairs²)."""
+        """The eigendecomposition, in O(n · pairs²), for a solver that needs one."""
         basis, rows = np.linalg.qr(self._rows().T)
-        matrix = np.eye(len(rows)) - rows @ self._solve_kernel(rows.T)
+        matrix = np.eye(len(rows)) - rows @ self._solve_middle(rows.T)
         values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
         return Spectrum(self._identity * values, basis @ vectors, self._identity)
 
@@ -105,7 +107,7 @@ class CompactTensor(Tensor):
 
 
 def _solver(symmetric: Array) -> Callable[[Array], Array]:
-    """LAPACK directly: with few variables the overhead of a call is the cost."""
+    """Return b ↦ symmetric⁻¹·b, by LAPACK directly: at small sizes the overhead is the cost."""
     if not symmetric.size:
         return lambda right: right
     factors, pivots, _ = dgetrf(symmetric.T)

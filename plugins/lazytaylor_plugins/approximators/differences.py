@@ -1,4 +1,7 @@
-"""The paper's finite-difference tensor, as it is and symmetrized."""
+"""The finite-difference tensor of Doikov and Grapiglia (arXiv:2510.07992).
+
+Its slices are Eᵢ = (∇ᵖ⁻¹f(x + h·eᵢ) − ∇ᵖ⁻¹f(x))/h. P_sym is the mean over all orders of the axes.
+"""
 
 from dataclasses import dataclass
 
@@ -15,15 +18,15 @@ class ForwardTensor(Tensor):
         self.order, self.n = slices.ndim, len(slices)
 
     def contract(self, vector: Array, times: int) -> Array:
-        # P_sym gives the odd axis each of the p places in turn: `times` of them are contracted.
+        # P_sym gives the axis of eᵢ each of the p places in turn: `times` of them are contracted.
         total = np.zeros((self.n,) * (self.order - times))
         if times:
-            odd_contracted = (vector @ self._slices.reshape(self.n, -1)).reshape(self._shape(1))
-            total += times * self._trailing(odd_contracted, vector, times - 1)
+            axis_contracted = (vector @ self._slices.reshape(self.n, -1)).reshape(self._shape(1))
+            total += times * self._trailing(axis_contracted, vector, times - 1)
         if times < self.order:
-            odd_free = self._trailing(self._slices, vector, times)
+            axis_free = self._trailing(self._slices, vector, times)
             for place in range(self.order - times):
-                total += np.moveaxis(odd_free, 0, place)
+                total += np.moveaxis(axis_free, 0, place)
         total /= self.order
         return total
 

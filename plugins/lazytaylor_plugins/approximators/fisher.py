@@ -1,4 +1,10 @@
-"""The oracle's Gauss–Newton or Fisher matrix, corrected by secant pairs."""
+"""The oracle's Gauss–Newton or Fisher matrix F, corrected by secant pairs (s, y).
+
+Three models compete: F; F + S, where S is the sized secant correction of Dennis, Gay and Welsch
+(1981; Nocedal and Wright, Numerical Optimization, section 10.3); and a damped BFGS matrix that
+does not use F. They are compared by how well they predicted the curvature ⟨s, Hs⟩ that the values
+show. Near a bound the diagonal term |gᵢ|/(distance to it) of Coleman and Li (1996) is added.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,20 +25,20 @@ from lazytaylor import (
 from lazytaylor_plugins.approximators.secants import absolute, is_informative
 
 _BARRIER = 1.5  # times Coleman and Li's term
-_LEAST_ROOM = 0.5  # of a unit; without it no step would ever reach a bound
-_FORGETTING, _MOST_LEAD = 0.25, 3.0  # the rival's score is a running mean of logarithms
-_LEADS_ABOVE = {False: 0.5, True: -1.0}  # by whether it leads now: changing back and forth is worst
+_LEAST_DISTANCE = 0.5  # of a unit; without it no step would ever reach a bound
+_FORGETTING, _MAX_ADVANTAGE = 0.25, 3.0  # BFGS's score is a running mean of log error ratios
+_USED_ABOVE = {False: 0.5, True: -1.0}  # by whether it is used now, to avoid switching often
 _DAMPING = 0.2
 _UNITS_IN_BOX = 10.0
-_LONGEST_UNIT = 1e3  # times the way along which a variable changes f by all its height
+_LONGEST_UNIT = 1e3  # times √(max|f|/Fᵢᵢ), over which a variable changes f by its size
 
 
 @dataclass
 class Fisher(TensorApproximator):
-    """`approx_hess` as it is, or with a secant correction: whichever foretold the last step better.
+    """`approx_hess` as it is or with a secant correction, whichever predicted the last step better.
 
-    Without `correct` it is never corrected. With `barrier`, a variable bends by its slope over
-    the room that it has left. See docs/method.md.
+    Without `correct` it is never corrected. With `barrier`, each variable's curvature grows by its
+    derivative over its distance to the bound ahead. See docs/method.md.
     """
 
     accurate = False
@@ -48,19 +54,19 @@ class Fisher(TensorApproximator):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self._correction = np.zeros((setting.n, setting.n))
-        self._is_corrected, self._height = False, 0.0
-        self._rival = _Rival(setting.n)
+        self._is_corrected, self._largest_f = False, 0.0
+        self._bfgs = _Fallback(setting.n)
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         given, scale = given_matrix(point), self._scale(point)
         matrix = given + self._correction if self._is_corrected else given
-        matrix = self._rival.matrix if self._rival.leads else matrix
+        matrix = self._bfgs.matrix if self._bfgs.is_used else matrix
         gradient = point.derivatives[1]
         if point.box is not None:
-            held = point.box.holds(point.x, gradient)
-            room = np.where(held | (gradient == 0), np.inf, point.box.room(point.x, -gradient))
-            bends = _BARRIER * np.abs(gradient) / np.maximum(room, _LEAST_ROOM * scale)
-            matrix = matrix + np.diag(self.barrier * bends)
+            active = point.box.holds(point.x, gradient)
+            room = np.where(active | (gradient == 0), np.inf, point.box.room(point.x, -gradient))
+            barrier = _BARRIER * np.abs(gradient) / np.maximum(room, _LEAST_DISTANCE * scale)
+            matrix = matrix + np.diag(self.barrier * barrier)
         tensor = absolute(DenseTensor(np.nan_to_num(scale[:, None] * matrix * scale)), point)
         tensor.scale = scale
         return tensor
@@ -73,62 +79,67 @@ class Fisher(TensorApproximator):
         return self.build(step.trial, step.block, oracle)
 
     def _learn(self, step: Step) -> None:
-        """Dennis, Gay and Welsch's update (1981) of what the matrix lacks, and their choice."""
+        """Update S and the BFGS matrix, and choose the model for the next step."""
         origin, trial, correction = step.origin, step.trial, self._correction
         s, y = trial.x - origin.x, trial.derivatives[1] - origin.derivatives[1]
         before, after = given_matrix(origin), given_matrix(trial)
-        bend = -2 * float(step.decrease + origin.derivatives[1] @ s)
-        error, added = bend - float(s @ before @ s), s @ correction @ s
-        self._rival.learn(
-            s, y, self._scale(origin), bend, error - self._is_corrected * float(added)
+        curvature = -2 * float(step.decrease + origin.derivatives[1] @ s)
+        error, added = curvature - float(s @ before @ s), s @ correction @ s
+        self._bfgs.learn(
+            s, y, self._scale(origin), curvature, error - self._is_corrected * float(added)
         )
         self._is_corrected = bool(abs(error - added) < abs(error))
 
-        lack = y - (before + after) @ s / 2
-        correction = correction * np.fmin(abs(s @ lack / added), 1.0)  # it shrinks with the misfit
-        miss, v = lack - correction @ s, y if y @ s > 0 else before @ s
+        wanted = y - (before + after) @ s / 2
+        correction = correction * np.fmin(abs(s @ wanted / added), 1.0)  # the sizing
+        residual, v = wanted - correction @ s, y if y @ s > 0 else before @ s
         v = v / (v @ s)
-        correction += np.outer(miss, v) + np.outer(v, miss) - (miss @ s) * np.outer(v, v)
+        correction += (
+            np.outer(residual, v) + np.outer(v, residual) - (residual @ s) * np.outer(v, v)
+        )
         self._correction = correction if math.isfinite(correction.sum()) else np.zeros_like(before)
 
     def _scale(self, point: Point) -> Array:
-        """A share of the box; without one, the variable's size."""
+        """Return a tenth of the box's width, or without one the variable's size."""
         if self.setting.x_scale is not None:
             return self.setting.x_scale
         scale = np.maximum(np.abs(point.x), 1.0)
         if point.box is not None:
             widths = point.box.upper - point.box.lower
             scale = np.where(np.isfinite(widths), widths / _UNITS_IN_BOX, scale)
-        self._height = max(self._height, abs(point.f))
-        lengths = np.sqrt(self._height / np.diag(given_matrix(point)))
+        self._largest_f = max(self._largest_f, abs(point.f))
+        lengths = np.sqrt(self._largest_f / np.diag(given_matrix(point)))
         return np.where(lengths > 0, np.minimum(scale, _LONGEST_UNIT * lengths), scale)
 
 
-class _Rival:
-    """BFGS, which owes the oracle's matrix nothing. It `leads` while it has lately foretold f much
-    better, as it does if that matrix is wrong."""
+class _Fallback:
+    """A BFGS matrix, used while it has lately predicted f much better, as it does if F is wrong."""
 
     def __init__(self, n: int) -> None:
-        self.matrix, self.leads = np.zeros((n, n)), False
+        self.matrix, self.is_used = np.zeros((n, n)), False
         self._score = 0.0
 
-    def learn(self, s: Array, y: Array, units: Array, bend: float, to_beat: float) -> None:
-        """`bend` is sᵀHs as the values have it, and the other model has missed it by `to_beat`."""
+    def learn(self, s: Array, y: Array, units: Array, curvature: float, other_error: float) -> None:
+        """Score its prediction of ⟨s, Hs⟩ = `curvature` against the other model's, and update."""
         if s @ self.matrix @ s > 0:
-            lead = np.nan_to_num(np.log(np.abs(np.divide(to_beat, bend - s @ self.matrix @ s))))
-            self._score += _FORGETTING * (np.clip(lead, -_MOST_LEAD, _MOST_LEAD) - self._score)
-            self.leads = self._score > _LEADS_ABOVE[self.leads]
+            advantage = np.nan_to_num(
+                np.log(np.abs(np.divide(other_error, curvature - s @ self.matrix @ s)))
+            )
+            self._score += _FORGETTING * (
+                np.clip(advantage, -_MAX_ADVANTAGE, _MAX_ADVANTAGE) - self._score
+            )
+            self.is_used = self._score > _USED_ABOVE[self.is_used]
         else:
             self.matrix = np.diag(np.linalg.norm(y * units) / np.linalg.norm(s / units) / units**2)
-        turn = self.matrix @ s
-        if y @ s < _DAMPING * (own := s @ turn):  # Powell's way to keep it convex
-            y = turn + (1 - _DAMPING) * own / (own - y @ s) * (y - turn)
-        matrix = self.matrix + np.outer(y, y) / (y @ s) - np.outer(turn, turn) / own
+        image = self.matrix @ s
+        if y @ s < _DAMPING * (own := s @ image):  # Powell's damping
+            y = image + (1 - _DAMPING) * own / (own - y @ s) * (y - image)
+        matrix = self.matrix + np.outer(y, y) / (y @ s) - np.outer(image, image) / own
         self.matrix = matrix if math.isfinite(matrix.sum()) else np.zeros_like(matrix)
 
 
 def given_matrix(point: Point) -> Array:
-    """The symmetric part of `approx_hess`; 0 where the oracle had none to give."""
+    """Return the symmetric part of `approx_hess`; 0 where the oracle had none to give."""
     matrix = point.approx_hess
     if matrix is None or not np.isfinite(matrix).all():
         return np.zeros((point.x.size, point.x.size))

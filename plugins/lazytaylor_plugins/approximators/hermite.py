@@ -1,4 +1,8 @@
-"""The secant tensor of `fast` at p = 3."""
+"""The secant tensor T of `fast` at p = 3.
+
+A step s and the change ΔH of the Hessian give the secant condition T[s] = ΔH. T is made from 0 by
+the least-change update of Welzel and Hauser (arXiv:2301.11678) for each of the last few steps.
+"""
 
 from collections import deque
 from dataclasses import dataclass
@@ -12,21 +16,21 @@ from lazytaylor_plugins.approximators.secants import is_informative
 _UNBALANCED = 1e6  # the Hessian is exact, so a scale is needed only before eigenvalues get lost
 
 
-class SlabTensor(Tensor):
+class LowRankTensor(Tensor):
     """Σ 3·P_sym(v ⊗ A) over a few vectors v and symmetric matrices A: O(n²) rather than O(n³)."""
 
     order = 3
 
-    def __init__(self, n: int, slabs: list[tuple[Array, Array]], scale: Array | None) -> None:
-        self.n, self._slabs, self.scale = n, slabs, scale
+    def __init__(self, n: int, terms: list[tuple[Array, Array]], scale: Array | None) -> None:
+        self.n, self._terms, self.scale = n, terms, scale
 
     def contract(self, vector: Array, times: int) -> Array:
         total = np.zeros((self.n,) * (3 - times))
-        for v, matrix in self._slabs:
+        for v, matrix in self._terms:
             along, image = v @ vector, matrix @ vector
             if times == 0:
-                slab = np.multiply.outer(v, matrix)
-                total += slab + slab.transpose(1, 0, 2) + slab.transpose(1, 2, 0)
+                term = np.multiply.outer(v, matrix)
+                total += term + term.transpose(1, 0, 2) + term.transpose(1, 2, 0)
             elif times == 1:
                 total += along * matrix + np.outer(v, image) + np.outer(image, v)
             else:
@@ -34,23 +38,23 @@ class SlabTensor(Tensor):
                 total += twice if times == 2 else twice @ vector
         return total
 
-    def with_secant(self, step: Array, change: Array) -> "SlabTensor":
-        """The nearest tensor with T[step] = change: `quasi_tensor`'s update, as one more slab."""
+    def with_secant(self, step: Array, change: Array) -> "LowRankTensor":
+        """Return the nearest tensor with T[step] = change, which has one more term."""
         v = step / (step @ step)
         residual = change - self.contract(step, 1)
         image = residual @ step
         cross = np.outer(v, image / 2 - (image @ step) / 6 * v)
-        slab = (v, residual - cross - cross.T)
-        if not np.isfinite(slab[1]).all():
+        term = (v, residual - cross - cross.T)
+        if not np.isfinite(term[1]).all():
             return self
-        return SlabTensor(self.n, [*self._slabs, slab], self.scale)
+        return LowRankTensor(self.n, [*self._terms, term], self.scale)
 
 
 @dataclass
 class Hermite(TensorApproximator):
     """A third derivative from the Hessians at the ends of the last few steps (`pairs`).
 
-    It makes no calls. With `hermite`, the gradients sharpen it along each step.
+    It makes no calls. With `hermite`, the gradients correct it along each step.
     """
 
     accurate = False
@@ -90,10 +94,10 @@ class Hermite(TensorApproximator):
         return self._rebuild()
 
     def _pair(self, far: Point, near: Point) -> tuple[Array, Array]:
-        """s, and ∇³f[s] at the end where the next step starts."""
+        """Return s, and ∇³f[s] at the end where the next step starts."""
         (_, g0, h0), (_, g1, h1) = far.derivatives, near.derivatives
         s, change = near.x - far.x, h1 - h0
-        if self.hermite:  # the cubic through both gradients and their slopes gives ∇³f[s, s]
+        if self.hermite:  # the cubic through both gradients and Hessians gives ∇³f[s, s]
             error = 6 * (g0 - g1) + 3 * (h0 + h1) @ s
             v = s if self._scale is None else s / self._scale**2
             v = v / (v @ s)
@@ -102,7 +106,7 @@ class Hermite(TensorApproximator):
         return s, change
 
     def _rebuild(self) -> Tensor:
-        tensor = SlabTensor(self.setting.n, [], self._scale)
+        tensor = LowRankTensor(self.setting.n, [], self._scale)
         scale = np.ones(self.setting.n) if self._scale is None else self._scale
         for s, change in self._pairs:
             tensor = tensor.with_secant(s / scale, change * np.outer(scale, scale))

@@ -1,8 +1,11 @@
-"""The Hessian here, from values and gradients that were met on the way.
+"""The Hessian at the current point, by kriging on the values and gradients of earlier points.
 
-A secant matrix takes each change of the gradient for this place's curvature, though the Hessian
-has changed since. Kriging (Morris, Mitchell and Ylvisaker, 1993) shares out what that matrix does
-not explain among Taylor's terms of degree 2 and above, and the first of them is its error.
+A secant matrix B takes each change of the gradient for curvature at the current point x, though
+the Hessian has changed since. Here the error of the quadratic model with B is a Gaussian process
+with the kernel Σⱼ θʲ⁻²·⟨a − x, b − x⟩ʲ, j = 2, ..., 8: a random polynomial whose terms decay at
+the rate θ. Its posterior mean Hessian at x is added to B, averaged over a few θ by their
+likelihood. See Morris, Mitchell and Ylvisaker (1993), Bayesian design and analysis of computer
+experiments: use of derivatives in surface prediction.
 """
 
 from collections import deque
@@ -23,15 +26,14 @@ from lazytaylor import (
 from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.linalg import eigh
 
-_MOST_VARIABLES = 100  # a step factorizes matrices with n + 1 rows for each point
+_MAX_VARIABLES = 100  # a step factorizes matrices with n + 1 rows for each point
 _POINTS = 8
 _DEGREES = np.arange(2, 9)
-# Each term's variance over the last one's, at the distance of the newest point. The smaller are
-# held to be likelier, by the root.
+# θ, with the newest point at the distance 1. Their prior weights are 1/√θ.
 _DECAYS = np.geomspace(1e-5, 1, 6)
 _NUGGET = 1e-10  # of each variance: points may lie on one line
-_MOST_CHANGE = 2.0  # of the bend along the newest step: more is a kink, or a wrong gradient
-_FLATTEST = 1e-12  # of the largest curvature
+_MAX_CORRECTION = 2.0  # of the curvature along the newest step: more is a kink, or a wrong gradient
+_LEAST_CURVATURE = 1e-12  # of the largest curvature
 
 
 @dataclass
@@ -45,8 +47,8 @@ class Kriging(SR1):
     block: bool | None = True
 
     def refusal(self, setting: Setting) -> str | None:
-        if setting.n > _MOST_VARIABLES:
-            return f"it takes at most {_MOST_VARIABLES} variables, not {setting.n}: use lbfgs"
+        if setting.n > _MAX_VARIABLES:
+            return f"it takes at most {_MAX_VARIABLES} variables, not {setting.n}: use lbfgs"
         return super().refusal(setting)
 
     def memory(self, setting: Setting) -> int:
@@ -55,72 +57,83 @@ class Kriging(SR1):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         self._points: deque[Point] = deque(maxlen=_POINTS + 1)
-        self._blur = 0.0
+        self._noise = 0.0
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         if self._learns_from(step, accepted):
             self._points.extend([step.trial] if self._points else [step.origin, step.trial])
-            self._blur = step.blur
+            self._noise = step.noise_floor
         return super().update(step, accepted, oracle)
 
     def _matrix_at(self, point: Point) -> Tensor:
+        """Return B plus the correction, or B alone if the correction is implausible."""
         secant = super()._matrix_at(point)
         others = [other for other in self._points if (other.x != point.x).any()]
         if not others:
             return secant
         scale = 1.0 if self._scale is None else self._scale
-        matrix, slope = secant.dense(), point.derivatives[1] * scale
+        matrix, gradient = secant.dense(), point.derivatives[1] * scale
         steps = np.array([other.x - point.x for other in others]) / scale
-        slopes = slope + steps @ matrix
-        rises = np.array([other.f for other in others]) - point.f
-        value_misses = rises - np.vecdot(steps, slope + slopes) / 2
-        slope_misses = np.array([other.derivatives[1] for other in others]) * scale - slopes
+        gradients = gradient + steps @ matrix
+        changes = np.array([other.f for other in others]) - point.f
+        value_errors = changes - np.vecdot(steps, gradient + gradients) / 2
+        gradient_errors = np.array([other.derivatives[1] for other in others]) * scale - gradients
 
-        # Halfway between the model's variables and those in which the matrix is the identity; and
-        # in units of the newest step, and of the matrix's bend along it.
+        # The kernel's variables are B^(1/4)·s, halfway to those in which B is the identity. The
+        # units are the newest step and B's curvature along it.
         values, vectors, _ = eigh(matrix)
-        values, newest = np.maximum(abs(values), _FLATTEST * abs(values).max()), steps[-1] @ vectors
-        stretch, bend = values**0.25 / np.linalg.norm(newest * values**0.25), newest**2 @ values
-        misses = np.column_stack([value_misses, slope_misses @ vectors / stretch]) / bend
-        axes = vectors * stretch
-        error = bend * axes @ _hessian(steps @ axes, misses, self._blur / bend) @ axes.T
-        if not abs(steps[-1] @ error @ steps[-1]) <= _MOST_CHANGE * bend:
+        values, newest = (
+            np.maximum(abs(values), _LEAST_CURVATURE * abs(values).max()),
+            steps[-1] @ vectors,
+        )
+        factors, curvature = (
+            values**0.25 / np.linalg.norm(newest * values**0.25),
+            newest**2 @ values,
+        )
+        errors = np.column_stack([value_errors, gradient_errors @ vectors / factors]) / curvature
+        axes = vectors * factors
+        correction = (
+            curvature * axes @ _hessian(steps @ axes, errors, self._noise / curvature) @ axes.T
+        )
+        if not abs(steps[-1] @ correction @ steps[-1]) <= _MAX_CORRECTION * curvature:
             return secant
-        return DenseTensor(matrix + error)
+        return DenseTensor(matrix + correction)
 
 
-def _hessian(places: Array, data: Array, doubt: float) -> Array:
-    """The expected Hessian at 0 of a random polynomial without terms below degree 2, given its
-    value and gradient (a row of `data`) at each place. NaN if nothing can explain them."""
-    doubts = np.zeros(data.shape)
-    doubts[:, 0] = doubt**2
-    covariances = np.tensordot(_DECAYS[:, None] ** (_DEGREES - 2), _covariances(places), 1)
-    weights, surprises = np.zeros((_DECAYS.size, data.size)), np.full(_DECAYS.size, np.inf)
+def _hessian(points: Array, data: Array, noise: float) -> Array:
+    """Return the posterior mean Hessian at 0, or NaN if no θ explains the data.
+
+    A row of `data` has the value and the gradient at a point. `noise` is that of the values.
+    """
+    noise_variances = np.zeros(data.shape)
+    noise_variances[:, 0] = noise**2
+    covariances = np.tensordot(_DECAYS[:, None] ** (_DEGREES - 2), _covariances(points), 1)
+    weights, costs = np.zeros((_DECAYS.size, data.size)), np.full(_DECAYS.size, np.inf)
     for i, matrix in enumerate(covariances):
-        matrix.ravel()[:: data.size + 1] += _NUGGET * matrix.diagonal() + doubts.ravel()
+        matrix.ravel()[:: data.size + 1] += _NUGGET * matrix.diagonal() + noise_variances.ravel()
         factor, failed = dpotrf(matrix.T, overwrite_a=True)
         whitened = dtrtrs(factor, data.ravel(), trans=1)[0]
-        # Minus the logarithm of the likelihood, with the polynomial's size at its likeliest.
-        surprise = data.size * np.log(whitened @ whitened) / 2 + np.log(factor.diagonal()).sum()
-        if not failed and np.isfinite(surprise):
-            weights[i], surprises[i] = dtrtrs(factor, whitened)[0], surprise
-    odds = np.exp(surprises.min() - surprises) / np.sqrt(_DECAYS)
-    mean = (odds @ weights / odds.sum()).reshape(data.shape)
-    half = places.T @ (mean[:, :1] * places + 2 * mean[:, 1:])
+        # The negative log-likelihood, with the process variance at its maximum-likelihood value.
+        cost = data.size * np.log(whitened @ whitened) / 2 + np.log(factor.diagonal()).sum()
+        if not failed and np.isfinite(cost):
+            weights[i], costs[i] = dtrtrs(factor, whitened)[0], cost
+    posterior = np.exp(costs.min() - costs) / np.sqrt(_DECAYS)
+    mean = (posterior @ weights / posterior.sum()).reshape(data.shape)
+    half = points.T @ (mean[:, :1] * points + 2 * mean[:, 1:])
     return np.asarray(half + half.T)
 
 
-def _covariances(places: Array) -> Array:
-    """Of all values and gradients, for each degree j: the kernel is ⟨a, b⟩ʲ."""
-    (m, n), j, products = places.shape, _DEGREES[:, None, None], places @ places.T
+def _covariances(points: Array) -> Array:
+    """Return for each degree j the covariance of all values and gradients under ⟨a, b⟩ʲ."""
+    (m, n), j, products = points.shape, _DEGREES[:, None, None], points @ points.T
     powers = products ** (j - 2)
     once, twice = j * powers * products, j * (j - 1) * powers
     blocks = np.empty((_DEGREES.size, m, n + 1, m, n + 1))
     blocks[:, :, 0, :, 0] = powers * products**2
-    blocks[:, :, 0, :, 1:] = once[..., None] * places[:, None]
-    blocks[:, :, 1:, :, 0] = once[:, :, None] * places.T
+    blocks[:, :, 0, :, 1:] = once[..., None] * points[:, None]
+    blocks[:, :, 1:, :, 0] = once[:, :, None] * points.T
     blocks[:, :, 1:, :, 1:] = (
-        twice[:, :, None, :, None] * (places.T[:, :, None] * places[:, None, None])
+        twice[:, :, None, :, None] * (points.T[:, :, None] * points[:, None, None])
         + once[:, :, None, :, None] * np.eye(n)[:, None]
     )
     return blocks.reshape(_DEGREES.size, m * (n + 1), -1)

@@ -38,7 +38,7 @@ _DOMINANT = 0.7  # of ‖r‖: an error of the linear model that is most of what
 
 @dataclass
 class LazyJacobian(ResidualApproximator):
-    """n probes for the Jacobian, then secant updates until its steps fail or gain little.
+    """n probes for the Jacobian, then secant updates until its steps fail or achieve little.
 
     Once the Gauss–Newton model has predicted a step badly, the residuals' curvature is fitted to
     the steps, and added to the model. Without `bends`, the model stays that of Gauss–Newton. With

@@ -1,4 +1,10 @@
-"""The secant matrix of `fast` for all but a few variables."""
+"""The limited-memory BFGS matrix of `fast` for all but a few variables.
+
+(s, y) is the newest secant pair and (s′, y′) an older one, each scaled to ⟨s, y⟩ = 1. On a
+quadratic ⟨s, y′⟩ = ⟨s′, y⟩, so their difference measures how much the Hessian has changed. See
+Nocedal and Wright, Numerical Optimization, section 7.2; Vlček and Lukšan (2013) for the conjugate
+pairs; and Gilbert and Lemaréchal (1989) for the diagonal.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,18 +21,18 @@ from lazytaylor_plugins.approximators.secants import (
     hermite_pair,
 )
 
-_MOST_PAIRS = 200  # more would still save calls, but their own algebra grows with the cube
+_MAX_PAIRS = 200  # more would still save calls, but their own algebra grows with the cube
 _VECTORS = 16  # that a step needs beside the pairs
-# The identity is a running mean of ‖y‖/‖s‖ and ‖y‖²/⟨s, y⟩. Directions that no pair has seen
-# tend to be flatter than that.
-_UNSEEN_CURVATURE = 0.8
+# The initial matrix is this times a running mean of ‖y‖/‖s‖ and ‖y‖²/⟨s, y⟩: unexplored directions
+# tend to have less curvature than the steps had.
+_INITIAL_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
 _STALE, _ALWAYS_KEPT = 0.3, 4  # the same, where an old pair belongs to another Hessian; pairs
-_FLAT = 1e-12  # the cosine of s and y, below which f has not bent upward
+_FLAT = 1e-12  # the cosine of s and y, below which the curvature is not positive
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
 _RESCALE_EVERY, _RESCALE_SHARE = 5, 8  # steps, or this part of the pairs: O(n · pairs) a step
-_WORTHWHILE = 0.1  # the least change of a logarithm of the scale
-_WIDEST = 1e12  # a variable's curvature is within this factor of the mean
+_LEAST_RESCALING = 0.1  # the least change of a logarithm of the scale
+_MAX_SPREAD = 1e12  # a variable's curvature is within this factor of the mean
 
 
 @dataclass
@@ -77,7 +83,7 @@ class LBFGS(SecantMatrix):
         if not np.isfinite(pair).all():
             return tensor
         self._pairs = self._without_stale(self._pairs.with_pair(pair))
-        if is_convex:  # a variable that a bound holds says nothing of the others' curvature
+        if is_convex:  # a variable on an active bound says nothing of the others' curvature
             self._fit_start(s, y if step.trial.box is None else y * (s != 0))
         units = oracle.units(step.trial) if accepted and self.scale_variables else self._units
         if units is not self._units:
@@ -87,7 +93,7 @@ class LBFGS(SecantMatrix):
         return self._tensor
 
     def _capacity(self, n: int) -> int:
-        return self.pairs or max(1, min(2 * n + 4, _MOST_PAIRS, self.max_bytes // (16 * n)))
+        return self.pairs or max(1, min(2 * n + 4, _MAX_PAIRS, self.max_bytes // (16 * n)))
 
     def _unit_scale(self) -> Array:
         return np.ones(self.setting.n) if self._units is None else self._units
@@ -107,16 +113,20 @@ class LBFGS(SecantMatrix):
         return pair
 
     def _without_stale(self, pairs: Pairs) -> Pairs:
-        """The oldest go for as long as no symmetric matrix explains both them and the newest."""
+        """Drop the oldest pairs while no symmetric matrix explains both them and the newest."""
         asymmetry = np.abs(pairs.gram[0, -1, 1] - pairs.gram[1, -1, 0])
         stale = int(np.cumprod(asymmetry[:-_ALWAYS_KEPT] > _STALE).sum())
         return pairs.without_oldest(stale) if stale and self.forget else pairs
 
     def _fit_start(self, s: Array, y: Array) -> None:
-        """The multiple of the identity, and the scale, that the updates start from."""
+        """Update the initial matrix: its multiple of the identity, and the variables' scale."""
         scale, is_first = self._pairs.scale, len(self._pairs) == 1
-        moves, turns = _square(s / scale), _square(y * scale)
-        curvature = _UNSEEN_CURVATURE * np.sqrt(turns / s.dot(y)) * (turns / moves) ** 0.25
+        step_square, change_square = _square(s / scale), _square(y * scale)
+        curvature = (
+            _INITIAL_CURVATURE
+            * np.sqrt(change_square / s.dot(y))
+            * (change_square / step_square) ** 0.25
+        )
         if 0 < curvature < math.inf and (is_first or self.rescale_identity):
             last = curvature if is_first else self._identity
             self._identity = math.sqrt(curvature) * math.sqrt(last)
@@ -127,9 +137,9 @@ class LBFGS(SecantMatrix):
         self._unscaled += 1
         if self._unscaled >= max(_RESCALE_EVERY, len(self._pairs) // _RESCALE_SHARE):
             logs = np.log(self._diagonal)
-            spread = np.clip(logs - logs.mean(), -math.log(_WIDEST), math.log(_WIDEST))
+            spread = np.clip(logs - logs.mean(), -math.log(_MAX_SPREAD), math.log(_MAX_SPREAD))
             wanted, self._unscaled = units * np.exp(-spread / 2), 0
-            if np.abs(np.log(wanted / scale)).max() > _WORTHWHILE:
+            if np.abs(np.log(wanted / scale)).max() > _LEAST_RESCALING:
                 self._rescale(wanted, y)
 
     def _rescale(self, scale: Array, y: Array) -> None:
@@ -143,11 +153,10 @@ def _square(vector: Array) -> np.float64:
 
 
 def _updated_diagonal(diagonal: Array | None, s: Array, y: Array) -> Array:
-    """That of the BFGS update of a diagonal matrix, which is first sized to the pair (Gilbert and
-    Lemaréchal, 1989)."""
+    """Return the diagonal of the BFGS update of a diagonal matrix, first sized to the pair."""
     old = np.ones(s.size) if diagonal is None else diagonal
-    learnt = y * y / s.dot(y)
-    sized = old * (learnt / old).sum()
-    seen = sized * s * s
-    new = learnt + sized * (1 - seen / seen.sum())
+    added = y * y / s.dot(y)
+    sized = old * (added / old).sum()
+    removed = sized * s * s
+    new = added + sized * (1 - removed / removed.sum())
     return new if new.min() > 0 and new.max() < math.inf else old

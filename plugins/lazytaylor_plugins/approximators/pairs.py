@@ -1,4 +1,8 @@
-"""Many secant pairs of many variables, with their inner products kept up to date."""
+"""Storage for many secant pairs (s, y) of many variables, with their Gram matrix kept up to date.
+
+Adding a pair costs O(n · pairs), and a change of the active set O(pairs²) for each variable that
+enters or leaves it, as in L-BFGS-B (Byrd, Lu, Nocedal and Zhu, 1995).
+"""
 
 import copy
 from dataclasses import dataclass, replace
@@ -11,7 +15,7 @@ from lazytaylor import Array
 
 _PAGE_BYTES, _LEAST_PAGE = 32_000_000, 4  # a page is one product for BLAS, and is freed as a whole
 _CHUNK = 100_000  # entries that are copied at a time, and stay in the processor's cache
-_CANCELLED = 1e-6  # of a square: with less left on a face, its products are summed anew
+_CANCELLED = 1e-6  # of a square: with less left after an update, its products are summed anew
 
 
 @dataclass(eq=False)
@@ -27,15 +31,15 @@ class Pairs:
         Each has the axes (s or y, pair, variable).
     gram : ndarray
         All inner products, with the axes (s or y, pair, s or y, pair).
-    face : (mask, ndarray) or None
-        The same over the variables that were last asked for.
+    reduced : (mask, ndarray) or None
+        The free variables that were last asked for, and the Gram matrix over them.
     """
 
     capacity: int
     scale: Array
     pages: list[Array]
     gram: Array
-    face: tuple[NDArray[np.bool_], Array] | None = None
+    reduced: tuple[NDArray[np.bool_], Array] | None = None
     _last_page: Array | None = None  # with its unwritten rows
     _written: int = 0
 
@@ -54,12 +58,12 @@ class Pairs:
         return self.pages[-1][:, -1]
 
     def products(self, vector: Array) -> Array:
-        """Of each s and y with the vector."""
+        """Return the inner product of each s and y with the vector."""
         scaled = (self._factors * vector)[:, :, None]
         return np.concatenate([page @ scaled for page in self.pages], axis=1)[:, :, 0]
 
     def combination(self, weights: Array) -> Array:
-        """The sum of each s and y times its weight."""
+        """Return the sum of each s and y times its weight."""
         first, *others = self.pages
         done = first.shape[1]
         total = weights[:, None, :done] @ first
@@ -69,7 +73,7 @@ class Pairs:
         return np.asarray(steps + changes)
 
     def with_pair(self, pair: Array) -> Self:
-        """In O(n · pairs). The oldest goes if there is no room."""
+        """Return the pairs with one more, in O(n · pairs). The oldest goes if there is no room."""
         new, kept = self._with_rows(pair), slice(int(len(self) == self.capacity), None)
 
         def bordered(gram: Array, borders: list[Array]) -> Array:
@@ -82,40 +86,40 @@ class Pairs:
         scaled = pair * self._factors
         borders = [new.products(vector) for vector in scaled]
         new.gram = bordered(self.gram, borders)
-        if self.face:  # a step seldom leaves the face
-            free, gram = self.face
+        if self.reduced:  # most steps are 0 in the active variables
+            free, gram = self.reduced
             for kind, vector in enumerate(scaled):
                 if (vector != (masked := vector * free)).any():
                     borders[kind] = new.products(masked)
-            new.face = free, bordered(gram, borders)
+            new.reduced = free, bordered(gram, borders)
         return new
 
     def without_oldest(self, count: int) -> Self:
         new = copy.copy(self)
         new.pages, new.gram = _pages_from(self.pages, count), self.gram[:, count:, :, count:]
-        if self.face:
-            new.face = self.face[0], self.face[1][:, count:, :, count:]
+        if self.reduced:
+            new.reduced = self.reduced[0], self.reduced[1][:, count:, :, count:]
         return new
 
     def rescaled(self, scale: Array) -> Self:
-        """In O(n · pairs²)."""
-        new = replace(self, scale=scale, face=None)
+        """Return the same pairs in another scale, in O(n · pairs²)."""
+        new = replace(self, scale=scale, reduced=None)
         new.gram = new._gram_of(None)
         return new
 
     def gram_on(self, free: NDArray[np.bool_]) -> Array:
-        """It costs as much as there are variables that have entered or left since last time."""
-        was_free, gram = self.face or (np.ones(free.size, bool), self.gram)
+        """Return the Gram matrix over the free variables, updated from the last such one."""
+        was_free, gram = self.reduced or (np.ones(free.size, bool), self.gram)
         entered, left = np.flatnonzero(free & ~was_free), np.flatnonzero(was_free & ~free)
         is_near = entered.size + left.size < int(np.count_nonzero(free))
         if is_near and (entered.size or left.size):
             before, gram = gram, gram + self._gram_of(entered) - self._gram_of(left)
             is_near = bool((_squares(gram) >= _CANCELLED * _squares(before)).all())
-        self.face = free.copy(), gram if is_near else self._gram_of(np.flatnonzero(free))
-        return self.face[1]
+        self.reduced = free.copy(), gram if is_near else self._gram_of(np.flatnonzero(free))
+        return self.reduced[1]
 
     def rows(self, variables: NDArray[np.intp] | slice) -> Array:
-        """A scaled copy of these variables' entries: all s, then all y."""
+        """Return a scaled copy of these variables' entries: all s, then all y."""
         block = np.concatenate([page[:, :, variables] for page in self.pages], axis=1)
         block *= self._factors[:, None, variables]
         return block.reshape(2 * len(self), -1)

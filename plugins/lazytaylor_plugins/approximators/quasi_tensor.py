@@ -1,4 +1,7 @@
-"""Secant updates of any order (Welzel and Hauser, arXiv:2301.11678)."""
+"""Secant updates of a tensor T of any order p (Welzel and Hauser, arXiv:2301.11678).
+
+The secant condition is T[s] = ∇ᵖ⁻¹f(x + s) − ∇ᵖ⁻¹f(x). P_sym is the mean over all orders of axes.
+"""
 
 from dataclasses import dataclass
 from math import comb
@@ -10,7 +13,7 @@ from lazytaylor_plugins.approximators.differences import SymmetrizedFD
 
 
 def secant_update(tensor: Tensor, step: Array, change: Array) -> DenseTensor:
-    """The symmetric tensor nearest to T, in the Frobenius norm, with T⁺[step] = change.
+    """Return the symmetric tensor nearest to T, in the Frobenius norm, with T⁺[step] = change.
 
     T⁺ = T + Σⱼ (−1)ʲ⁺¹ C(p, j) P_sym(v^⊗j ⊗ R[s]ʲ⁻¹), where R = change − T[s] and v = s / ‖s‖².
     """

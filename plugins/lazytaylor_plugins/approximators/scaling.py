@@ -1,4 +1,4 @@
-"""Scales for variables of very different size."""
+"""Diagonal scaling: a variable with the curvature c gets a unit proportional to 1/√c."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from lazytaylor import Array
 
 
 def rebalanced(scale: Array | None, curvatures: Array, step: Array, limit: float) -> Array | None:
-    """A scale that evens out each variable's curvature, if the present one is off by `limit`.
+    """Return a scale that evens out the curvatures, if the present one is off by `limit`.
 
     `step` keeps its scaled length, so that σ keeps its meaning.
     """

@@ -1,4 +1,8 @@
-"""Which steps a secant tensor may learn from, and how far."""
+"""What the quasi-Newton approximators share.
+
+A secant pair is a step s and the change y of the gradient along it. See Nocedal and Wright,
+Numerical Optimization, chapter 6; and section 18.3 for Powell's damping.
+"""
 
 from dataclasses import dataclass
 
@@ -20,20 +24,20 @@ from lazytaylor_plugins.adapters.free import hit_singular_bound
 from lazytaylor_plugins.linalg import eigh, norm
 
 _INDEPENDENT = 1e-7  # the least eigenvalue of the pairs' correlations
-HERMITE_RANGE = (0.1, 3.0)  # a cubic is trusted to change a curvature by this much
-_SOFT = 1e-3  # within bounds σ alone holds back the first step, so that it may reach them
-_DAMPED = 0.2  # of the model's curvature: what is left where f has bent down
-_WILD = 1e3  # a step that raised f by this many predictions says nothing about this place
+HERMITE_RANGE = (0.1, 3.0)  # the factors by which a cubic may correct a curvature
+_FIRST_WITHIN_BOUNDS = 1e-3  # so that σ alone limits the first step, which may reach a bound
+_DAMPING = 0.2  # the least ⟨s, y⟩ of a damped pair, relative to ⟨s, Bs⟩
+_MAX_INCREASE = 1e3  # times the predicted decrease: such a trial point is too far to be of use
 
 
 def is_informative(step: Step) -> bool:
-    """Whether the step has moved, to a point near enough to tell of the place that it left."""
-    tame = step.decrease > 0 or -step.decrease < _WILD * step.proposal.predicted
+    """Return whether the step gives a secant pair that describes f near its origin."""
+    is_near = step.decrease > 0 or -step.decrease < _MAX_INCREASE * step.proposal.predicted
     return (
         step.trial.finite
         and len(step.trial.derivatives) >= step.model.order
         and step.moved
-        and tame
+        and is_near
         and not hit_singular_bound(step)
     )
 
@@ -63,24 +67,27 @@ class SecantMatrix(TensorApproximator):
 
 
 def hermite_pair(step: Step, accepted: bool, hermite: bool = True) -> tuple[Array, Array]:
-    """s and y. The two values turn y's mean curvature into that where the next step starts."""
+    """Return s and y, with y scaled to the curvature at the end where the next step starts.
+
+    That curvature is of the cubic that interpolates f and its derivative at both ends.
+    """
     s = step.trial.x - step.origin.x
     y = step.trial.derivatives[1] - step.origin.derivatives[1]
     curvature = float(s.dot(y))
-    slopes = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
-    skew = 6 * (step.origin.f - step.trial.f) + 3 * slopes
-    if hermite and curvature > 0 and abs(skew) > step.blur:
-        factor = 1 + (skew if accepted else -skew) / curvature
+    both_ends = 2 * float(step.origin.derivatives[1].dot(s)) + curvature
+    third_order = 6 * (step.origin.f - step.trial.f) + 3 * both_ends
+    if hermite and curvature > 0 and abs(third_order) > step.noise_floor:
+        factor = 1 + (third_order if accepted else -third_order) / curvature
         y *= min(max(factor, HERMITE_RANGE[0]), HERMITE_RANGE[1])
     return s, y
 
 
 def first_identity(point: Point, scale: Array | None) -> float:
-    """The curvature that gives a first step of scaled length 1."""
+    """Return the curvature that gives a first step of scaled length 1."""
     gradient = point.projected_gradient
     assert gradient is not None
     size = norm(gradient if scale is None else gradient * scale)
-    return size if point.box is None else _SOFT * size
+    return size if point.box is None else _FIRST_WITHIN_BOUNDS * size
 
 
 def absolute(tensor: Tensor, point: Point) -> Tensor:
@@ -108,17 +115,17 @@ def _is_positive(tensor: Tensor) -> bool:
 
 
 def damped(s: Array, y: Array, image: Array) -> Array:
-    """Powell's mean of y and the model's own `image` of s, which keeps BFGS positive."""
+    """Return Powell's damped y, a mean of y and `image` = Bs that keeps BFGS positive definite."""
     expected = s.dot(image)
-    share = (1 - _DAMPED) * expected / (expected - s.dot(y))
+    share = (1 - _DAMPING) * expected / (expected - s.dot(y))
     return np.asarray(share * y + (1 - share) * image)
 
 
 def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:
-    """The diagonal `start`, updated to meet all pairs (rows) at once, after Schnabel (1983). None
-    unless one convex quadratic nearly explains them.
+    """Return the BFGS update of the diagonal `start` by all pairs (rows) at once (Schnabel, 1983).
 
-    SR1 meets them too, but its guess for the other directions can have either sign and any size.
+    It is None unless one convex quadratic nearly explains the pairs. SR1 meets them all too, but
+    its curvature in the other directions can have either sign and any size.
     """
     sizes = np.sqrt(np.vecdot(steps, changes))[:, None]
     steps, changes = steps / sizes, changes / sizes
@@ -128,7 +135,7 @@ def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:
     if not values[0] > max(_INDEPENDENT, np.abs(products - products.T).max() ** 2):
         return None
     roots = np.sqrt(start)
-    learnt = vectors.T @ changes / np.sqrt(values)[:, None]
-    seen = roots[:, None] * np.linalg.qr((steps * roots).T)[0]
-    matrix = np.diag(start) - seen @ seen.T + learnt.T @ learnt
+    added = vectors.T @ changes / np.sqrt(values)[:, None]
+    removed = roots[:, None] * np.linalg.qr((steps * roots).T)[0]
+    matrix = np.diag(start) - removed @ removed.T + added.T @ added
     return matrix if np.isfinite(matrix).all() else None

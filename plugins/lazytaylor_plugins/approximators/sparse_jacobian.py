@@ -1,4 +1,7 @@
-"""A Jacobian that is too large to be held dense."""
+"""The Gauss–Newton model of a Jacobian J that is too large to be stored dense.
+
+Schubert's update (1970) is Broyden's for each row of J, restricted to the row's nonzero entries.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,10 +18,10 @@ _LEAST_RATE = math.log(2)  # where f does not halve, it is a fresh gradient that
 
 @dataclass
 class SparseJacobian(ResidualApproximator):
-    """Gauss and Newton's model of a sparse Jacobian.
+    """The Gauss–Newton model of a sparse Jacobian.
 
-    One that costs probes follows Schubert's update (1970), for as long as a step gains more digits
-    of f than the calls since those probes have on average. Without `lazy`, it is always fresh.
+    One that costs probes follows Schubert's update, for as long as a step lowers log f by more
+    than the calls since those probes have on average. Without `lazy`, it is always fresh.
     """
 
     takes_sparse = True
@@ -45,11 +48,11 @@ class SparseJacobian(ResidualApproximator):
             return self.build(trial if accepted else origin, step.block, oracle)
         assert trial.residuals is not None
         jacobian, move = tensor.jacobian, trial.x - origin.x
-        miss = trial.residuals - tensor.residuals - jacobian @ move
-        ways = (jacobian != 0) @ sparse.diags_array(move / tensor.units**2)
-        shares = np.nan_to_num(miss / (ways @ move), posinf=0, neginf=0)
+        error = trial.residuals - tensor.residuals - jacobian @ move
+        directions = (jacobian != 0) @ sparse.diags_array(move / tensor.units**2)
+        shares = np.nan_to_num(error / (directions @ move), posinf=0, neginf=0)
         return self._tensor(
-            trial, jacobian + sparse.diags_array(shares) @ ways, None, self._scale(trial)
+            trial, jacobian + sparse.diags_array(shares) @ directions, None, self._scale(trial)
         )
 
     def _is_worth_keeping(self, origin: Point, trial: Point) -> bool:

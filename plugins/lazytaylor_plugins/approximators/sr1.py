@@ -1,4 +1,14 @@
-"""The secant matrix of `fast` for a few variables."""
+"""The symmetric rank-one (SR1) matrix of `fast` for a few variables.
+
+The rows of S are the steps s, and those of Y the changes y of the gradient. With the initial
+diagonal matrix B₀ and the secant errors U = Y − S·B₀, one SR1 update for each pair gives
+
+    B = B₀ + Uᵀ·M⁻¹·U,
+
+where M is the symmetric matrix whose entry (i, j) is ⟨sᵢ, uⱼ⟩ if pair j is no newer than pair i.
+That is the compact form of Byrd, Nocedal and Schnabel (1994); see Nocedal and Wright, Numerical
+Optimization, section 7.2. It lets B₀ and the scale of the variables change at every step.
+"""
 
 import functools
 import math
@@ -29,25 +39,25 @@ from lazytaylor_plugins.approximators.secants import (
     hermite_pair,
 )
 
-# Directions that no pair has seen tend to be flatter than those that steps have taken.
-_UNSEEN_CURVATURE = 0.5
-_NUDGE, _TINY = 1e-15, 1e-300  # relative and absolute, of the pivots' diagonal
+# B₀ is this times ‖y‖/‖s‖: unexplored directions tend to have less curvature than the steps had.
+_INITIAL_CURVATURE = 0.5
+_RELATIVE_SHIFT, _TINY = 1e-15, 1e-300  # relative and absolute, of M's diagonal
 _DEPENDENT = 1e-10  # relative eigenvalue of a Gram matrix, below which a direction is rounding
-_UNBALANCED = 30.0
-_SCEPTICISM = 4  # a correlation to this power is the trust in a variable's own curvature
+_UNBALANCED = 30.0  # the ratio of lengths at which the variables are rescaled
+_CORRELATION_POWER = 4  # the correlation of sᵢ and yᵢ to this power weighs yᵢ/sᵢ in B₀
 _REBALANCE_EVERY = 3  # pairs; so the scale rests on some that were taken in the last one
 
-# The default memory: enough pairs to fill the matrix twice, within a cost that nobody waits for.
-_MOST_PAIRS, _FEWEST_PAIRS, _ENTRIES = 100, 8, 100_000
+# The default memory: enough pairs to fill the matrix twice, at a small cost.
+_MAX_PAIRS, _MIN_PAIRS, _ENTRIES = 100, 8, 100_000
 
 
 @dataclass
 class SR1(SecantMatrix):
     """A multiple of the identity plus SR1 terms, rebuilt from the last `pairs` at every step.
 
-    It makes no calls but on spare workers, and a few to measure odd units. With fewer pairs than
-    variables it is held in O(n · pairs) memory. The flags switch its parts off for an ablation:
-    see docs/method.md.
+    It makes no calls but on spare workers, and a few to measure units that are far from 1. With
+    fewer pairs than variables it takes O(n · pairs) memory. The flags switch its parts off for an
+    ablation: see docs/method.md.
     """
 
     def memory(self, setting: Setting) -> int:
@@ -65,8 +75,8 @@ class SR1(SecantMatrix):
         self._learns_scale = self.scale_variables and shape[0] >= setting.n
         # From gradients and without bounds it saves too few calls for the time that it takes.
         pays = setting.box is not None or not setting.oracle_order
-        self._by_variable = pays if self.diagonal is None else self.diagonal
-        self._fits_quadratics = setting.box is not None if self.block is None else self.block
+        self._learns_diagonal = pays if self.diagonal is None else self.diagonal
+        self._uses_block_update = setting.box is not None if self.block is None else self.block
         self._scale: Array | None = None
         self._units: Array | None = None
         self._identity = 0.0
@@ -81,7 +91,7 @@ class SR1(SecantMatrix):
         return self._tensor
 
     def lookahead(self, x: Array, oracle: Evaluator) -> Array | None:
-        """Each spare worker probes an axis, the axes taking turns."""
+        """Return a probe along one axis for each spare worker, the axes taking turns."""
         if not self._spare:
             return None
         self._axes = (self._axes + self._spare) % self.setting.n
@@ -94,7 +104,7 @@ class SR1(SecantMatrix):
             return step.model.tensor
         self._remember(*hermite_pair(step, accepted, self.hermite), accepted)
         if accepted and self.scale_variables:
-            self._adopt(oracle.units(trial))
+            self._adopt_units(oracle.units(trial))
         if accepted and self._spare:
             for probe, gradient in zip(
                 self._probes, oracle.derivative(self._probes, 1), strict=True
@@ -105,7 +115,7 @@ class SR1(SecantMatrix):
         return self._tensor
 
     def _capacity(self, n: int) -> int:
-        return self.pairs or min(2 * n + 4, _MOST_PAIRS, max(_FEWEST_PAIRS, _ENTRIES // n))
+        return self.pairs or min(2 * n + 4, _MAX_PAIRS, max(_MIN_PAIRS, _ENTRIES // n))
 
     def _remember(self, s: Array, y: Array, accepted: bool) -> None:
         if self._scale is not None:
@@ -122,11 +132,11 @@ class SR1(SecantMatrix):
             self._fit_identity(s, y)
 
     def _fit_identity(self, s: Array, y: Array) -> None:
-        ratio = _UNSEEN_CURVATURE * math.sqrt(y.dot(y) / s.dot(s))
+        ratio = _INITIAL_CURVATURE * math.sqrt(y.dot(y) / s.dot(s))
         self._identity = ratio if 0 < ratio < math.inf else self._identity
 
-    def _adopt(self, units: Array | None) -> None:
-        """Lengths that were measured since the last step."""
+    def _adopt_units(self, units: Array | None) -> None:
+        """Rescale to the variables' units, if they were measured anew since the last step."""
         if units is not self._units:
             self._units = units
             ratios = (1.0 if self._scale is None else self._scale) / (
@@ -135,6 +145,7 @@ class SR1(SecantMatrix):
             self._rescale(np.broadcast_to(ratios**2, self.setting.n))
 
     def _curvatures(self) -> Array:
+        """Return each variable's root mean square of y over that of s."""
         steps, changes = self._steps[: self._count], self._changes[: self._count]
         weights = 1 / np.vecdot(np.abs(steps), np.abs(changes))  # so that every pair counts alike
         return np.asarray(np.sqrt(weights.dot(changes * changes) / weights.dot(steps * steps)))
@@ -165,8 +176,8 @@ class SR1(SecantMatrix):
         oldest, is_full = self._count % len(self._steps), len(self._steps) >= n
         if not self._count:
             return _multiple_of_identity(n, identity)
-        start = self._diagonal(steps, changes) if is_full and self._by_variable else identity
-        if is_full and self._fits_quadratics and self._count < n:
+        start = self._diagonal(steps, changes) if is_full and self._learns_diagonal else identity
+        if is_full and self._uses_block_update and self._count < n:
             matrix = block_bfgs(np.full(n, start), steps, changes)
             if matrix is not None:
                 return DenseTensor(matrix, symmetric=True)
@@ -181,16 +192,18 @@ class SR1(SecantMatrix):
         return SpectralTensor(Spectrum(values, ((to_basis @ vectors).T @ errors).T, identity))
 
     def _diagonal(self, steps: Array, changes: Array) -> Array:
-        """Each variable's own curvature, as far as its own moves explain its slope's changes."""
+        """Return B₀, with each entry moved towards |yᵢ/sᵢ| as far as sᵢ and yᵢ are correlated."""
         products = steps * changes
         weights = 1 / abs(products).sum(axis=1)
-        moves, turns = np.sqrt(weights.dot(steps * steps)), np.sqrt(weights.dot(changes * changes))
-        trust = np.fmax(weights.dot(products) / (moves * turns), 0.0) ** _SCEPTICISM
-        return np.asarray(self._identity * (turns / (moves * self._identity)) ** trust)
+        s_norms = np.sqrt(weights.dot(steps * steps))
+        y_norms = np.sqrt(weights.dot(changes * changes))
+        correlations = np.fmax(weights.dot(products) / (s_norms * y_norms), 0.0)
+        ratios = y_norms / (s_norms * self._identity)
+        return np.asarray(self._identity * ratios ** (correlations**_CORRELATION_POWER))
 
 
 def _orthonormalizer(gram: Array) -> Array:
-    """C such that the rows of CᵀU are an orthonormal basis for those of U, given UUᵀ."""
+    """Return C such that the rows of CᵀU are an orthonormal basis for those of U, given UUᵀ."""
     lengths = np.sqrt(np.diag(gram))
     lengths[lengths == 0] = 1.0
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
@@ -198,22 +211,26 @@ def _orthonormalizer(gram: Array) -> Array:
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
 
 
-def _middle_matrix(steps: Array, misses: Array, oldest: int) -> Array:
-    """The symmetric matrix of the products of each step with the misses that are no newer."""
-    products = steps.dot(misses.T)
-    places, nudges = _layout(len(steps), oldest)
-    # A pair that says nothing new would make it singular. The nudges change no more than that.
-    return np.asarray(products.take(places) * nudges[0] + nudges[1])
+def _middle_matrix(steps: Array, errors: Array, oldest: int) -> Array:
+    """Return M. The pairs are in a ring that starts at `oldest`."""
+    products = steps.dot(errors.T)
+    indices, shifts = _layout(len(steps), oldest)
+    # A pair that is already met would make M singular, so its diagonal is shifted by a rounding.
+    return np.asarray(products.take(indices) * shifts[0] + shifts[1])
 
 
 @functools.lru_cache(maxsize=64)
 def _layout(pairs: int, oldest: int) -> tuple[NDArray[np.intp], tuple[Array, Array]]:
-    births, places = (
+    """Return the flat indices that take M from S·Uᵀ, and the factor and term that shift it."""
+    order, indices = (
         (np.arange(pairs) - oldest) % max(pairs, 1),
         np.arange(pairs**2).reshape(pairs, pairs),
     )
     unit = np.eye(pairs)
-    return np.where(births[:, None] > births, places, places.T), (1 + _NUDGE * unit, _TINY * unit)
+    return np.where(order[:, None] > order, indices, indices.T), (
+        1 + _RELATIVE_SHIFT * unit,
+        _TINY * unit,
+    )
 
 
 def _sr1_matrix(start: Array | float, middle: Array, errors: Array) -> Tensor:

@@ -1,4 +1,7 @@
-"""Secant updates on top of a matrix that is too large to change."""
+"""BFGS updates on top of a matrix B that is too large to change.
+
+Each adds y·yᵀ/⟨s, y⟩ − Bs·(Bs)ᵀ/⟨s, Bs⟩ (Nocedal and Wright, Numerical Optimization, section 6.1).
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +13,7 @@ from lazytaylor_plugins.approximators.secants import damped
 class UpdatedTensor(Tensor):
     """BFGS updates of another matrix, whose factorization goes on serving.
 
-    Each has the rows s and y, with ⟨s, y⟩ = 1, and the vector whose square it takes away.
+    An update has the rows s and y, scaled to ⟨s, y⟩ = 1, and Bs/√⟨s, Bs⟩.
     """
 
     order = 2
@@ -28,15 +31,15 @@ class UpdatedTensor(Tensor):
 
     def contract(self, vector: Array, times: int) -> Array:
         if times == 0:
-            added = (np.outer(y, y) - np.outer(seen, seen) for _, y, seen in self.updates)
+            added = (np.outer(y, y) - np.outer(bs, bs) for _, y, bs in self.updates)
             return sum(added, self._base.dense())
         product = self._base.contract(vector, 1)
-        for _, y, seen in self.updates:
-            product = product + y.dot(vector) * y - seen.dot(vector) * seen
+        for _, y, bs in self.updates:
+            product = product + y.dot(vector) * y - bs.dot(vector) * bs
         return product if times == 1 else np.asarray(product @ vector)
 
     def precondition(self, vector: Array, shift: float | None) -> tuple[Array, Array]:
-        """By Nocedal's two loops."""
+        """Apply the L-BFGS two-loop recursion around the base's own preconditioner."""
         shares, pairs = [], [(s, y + shift * s if shift else y) for s, y, _ in self.updates]
         for s, y in reversed(pairs):
             shares.append(s.dot(vector) / s.dot(y))

@@ -22,5 +22,5 @@ SOLVERS: dict[str, type[SubproblemSolver]] = {
 
 
 def solver_for(order: int, otherwise: str = "newton") -> str:
-    """The name of the solver that finds the model's global minimizer, at orders that have one."""
+    """Return the name of the solver that finds the global minimizer, at orders that have one."""
     return {1: "closed_form", 2: "cubic"}.get(order, otherwise)

@@ -1,4 +1,4 @@
-"""The model's minimizer at p = 2."""
+"""The minimizer of the cubic model ⟨g, s⟩ + ⟨Ts, s⟩/2 + σ‖s‖³/6 (Nesterov and Polyak, 2006)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""The minimizer of Gauss and Newton's model of a sparse Jacobian."""
+"""The Levenberg–Marquardt step for a sparse Jacobian: s minimizes ‖W(r + J·s)‖² + σ‖s‖².
+
+W is 1 for plain squares, and has the weights of iteratively reweighted least squares for a
+robust loss. See Nocedal and Wright, Numerical Optimization, section 10.3.
+"""
 
 from dataclasses import dataclass
 
@@ -8,12 +12,12 @@ from scipy import sparse
 from lazytaylor import Model, Proposal, Setting, SubproblemSolver, damped_solver
 from lazytaylor_plugins.approximators.residual_model import ResidualTensor
 
-_REWEIGHTINGS, _SETTLED = 12, 1e-3  # the second is a gain, as a share of the model's fall
+_REWEIGHTINGS, _TOLERANCE = 12, 1e-3  # the second is a decrease, relative to the total
 
 
 @dataclass
 class Levenberg(SubproblemSolver):
-    """Levenberg and Marquardt's step, with σ as its damping: one sparse factorization.
+    """The Levenberg–Marquardt step, with σ as its damping: one sparse factorization.
 
     With a robust loss it is taken again, with the weights that the residuals have at its end.
     """
@@ -33,7 +37,7 @@ class Levenberg(SubproblemSolver):
                 break
             solve = damped_solver(sparse.diags_array(weights) @ scaled, model.sigma)
             step = -solve(weights * tensor.residuals)
-            gain, value = value - (lower := model.value(step)), lower
-            if not gain > _SETTLED * -value:
+            decrease, value = value - (lower := model.value(step)), lower
+            if not decrease > _TOLERANCE * -value:
                 break
         return model.propose(step)

@@ -1,4 +1,8 @@
-"""A local minimizer of the model at any order."""
+"""A local minimizer of the model M at any order p, by adaptive cubic regularization of M itself.
+
+g is the gradient at s = 0. See Cartis, Gould and Toint (2011), Adaptive cubic regularisation
+methods for unconstrained optimization.
+"""
 
 from dataclasses import dataclass
 from math import factorial
@@ -6,15 +10,16 @@ from math import factorial
 import numpy as np
 
 from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
+from lazytaylor_plugins.linalg import eigh
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
-_ROUNDING = 1e-12  # a gain below this share of the model's value cannot be seen in it
+_ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
 
 
 def natural_length(model: Model) -> float:
-    """The length at which the regularizer's pull equals the slope's."""
-    pull = factorial(model.order) * np.linalg.norm(model.slope) / model.sigma
-    return float(pull ** (1 / model.order))
+    """Return (p!·‖g‖/σ)^(1/p), the length at which the regularizer's gradient is as large as g."""
+    power = factorial(model.order) * np.linalg.norm(model.slope) / model.sigma
+    return float(power ** (1 / model.order))
 
 
 @dataclass
@@ -61,4 +66,4 @@ class Newton(SubproblemSolver):
     @staticmethod
     def _curvature(model: Model, step: Array) -> Spectrum | None:
         hessian = model.hessian(step)
-        return Spectrum(*np.linalg.eigh(hessian)) if np.isfinite(hessian).all() else None
+        return eigh(hessian) if np.isfinite(hessian).all() else None

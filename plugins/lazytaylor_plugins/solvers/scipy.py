@@ -18,20 +18,24 @@ class Scipy(SubproblemSolver):
     max_iterations: int = 1000
 
     def solve(self, model: Model) -> Proposal:
-        slope, length = model.slope, natural_length(model)
+        gradient, length = model.slope, natural_length(model)
         if not 0 < length < np.inf:
-            return model.propose(np.zeros_like(slope))
+            return model.propose(np.zeros_like(gradient))
         if model.order >= 2:  # near a solution it is the curvature that limits the step
-            unit = slope / np.linalg.norm(slope)
-            curvature = unit @ model.hessian(np.zeros_like(slope)) @ unit
+            unit = gradient / np.linalg.norm(gradient)
+            curvature = unit @ model.hessian(np.zeros_like(gradient)) @ unit
             length = (
-                min(length, float(np.linalg.norm(slope) / curvature)) if curvature > 0 else length
+                min(length, float(np.linalg.norm(gradient) / curvature))
+                if curvature > 0
+                else length
             )
-        height = length * float(np.linalg.norm(slope))
+        value_unit = length * float(np.linalg.norm(gradient))
 
         def scaled(u: Array) -> tuple[float, Array]:
-            """SciPy's line searches expect a problem of about unit size."""
-            return model.value(length * u) / height, model.gradient(length * u) * (length / height)
+            """Return M and ∇M scaled to about unit size, which SciPy's line searches expect."""
+            return model.value(length * u) / value_unit, model.gradient(length * u) * (
+                length / value_unit
+            )
 
         def stop_when_certified(intermediate_result: Any) -> None:
             if model.propose(length * intermediate_result.x).certified:
@@ -40,7 +44,7 @@ class Scipy(SubproblemSolver):
         options = {"gtol": 0, "maxiter": self.max_iterations}
         result = minimize(
             scaled,
-            np.zeros_like(slope),
+            np.zeros_like(gradient),
             jac=True,
             method=self.method,
             callback=stop_when_certified,
