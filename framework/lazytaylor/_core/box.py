@@ -30,7 +30,7 @@ class Box(NamedTuple):
 
     def holds(self, x: Array, gradient: Array) -> Mask:
         """Return the active set: the variables on a bound that −∇f points beyond."""
-        return (x <= self.lower) & (gradient > 0) | (x >= self.upper) & (gradient < 0)
+        return (x <= self.lower) & (gradient > 0.0) | (x >= self.upper) & (gradient < 0.0)
 
     def projected(self, x: Array, gradient: Array) -> Array:
         """Return the projected gradient, whose norm is the distance of −∇f from the normal cone."""

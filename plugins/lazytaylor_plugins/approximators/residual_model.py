@@ -132,12 +132,14 @@ class ResidualTensor(Tensor):
 
     @cached_property
     def _first_hessian(self) -> Array:
-        return self.derivatives(None)[1]
+        if not self.is_quadratic or self.is_implicit:
+            return self.derivatives(None)[1]
+        return np.asarray(self.units[:, None] * self.jacobian.T.dot(self.jacobian) * self.units)
 
     @cached_property
     def convex_spectrum(self) -> Spectrum:
         """The `convexified` Hessian at s = 0, which serves every σ."""
-        return self.convexified(self.derivatives(None)[1], None)
+        return self.convexified(self._first_hessian, None)
 
     def change(self, step: Array) -> Array:
         """Return J·s + ½·T[s, s]."""
@@ -181,8 +183,9 @@ class ResidualTensor(Tensor):
 
         The latter comes from the singular values of J, which keep the digits that JᵀJ loses.
         """
-        free = slice(None) if np.count_nonzero(self.units) == self.n else self.units != 0
-        values, vectors, _ = eigh(hessian[free][:, free])
+        is_reduced = np.count_nonzero(self.units) < self.n
+        free = self.units != 0 if is_reduced else slice(None)
+        values, vectors, _ = eigh(hessian[free][:, free] if is_reduced else hessian)
         if values[0] <= _LEAST_RATIO * values[-1]:
             weights, factor = self.weights(step), np.zeros_like(vectors)
             for rows, block in self._jacobian_blocks(step):
@@ -190,7 +193,7 @@ class ResidualTensor(Tensor):
                 _, roots, axes, _ = dgesdd(np.concatenate([factor, block]), full_matrices=False)
                 factor = roots[:, None] * axes
             values, vectors = np.maximum(roots, _LEAST_RATIO * roots[0]) ** 2, axes.T
-        if len(values) == self.n:
+        if not is_reduced:
             return Spectrum(values, vectors)
         padded = np.zeros((self.n, len(values)))
         padded[free] = vectors

@@ -72,7 +72,7 @@ class ResidualApproximator(TensorApproximator):
         assert point.residuals is not None
         norms, largest = self._column_norms(jacobian), self._largest_norms
         updated = np.minimum(np.maximum(largest, norms), _COLUMN_MEMORY * norms)
-        self._largest_norms = np.where(norms > 0, updated, largest)
+        self._largest_norms = np.where(norms > 0.0, updated, largest)
         self._first_norm = self._first_norm or norm(point.residuals)
         return jacobian
 
@@ -92,7 +92,7 @@ class ResidualApproximator(TensorApproximator):
         assert point.residuals is not None
         residual_norm = min(self._first_norm, _RESIDUAL_MEMORY * norm(point.residuals))
         lengths = residual_norm / self._largest_norms
-        return np.where(lengths > 0, np.minimum(lengths, sizes), sizes)
+        return np.where(lengths > 0.0, np.minimum(lengths, sizes), sizes)
 
     def _tensor(
         self, point: Point, jacobian: Array, hessians: Hessians | None, scale: Array
