@@ -11,14 +11,17 @@ _PROBED_IN, _MOST_PROBED = 4, 100  # steps, and variables
 
 
 def _fills_a_matrix(setting: Setting) -> bool:
-    """Whether there will soon be a pair for each variable, which is when SR1 does best."""
+    """Return whether there will soon be a pair for each variable, which is when SR1 does best."""
     spare = (setting.workers - 1) * (setting.oracle_order > 0)
     return setting.n <= max(_FEW_VARIABLES, min(_PROBED_IN * spare, _MOST_PROBED))
 
 
 def _secant_matrix(setting: Setting) -> str:
-    """Kriging adds nothing to probes on spare workers, and is slow to give up at a kink that
-    differences have blurred. Without bounds it would multiply the own time of a step."""
+    """Return the quasi-Newton matrix for this size.
+
+    Kriging adds nothing to probes on spare workers, and from values it is slow to give up at a
+    kink. Without bounds it saves too few calls for its time.
+    """
     if not _fills_a_matrix(setting):
         return "lbfgs"
     pays = setting.box is not None and setting.oracle_order > 0 and setting.workers == 1
@@ -31,7 +34,7 @@ class Paper(Preset):
     adapter = "paper"
 
     def approximator(self, setting: Setting) -> str:
-        return "forward_fd" if setting.hess_calls is None else "sparse_fd"
+        return "forward_fd" if setting.structure.kind != "sparse_hess" else "sparse_fd"
 
     def solver(self, setting: Setting) -> str:
         return solver_for(setting.order)
@@ -53,14 +56,16 @@ class Fast(Preset):
     def approximator(self, setting: Setting) -> str:
         if setting.order == 1:
             return "exact" if setting.oracle_order else "forward_fd"
-        if setting.hess_calls is not None:
+        if setting.structure.kind == "sparse_hess":
             return "sparse_secants"
         if setting.order == 2:
             return _secant_matrix(setting)
         return "hermite" if setting.order == 3 else "quasi_tensor"
 
     def solver(self, setting: Setting) -> str:
-        if setting.hess_calls is not None or (setting.order == 2 and not _fills_a_matrix(setting)):
+        if setting.structure.kind == "sparse_hess" or (
+            setting.order == 2 and not _fills_a_matrix(setting)
+        ):
             return "krylov"
         return solver_for(setting.order, otherwise="chebyshev")
 
@@ -76,14 +81,14 @@ class FastSquares(Preset):
         return min(oracle_order + 1, 2)
 
     def approximator(self, setting: Setting) -> str:
-        if setting.has_sparse_jacobian:
+        if setting.structure.kind == "sparse_squares":
             return "sparse_jacobian"
-        probes = setting.jac_calls or setting.n
+        probes = setting.structure.colours or setting.n
         is_costly = setting.order == 1 and not setting.oracle_order and setting.workers <= probes
         return "lazy_jacobian" if is_costly else "residual_secants"
 
     def solver(self, setting: Setting) -> str:
-        return "levenberg" if setting.has_sparse_jacobian else "tensor_newton"
+        return "levenberg" if setting.structure.kind == "sparse_squares" else "tensor_newton"
 
 
 class FastFisher(Preset):

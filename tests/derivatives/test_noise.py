@@ -78,7 +78,8 @@ def test_a_short_line_does_not_lower_the_noise_of_a_whole_step():
     tools, point = toolkit(lt.ResidualFunctionOracle(lambda x: np.full(4, 3.0)), X)
     tools.noise.update(point, NoiseEstimate(0.0, residuals=1e-4, spans_step=True))
     assert not tools.noise.update(point, NoiseEstimate(1e-12, residuals=1e-12))
-    assert tools.noise.residuals == 1e-4
+    assert not tools.prober.measure_noise(point)
+    assert (tools.noise.residuals, tools.counter.calls) == (1e-4, 1)
     assert tools.noise.value == pytest.approx(3 * 1e-4)  # r·δr, for δr of this norm
 
 

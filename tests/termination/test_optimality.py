@@ -156,11 +156,21 @@ def test_a_fit_whose_minimum_is_not_attained_ends_soon_and_names_the_cause(has_j
     assert bounded.success and bounded.x[0] == 1e4
 
 
-def test_a_far_minimum_is_still_attained():
-    times = np.linspace(1, 10, 20)
-    data = 3e4 * times / (1e4 + times) + 1e-6 * np.cos(7 * times)
-    fit = lt.least_squares(lambda p: p[0] * times / (p[1] + times) - data, [1, 1])
-    assert fit.success and fit.x == pytest.approx([3e4, 1e4], rel=1e-2)
+TIMES = np.linspace(1, 10, 20)
+LINE = 2 * TIMES + 0.3 * np.random.default_rng(11).standard_normal(20)
+
+
+@pytest.mark.parametrize(
+    ("residuals", "x0", "best"),
+    [
+        (lambda p: p[0] * (1 - np.exp(-p[1] * TIMES)) - LINE, [1, 1], [4679, 4.298e-4]),
+        (lambda x: [1000 * (x[1] - x[0] ** 2), 10 - x[0], 1000], [-1.2, 1], [10, 100]),
+    ],
+    ids=["nearly a line", "a long valley beside a large residual"],
+)
+def test_a_far_minimum_that_gains_little_is_still_attained(residuals, x0, best):
+    fit = lt.least_squares(residuals, x0)
+    assert fit.success and fit.x == pytest.approx(best, rel=1e-2)
 
 
 @every_order

@@ -28,13 +28,17 @@ class Box(NamedTuple):
         """Return each variable's distance to the bound that `direction` points to."""
         return np.where(direction < 0, x - self.lower, self.upper - x)
 
-    def holds(self, x: Array, gradient: Array) -> Mask:
+    def active(self, x: Array, gradient: Array) -> Mask:
         """Return the active set: the variables on a bound that −∇f points beyond."""
         return (x <= self.lower) & (gradient > 0.0) | (x >= self.upper) & (gradient < 0.0)
 
+    def holds(self, x: Array, gradient: Array) -> Mask:
+        """Return the same as `active`."""
+        return self.active(x, gradient)
+
     def projected(self, x: Array, gradient: Array) -> Array:
         """Return the projected gradient, whose norm is the distance of −∇f from the normal cone."""
-        return np.where(self.holds(x, gradient), 0.0, gradient)
+        return np.where(self.active(x, gradient), 0.0, gradient)
 
     def inward(self, x: Array, steps: Array) -> Array:
         """Return the steps, each reversed or shortened as needed for x + steps to stay inside."""

@@ -54,7 +54,7 @@ class CountedEvaluator(Evaluator):
         self._revision = 0
         width = counter.workers.own_width
         self._sends_derivative_probes = q < p - 1 and width > setting.n
-        self._sends_jacobian_probes = width > (setting.jac_calls or setting.n)
+        self._sends_jacobian_probes = width > (setting.structure.colours or setting.n)
 
     # What an approximator may ask.
 

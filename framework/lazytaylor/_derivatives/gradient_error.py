@@ -71,4 +71,4 @@ class GradientError:
         if (box := self._scale.box) is None:
             return errors
         gradient = near.derivatives / steps  # an entry that is surely active need not be exact
-        return np.where(box.holds(point.x, gradient) & (np.abs(gradient) > errors), 0.0, errors)
+        return np.where(box.active(point.x, gradient) & (np.abs(gradient) > errors), 0.0, errors)

@@ -49,14 +49,14 @@ class NoiseEstimate:
 class NoiseModel:
     """`value` is ε_f, and `residuals` and `gradient` are the norms of their noise.
 
-    Only `update` changes them.
+    `spans_step` says that they come from a whole step. Only `update` changes them.
     """
 
     def __init__(self, precision: Precision) -> None:
         self.value = self.residuals = self.gradient = 0.0
         self._precision = precision
         self._relative_gradient = self._bias = 0.0
-        self._spans_step = False
+        self.spans_step = False
 
     def update(self, point: Point, estimate: NoiseEstimate) -> bool:
         """Take in a measurement. Return whether the errors differ significantly from before."""
@@ -67,10 +67,10 @@ class NoiseModel:
             self.gradient = estimate.gradient
         if estimate.relative_gradient is not None:
             self._relative_gradient = min(estimate.relative_gradient, _MOST_GRADIENT_ERROR)
-        is_overruled = self._spans_step and (estimate.residuals or 0.0) < self.residuals
+        is_overruled = self.spans_step and (estimate.residuals or 0.0) < self.residuals
         if estimate.value is not None and (estimate.spans_step or not is_overruled):
             self.value = max(estimate.value, self.value * estimate.spans_step)
-            self._spans_step |= estimate.spans_step
+            self.spans_step |= estimate.spans_step
             if estimate.residuals is not None and (r := point.residuals) is not None:
                 self.residuals = estimate.residuals
                 if size := norm(r):  # many residuals tell the noise of f better than f does

@@ -85,7 +85,9 @@ class Prober:
 
     def measure_noise(self, point: Point, steps: Array | None = None) -> bool:
         """Measure the noise, once a point. Return whether it differs from what was assumed."""
-        if self._noise_measured_at is point:
+        # Beside an estimate from a whole step, a line could add only the noise of the gradient.
+        is_known = self._noise.spans_step and not self._scale.has_gradient
+        if is_known or self._noise_measured_at is point:
             return False
         self._noise_measured_at = point
         steps = central_steps(self._scale, point.x) if steps is None else steps

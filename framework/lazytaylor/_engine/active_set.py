@@ -47,7 +47,7 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool
     claim, to be audited as it is without bounds.
     """
     step = np.zeros(model.tensor.n)
-    active, best = box.holds(step, model.slope), None
+    active, best = box.active(step, model.slope), None
     for _ in range(_MAX_ACTIVE_SETS):
         found = _solve_reduced(solver, model, active, step)
         if not is_finite(found.step):
@@ -61,7 +61,7 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool
         step, best = found.step, found
         if not (count := np.count_nonzero(active)):
             break
-        active &= box.holds(step, model.gradient(step))
+        active &= box.active(step, model.gradient(step))
         if np.count_nonzero(active) == count:
             break
     best = best or model.propose(step)

@@ -22,14 +22,17 @@ from lazytaylor._core.tensors import Tensor
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._engine.active_set import box_of_steps, destination, solve_in_box
-from lazytaylor._engine.fraction_to_boundary import Walls
+from lazytaylor._engine.fraction_to_boundary import FractionToBoundary
 from lazytaylor._engine.recorder import Recorder
 from lazytaylor._termination.decision import Ending, Restart
 from lazytaylor._termination.termination import Termination
 
 
 class BlockEnd(NamedTuple):
-    """What Algorithm 1 returns: z⁺, its outcome and f(z) − f(z⁺); and what termination asks for."""
+    """What Algorithm 1 returns: z⁺, its outcome and f(z) − f(z⁺); and what termination asks for.
+
+    Only `request` ends the run. The outcome is for the adapter, which hears of no failure.
+    """
 
     point: Point
     outcome: Outcome
@@ -46,7 +49,7 @@ class Engine:
     approximator: TensorApproximator
     solver: SubproblemSolver
     adapter: StepSizeAdapter
-    walls: Walls = field(default_factory=Walls)
+    boundary: FractionToBoundary = field(default_factory=FractionToBoundary)
     sigma: float = 1.0  # the latest
 
     def run(self, z: Point) -> Ending:
@@ -56,6 +59,8 @@ class Engine:
             self.oracle.complete(z)
             block = expect(Block, self.adapter.plan(z))  # Step 2: σ and h
             z, outcome, decrease, request = self.lazy_tensor_steps(z, block)  # Step 3
+            if isinstance(request, Ending) and not request.is_success:
+                return request
             self.adapter.end_block(outcome, decrease)  # Step 4: L
             self.recorder.block_end(block, outcome)
             if isinstance(request, Ending):  # Step 1
@@ -74,7 +79,7 @@ class Engine:
             y = destination(x, tensor, proposal.step)
             decision = self.termination.before_step(x, x is best, y, proposal.predicted)
             if isinstance(decision, Ending):
-                return BlockEnd(best, "solution" if decision.is_success else "halt", gain, decision)
+                return BlockEnd(best, "solution", gain, decision)
             if isinstance(decision, Point):
                 y, proposal = decision.x, self.as_proposal(x, decision, tensor)
 
@@ -84,7 +89,7 @@ class Engine:
             if improvement > 0:
                 best, gain = trial, gain + improvement
             step = Step(t, block, model, proposal, x, trial, decrease, gain, self.noise.floor(x.f))
-            self.walls.learn(step)
+            self.boundary.update(step)
             verdict = expect(Verdict, self.adapter.judge(step))
             accepted = verdict.accept and trial.finite
             self.recorder.step(step, accepted, best)
@@ -94,7 +99,7 @@ class Engine:
 
             request = self.termination.after_step(step, accepted, best)  # Step 3
             if isinstance(request, Ending):
-                return BlockEnd(best, "solution" if request.is_success else "halt", gain, request)
+                return BlockEnd(best, "solution", gain, request)
             if isinstance(request, Point):  # x is a saddle, and this point is below it
                 return BlockEnd(request, "solution", gain)
             if len(x.derivatives) < tensor.order:
@@ -113,7 +118,7 @@ class Engine:
                 x, gradient if tensor.scale is None else gradient / tensor.scale
             )
         lower, box = taylor_derivatives(x.derivatives, tensor), box_of_steps(x, tensor)
-        box = self.walls.fence(box) if block.free else box
+        box = self.boundary.shrink(box) if block.free else box
         planned = approximator.make_model(lower, tensor, block.sigma, box)
         while True:
             self.sigma = checked_sigma(self.adapter.sigma(planned), self.sigma, self.adapter)

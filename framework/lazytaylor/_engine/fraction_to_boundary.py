@@ -14,18 +14,18 @@ from lazytaylor._core.tensors import Array
 _FIRST_MARGIN = 0.5  # of the way to a singular bound, that a step must leave
 
 
-class Walls:
+class FractionToBoundary:
     """The margin of each singular bound. It is squared whenever a successful step uses it up,
     so that a minimum on the bound is still reached."""
 
     def __init__(self) -> None:
         self._margins: Array | None = None  # two rows: for the lower bounds and the upper ones
 
-    def fence(self, box: Box | None) -> Box | None:
+    def shrink(self, box: Box | None) -> Box | None:
         """Return the bounds on a step, less the margins."""
         return box if box is None or self._margins is None else Box(*(box * (1 - self._margins)))
 
-    def learn(self, step: Step) -> None:
+    def update(self, step: Step) -> None:
         """Update the margins after a step."""
         move, box, margins = step.proposal.step, step.model.box, self._margins
         if box is None:

@@ -84,9 +84,6 @@ class Recorder:
             self._iteration(point)
 
     def block_end(self, block: Block, outcome: Outcome) -> None:
-        """A block in which the run has ended before any step does not count."""
-        if not self._is_in_block:
-            return
         self._ended_blocks, self._is_in_block = self._ended_blocks + 1, False
         if self._ends_heard:
             self._hooks.lazytaylor_block_end(block=block, outcome=outcome)

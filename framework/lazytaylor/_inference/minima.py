@@ -28,7 +28,9 @@ def location(variables: Variables, point: Point, ending: Ending) -> dict[str, An
         widths = box.upper - box.lower
         position[free] = (point.x - box.lower) / widths
         if model:
-            flat = _FLAT * np.abs(model.flat).max(axis=0, initial=0.0)
+            # Negative curvature along which f did not decrease is a flat valley too.
+            valleys = np.vstack([model.flat, model.directions[model.curvatures < 0]])
+            flat = _FLAT * np.abs(valleys).max(axis=0, initial=0.0)
             leeway[free] = (model.half_widths(resolution) + flat) / widths
             loose[free] = model.half_widths(_MARGINS * margin) + flat > _NEAR * widths
     fields = {"x0": variables.x0, "position": position, "resolution": resolution}

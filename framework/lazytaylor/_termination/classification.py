@@ -5,6 +5,8 @@ the point              status        the evidence
 =====================  ============  =========================================================
 a minimum              CONVERGED     the EDM meets its goal, and no probe is lower
 with flat directions   CONVERGED     the same, and the message names them
+as near as is known    CONVERGED     the Newton step fails, and promised little more than the
+                                     probes around the point have risen
 a plateau              STALLED       f is flat in every direction
 a kink                 STALLED       second differences shrink as h, not as h²
 the domain's edge      NOT_FINITE    a probe has no value
@@ -71,7 +73,7 @@ class Classifier:
                 failure = failure or self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or self._minimum(descent))
 
-    def dead_end(self, descent: Descent | None) -> Ending:
+    def unconfirmed(self, descent: Descent | None) -> Ending:
         """Classify a point where no model could be confirmed, and no step helps."""
         if descent is None or descent.model.source == "gauss_newton":
             return Ending(Status.STALLED, _UNCONFIRMED_FIT)

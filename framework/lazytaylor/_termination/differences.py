@@ -22,7 +22,7 @@ from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.curvature import CurvatureProbes
 from lazytaylor._termination.decision import Ending
-from lazytaylor._termination.goal import ENOUGH, Goal
+from lazytaylor._termination.goal import ACCEPTED_POWER, Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.newton import CONTRACTION
 from lazytaylor._termination.quadratic import RESOLVED, QuadraticModel
@@ -92,7 +92,7 @@ class MeasuredHessian(ModelSource):
             steps = generic_weights(point.x.size) * central_steps(self._scale, point.x, point.f)
             self._counter.values(point.x + np.sign(active) * steps)
         # A probe may gain what the model has promised; or all of f, if that is as good as 0.
-        is_zero = goal.near_zero(point, descent.step, descent.edm, ENOUGH) > 0
+        is_zero = goal.near_zero(point, descent.step, descent.edm, ACCEPTED_POWER) > 0
         expected = max(descent.edm / CONTRACTION, abs(point.f) * is_zero, goal.margin(point))
         if point.f - self._counter.lowest_f > expected:
             return Finding.LOWER_PROBE

@@ -15,9 +15,9 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._derivatives.scale import Scale
 
-# The power of ftol where f tends to 0. Its least value may lie just above 0, so steps go on beyond
-# what is ENOUGH for as long as they are cheap.
-AIM, ENOUGH = 2.5, 2.0
+# Where f tends to 0, its least value may lie just above 0. So steps aim for ftol^2.5·D, and ftol²·D
+# is accepted once they fail or a new model would be needed.
+TARGET_POWER, ACCEPTED_POWER = 2.5, 2.0
 
 _LEAST_DECREASE = math.sqrt(EPS)  # of |f|: a start at the minimum has no D to go by
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise

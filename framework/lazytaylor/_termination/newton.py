@@ -9,7 +9,7 @@ import math
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._termination.goal import AIM, ENOUGH, Goal
+from lazytaylor._termination.goal import ACCEPTED_POWER, TARGET_POWER, Goal
 from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.source import Descent, ModelSource
 
@@ -38,36 +38,39 @@ class NewtonSearch:
         return lower if is_clear else None
 
     def descend(self, origin: Point, model: QuadraticModel, source: ModelSource) -> Descent:
-        """Take Newton steps until the EDM meets its goal, or the model no longer holds."""
+        """Take Newton steps until the EDM meets its goal, a step fails, or the model is left.
+
+        However it ends, the descent has converged if the EDM is within the goal that it returns.
+        """
         goal, point = self._goal, origin
         step, edm = model.newton_step(point, model.derivatives)
         for _ in range(_CHORD_STEPS):
-            aim = max(goal.at(point, step, edm, AIM), source.noise_edm(point))
-            if edm <= aim or edm <= (aim := model.rounding_edm(point.x)):
-                return Descent(origin, model, point, step, edm, aim)
-            enough = 0.0 if source.is_cheap else goal.near_zero(point, step, edm, ENOUGH)
-            trial = self._line_search(point, step, edm, source, may_backtrack=edm > enough)
+            target = max(goal.at(point, step, edm, TARGET_POWER), source.noise_edm(point))
+            if edm <= target or edm <= (target := model.rounding_edm(point.x)):
+                return Descent(origin, model, point, step, edm, target)
+            accepted = 0.0 if source.is_cheap else goal.near_zero(point, step, edm, ACCEPTED_POWER)
+            trial = self._line_search(point, step, edm, source, may_backtrack=edm > accepted)
             if trial is None:
                 break
             # Far below the probes, the Hessian may be quite another.
             is_near = origin.f - trial.f <= model.probe_height / math.sqrt(EPS)
             if not is_near or (derivatives := source.derivatives(trial, model)) is None:
-                return Descent(origin, model, trial, step, edm, enough)
+                return Descent(origin, model, trial, step, edm, accepted)
             next_step, next_edm = model.newton_step(trial, derivatives)
             if not (next_edm < edm or trial.f < point.f):
                 break
             if not next_edm <= CONTRACTION * edm:  # which is all that a noisy gradient allows
                 noise = self._scale.noise
                 of_noise = min(noise.value, _DEVIATIONS**2 * model.noise_edm(noise.gradient))
-                return Descent(origin, model, trial, step, edm, max(enough, of_noise))
+                return Descent(origin, model, trial, step, edm, max(accepted, of_noise))
             point, step, edm = trial, next_step, next_edm
         else:
             return Descent(
-                origin, model, point, step, edm, goal.near_zero(point, step, edm, ENOUGH)
+                origin, model, point, step, edm, goal.near_zero(point, step, edm, ACCEPTED_POWER)
             )
         # The step has failed, which is no wonder if its promise was within the errors.
-        enough = max(enough, source.edm_error(point))
-        return Descent(origin, model, point, step, edm, enough, has_failed=True)
+        accepted = max(accepted, source.edm_error(point))
+        return Descent(origin, model, point, step, edm, accepted, has_failed=True)
 
     def lower_point(self, start: Point, descent: Descent, by_probes: bool) -> Point | None:
         """Return where the descent has led; with `by_probes`, beyond the lowest of all points."""

@@ -26,17 +26,18 @@ from lazytaylor._termination.classification import Classifier
 from lazytaylor._termination.decision import Decision, Ending
 from lazytaylor._termination.differences import MeasuredHessian
 from lazytaylor._termination.gauss_newton import GaussNewton
-from lazytaylor._termination.goal import AIM, ENOUGH, Goal
+from lazytaylor._termination.goal import ACCEPTED_POWER, TARGET_POWER, Goal
 from lazytaylor._termination.log_scale import leave_zero
 from lazytaylor._termination.newton import NewtonSearch
-from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.source import Descent, Finding, ModelSource
 
 _ATTEMPTS = 4  # models from one source
-_DEFERRALS = 2  # times that the engine may go on when a cheap model's Newton step has failed
-# Newton steps in a measured model finish in fewer calls than the engine's. So that check may come
-# early, when the predicted decrease is too large by this power of ftol. If it was too early, the
-# next waits for a prediction that is smaller by the second factor.
+_DEFERRALS = (
+    2  # times in a row that the engine may go on when a cheap model's Newton step has failed
+)
+# Newton steps in a measured model finish in fewer calls than the engine's. So that check is made
+# early, once the predicted decrease is within ftol^(−1/3) times the goal (1e4 times, by default).
+# It is tried again only at a 1e6 times smaller prediction, and never after one that was undecided.
 _EARLY_POWER, _EARLY_BACKOFF = -1 / 3, 1e6
 
 
@@ -70,7 +71,7 @@ class OptimalityCheck:
         goal, source = self._goal, self._sources[0]
         goal.observe(point)
         source.observe(point)
-        power = AIM if source.is_cheap else ENOUGH
+        power = TARGET_POWER if source.is_cheap else ACCEPTED_POWER
         if predicted <= max(goal.at(point, step, predicted, power), source.noise_edm(point)):
             return self.run(point)
         if source.is_cheap or predicted > self._early_below:
@@ -92,7 +93,7 @@ class OptimalityCheck:
         if is_early:
             self._early_below = 0.0
             return None
-        return self._classifier.dead_end(descent)
+        return self._classifier.unconfirmed(descent)
 
     def _check(self, source: ModelSource, start: Point, is_early: bool) -> Decision | _Undecided:
         """Run the four steps with one source of the model."""
@@ -100,8 +101,10 @@ class OptimalityCheck:
         for _ in range(_ATTEMPTS):
             # Step 1
             model = source.estimate(point, is_early)
-            if not isinstance(model, QuadraticModel):
-                return model or _Undecided(None)
+            if model is None:
+                return _Undecided(None)
+            if isinstance(model, Ending):  # a wrong gradient, or an overflow
+                return model
             # Step 2
             if lower := search.leave_saddle(point, model):
                 return classifier.unless_at_edge(lower)
@@ -118,15 +121,16 @@ class OptimalityCheck:
                 lower = leave_zero(self._tools, point, self._goal.margin(point))
                 return lower or classifier.stationary(descent, finding)
 
-            # The model has not explained f. A gain that is no greater than the probes' own
-            # differences may come from a fault of the oracle.
+            # The model has not explained f. If the check has clearly gained, the run goes on.
             by_probes = finding is Finding.LOWER_PROBE or not source.is_cheap
             lower = search.lower_point(start, descent, by_probes)
-            is_clear = lower and self._tools.evaluator.decrease(start, lower) > model.probe_height
-            fault = not is_clear and source.diagnose(descent, finding)
-            if isinstance(fault, Ending):
-                return fault
-            if not fault:
+            if lower and self._tools.evaluator.decrease(start, lower) > model.probe_height:
+                return classifier.unless_at_edge(lower)
+            # If not, a wrong derivative ends it, and new noise or finer differences repeat Step 1.
+            diagnosis = source.diagnose(descent, finding)
+            if isinstance(diagnosis, Ending):
+                return diagnosis
+            if not diagnosis:
                 return classifier.unless_at_edge(lower) if lower else _Undecided(descent)
         return _Undecided(descent)
 
@@ -134,5 +138,6 @@ class OptimalityCheck:
         """In a curved valley a Newton step fails where the engine's regularized one succeeds."""
         is_large = descent.edm > self._goal.margin(descent.point)
         has_failed = source.is_cheap and descent.has_failed and is_large
-        self._deferrals += has_failed
-        return has_failed and self._deferrals <= _DEFERRALS
+        if source.is_cheap:
+            self._deferrals = (self._deferrals + 1) % (_DEFERRALS + 1) if has_failed else 0
+        return has_failed and self._deferrals > 0

@@ -1,17 +1,19 @@
 """Whether a run is over, and why. The engine asks before each step and after it.
 
-=======================================  =======================  =================
-the run ends because                     status                   decided in
-=======================================  =======================  =================
-‖∇f‖ ≤ `tol`                             CONVERGED                gradient_test.py
-the decrease left is within `ftol`       CONVERGED                optimality.py
-of a plateau, a kink, an edge or noise   see there                classification.py
-a derivative contradicts the values      BAD_GRADIENT             gradient_check.py,
-                                                                  jacobian_check.py
-steps have stalled short of `tol`        NOISE, STALLED           stalls.py
-there is no minimum to be reached        UNBOUNDED, NOT_ATTAINED  divergence.py
-of `max_iter`                            MAX_ITER                 here
-=======================================  =======================  =================
+=====================================  ==========================  ===================
+the run ends because                   status                      decided in
+=====================================  ==========================  ===================
+‖∇f‖ ≤ `tol`                           CONVERGED                   gradient_test.py
+values cannot tell whether it is       NOISE, NOT_FINITE           gradient_test.py
+the decrease left is within `ftol`     CONVERGED                   optimality.py
+of a plateau, a kink, an edge, noise   STALLED, NOT_FINITE, NOISE  classification.py
+the gradient contradicts the values    BAD_GRADIENT                gradient_check.py
+a Jacobian contradicts the residuals   BAD_GRADIENT                gauss_newton.py
+steps have stalled                     NOISE, STALLED, NOT_FINITE  stalls.py
+there is no minimum to be reached      UNBOUNDED, NOT_ATTAINED     divergence.py
+of `max_iter`                          MAX_ITER                    here
+a baseline has ended by itself         STALLED                     _engine/baseline.py
+=====================================  ==========================  ===================
 
 All of these are returned as an `Ending`. Only what can happen in the middle of any evaluation is
 raised, as `Stop`: a spent budget of calls or time, a callback, or differences that cannot be taken.
@@ -37,12 +39,11 @@ from lazytaylor._termination.gradient_test import (
 from lazytaylor._termination.optimality import OptimalityCheck
 from lazytaylor._termination.stalls import StallWatch
 
-MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
-
+_MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
 _LATE = 1e-8  # of the decrease so far: a prediction that marks the end of a run
 _MANY_CHECKS = 3  # that have found a lower point
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
-_CRAWLING = (
+_SLOW_PROGRESS_HINT = (
     "But the steps have kept coming to a halt where f could still decrease, as they do along a "
     "kink (of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."
 )
@@ -63,10 +64,10 @@ class Termination:
         self._max_iter = math.inf if max_iter is None else max_iter
         self._optimality = None if ftol is None else OptimalityCheck(tools, ftol)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
-        self._divergence = DivergenceWatch(tools, bool(tools.setting.loss) and ftol is not None)
-        self._iterations = self._restarts = self._failed_checks = 0
-        self._tested: Array | None = None  # the last gradient that was compared with `tol`
-        self._is_stalled = False
+        self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
+        self._iterations = self._restarts = self._checks_that_found_lower = 0
+        self._handled_gradient: Array | None = None  # the last that needs no test by `tol`
+        self._check_is_forced = False  # whatever the next step predicts
 
     def at_start(self, point: Point) -> Ending | Point:
         """Return an ending if the start meets `tol`, and otherwise the point to begin from."""
@@ -76,7 +77,7 @@ class Termination:
 
     def before_step(self, x: Point, is_best: bool, target: Array, predicted: float) -> Decision:
         """Decide before a call is spent on the step from x to `target`."""
-        if x.gradient is not self._tested and (decision := self._check_tol(x)):
+        if x.gradient is not self._handled_gradient and (decision := self._check_tol(x)):
             return decision
         return self.check_iterations() or (
             self._check_ftol(x, target, predicted) if is_best else None
@@ -87,15 +88,7 @@ class Termination:
         self._iterations += accepted
         if accepted and (decision := self._check_trial(step, best)):
             return decision
-        if ending := self._divergence.check(step.origin, best):
-            return ending
-        outcome = self._check_progress(step, best)
-        if isinstance(outcome, Ending):
-            return outcome
-        if outcome and self._restarts < MOST_RESTARTS:
-            self._restarts += 1
-            return Restart()
-        return None
+        return self._divergence.check(step.origin, best) or self._handle_slow_progress(step, best)
 
     def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
         """Decide for a baseline, which cannot be handed a lower point. `best` is from before."""
@@ -117,8 +110,8 @@ class Termination:
 
     def explained(self, ending: Ending) -> Ending:
         """Add the likely cause to the message of a spent budget."""
-        if ending.status in _SPENT and self._failed_checks >= _MANY_CHECKS:
-            return replace(ending, message=f"{ending.message} {_CRAWLING}")
+        if ending.status in _SPENT and self._checks_that_found_lower >= _MANY_CHECKS:
+            return replace(ending, message=f"{ending.message} {_SLOW_PROGRESS_HINT}")
         return ending
 
     def check_iterations(self) -> Ending | None:
@@ -128,10 +121,13 @@ class Termination:
         return Ending(Status.MAX_ITER, message)
 
     def _check_trial(self, step: Step, best: Point) -> Decision:
-        """A stationary point above the block's start is no solution, but a plateau."""
+        """Test `tol` at an accepted point.
+
+        One above the block's start is skipped: if it is stationary, the run has strayed there.
+        """
         start_f = best.f + step.block_decrease
         if self._tol is None or step.trial.f > start_f + self._tools.noise.floor(start_f):
-            self._tested = step.trial.gradient
+            self._handled_gradient = step.trial.gradient
             return None
         decision = self._check_tol(step.trial)
         if isinstance(decision, Ending) and decision.is_success and self._tools.scale.has_gradient:
@@ -142,17 +138,17 @@ class Termination:
         if self._tol is None:
             return None
         ending = check_gradient_norm(self._tools, point, self._tol)
-        self._tested = point.gradient
+        self._handled_gradient = point.gradient
         return self._with_curvature(ending)
 
     def _check_ftol(self, point: Point, target: Array, predicted: float) -> Decision:
         if self._optimality is None:
             return None
-        if self._is_stalled:
-            self._is_stalled, decision = False, self._optimality.run(point)
+        if self._check_is_forced:
+            self._check_is_forced, decision = False, self._optimality.run(point)
         else:
             decision = self._optimality.run_if_due(point, target - point.x, predicted)
-        self._failed_checks += isinstance(decision, Point)
+        self._checks_that_found_lower += isinstance(decision, Point)
         solution = decision.point if isinstance(decision, Ending) and decision.is_success else None
         if solution and solution.gradient is None:  # the result reports one
             self._tools.evaluator.complete(solution, up_to=1)
@@ -163,19 +159,28 @@ class Termination:
             return check_curvature(self._tools, decision, self._curvature_tol)
         return decision
 
-    def _check_progress(self, step: Step, best: Point) -> Ending | bool:
-        """Return an ending at a dead end, or whether the derivatives have just been improved."""
+    def _handle_slow_progress(self, step: Step, best: Point) -> Ending | Restart | None:
+        """Improve the derivatives if they have spoilt this step, and deal with a stall."""
         tools, origin, move = self._tools, step.origin, step.trial.x - step.origin.x
         is_late = step.proposal.predicted <= _LATE * tools.scale.decrease(best.f)
         if self._optimality and is_late and tools.gradient_error.is_too_coarse(origin, move):
-            self._is_stalled = True  # the optimality check's own differences will do for the rest
-            return False
+            self._check_is_forced = True  # its own differences will do for the rest
+            return None
         if tools.gradient_error.reduce_if_due(origin, move, best):
-            return True
+            return self._restart()
         if not step.decrease > 0 and tools.step_noise.explains(origin, step.trial):
-            return True
-        is_stalled = self._stalls.is_stalled(step, best)
-        if is_stalled is True and self._optimality:
-            self._is_stalled = True
-            return False
-        return self._stalls.diagnose(best) if is_stalled is True else is_stalled
+            return self._restart()
+        if isinstance(stall := self._stalls.is_stalled(step, best), Ending):
+            return stall
+        if not stall:
+            return None
+        if self._optimality:
+            self._check_is_forced = True
+            return None
+        if isinstance(diagnosis := self._stalls.diagnose(best), Ending):
+            return diagnosis
+        return self._restart() if diagnosis else None
+
+    def _restart(self) -> Restart | None:
+        self._restarts += 1
+        return Restart() if self._restarts <= _MOST_RESTARTS else None

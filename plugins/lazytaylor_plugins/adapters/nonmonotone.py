@@ -34,7 +34,9 @@ class NonmonotoneAdapter(RadiusAdapter):
     def start(self, setting: Setting) -> None:
         super().start(setting)
         has_jacobian = setting.loss is not None and setting.oracle_order > 0
-        self._has_matrix = setting.order == 2 and (setting.has_approx_hess or has_jacobian)
+        self._has_matrix = setting.order == 2 and (
+            setting.structure.kind == "approx_hess" or has_jacobian
+        )
 
     def plan(self, point: Point) -> Block:
         self._block_decrease, self._uphill, self._first_uphill_length = 0.0, 0, math.inf
@@ -45,7 +47,11 @@ class NonmonotoneAdapter(RadiusAdapter):
         return decrease > 0
 
     def _first_radius(self, model: Model) -> float:
-        return _FIRST_RADIUS if self.setting.has_approx_hess else super()._first_radius(model)
+        return (
+            _FIRST_RADIUS
+            if self.setting.structure.kind == "approx_hess"
+            else super()._first_radius(model)
+        )
 
     def _ratio_test(self, step: Step, ratio: float) -> Verdict:
         if not self._has_matrix:
@@ -82,7 +88,7 @@ def _merit_ratio(step: Step, at_origin: Array, at_trial: Array) -> float:
     shift, scale = _SHIFT * predicted / s.dot(s), np.ones(s.size) if scale is None else scale
 
     def newton_decrease(gradient: Array, point: Point, matrix: Array) -> float:
-        units = scale if point.box is None else scale * ~point.box.holds(point.x, gradient)
+        units = scale if point.box is None else scale * ~point.box.active(point.x, gradient)
         values, vectors, _ = eigh(units[:, None] * matrix * units)
         components = np.where(units, gradient, 0.0).dot(vectors)
         return float(components.dot(components / (np.abs(values) + shift))) / 2

@@ -14,7 +14,8 @@ _LIPSCHITZ_RANGE = (1e-150, 1e150)  # so that σ and its powers stay floats
 
 def probes(setting: Setting) -> int:
     """Return the calls for one tensor by differences: the paper's n."""
-    return setting.n if setting.hess_calls is None else setting.hess_calls
+    structure = setting.structure
+    return (structure.colours or 0) if structure.kind == "sparse_hess" else setting.n
 
 
 def bounded(lipschitz: float) -> float:

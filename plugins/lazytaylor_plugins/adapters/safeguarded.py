@@ -57,7 +57,7 @@ class Safeguard(StepSizeAdapter):
         axes = setting.order + (setting.oracle_order == 0)  # from values the probes take more room
         dense = setting.n**axes <= self.max_entries or setting.order == 1
         self._approximator: TensorApproximator = SymmetrizedFD() if dense else Zero()
-        if setting.hess_calls is not None:
+        if setting.structure.kind == "sparse_hess":
             self._approximator = SparseFD()
         length = self.block_length or (None if self._approximator.accurate else 1)
         self._paper = PaperAdapter(block_length=length)

@@ -47,7 +47,7 @@ class Fisher(TensorApproximator):
     barrier: bool = True
 
     def refusal(self, setting: Setting) -> str | None:
-        if not setting.has_approx_hess:
+        if setting.structure.kind != "approx_hess":
             return "it needs approx_hess, or an oracle that has one"
         return None if setting.order == 2 else f"it needs order=2, not {setting.order}"
 
@@ -63,7 +63,7 @@ class Fisher(TensorApproximator):
         matrix = self._bfgs.matrix if self._bfgs.is_used else matrix
         gradient = point.derivatives[1]
         if point.box is not None:
-            active = point.box.holds(point.x, gradient)
+            active = point.box.active(point.x, gradient)
             room = np.where(active | (gradient == 0), np.inf, point.box.room(point.x, -gradient))
             barrier = _BARRIER * np.abs(gradient) / np.maximum(room, _LEAST_DISTANCE * scale)
             matrix = matrix + np.diag(self.barrier * barrier)

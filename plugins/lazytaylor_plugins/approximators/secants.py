@@ -98,7 +98,7 @@ def absolute(tensor: Tensor, point: Point) -> Tensor:
     """
     convex = tensor
     if point.box is not None:
-        active = point.box.holds(point.x, point.derivatives[1])
+        active = point.box.active(point.x, point.derivatives[1])
         if 0 < np.count_nonzero(active) < active.size:
             if _is_positive(tensor):
                 return tensor

@@ -38,10 +38,10 @@ class SparseFD(TensorApproximator):
         if setting.order != 2:
             return f"it needs order=2, not {setting.order}"
         needs = "it needs hess_sparsity, hessp, or a hess that returns a sparse matrix"
-        return needs if setting.hess_calls is None else None
+        return needs if setting.structure.kind != "sparse_hess" else None
 
     def memory(self, setting: Setting) -> int:
-        return 8 * 8 * setting.n * (1 + (setting.hess_calls or 0))
+        return 8 * 8 * setting.n * (1 + (setting.structure.colours or 0))
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         return oracle.hessian(point, block.fd_step)
@@ -73,7 +73,9 @@ class SparseSecants(SparseFD):
         self._tensor: UpdatedTensor
         self._made = 0
         self._fallback: LBFGS | None = None
-        self._lifetime = _STEPS_PER_ROUND * math.ceil((setting.hess_calls or 0) / setting.workers)
+        self._lifetime = _STEPS_PER_ROUND * math.ceil(
+            (setting.structure.colours or 0) / setting.workers
+        )
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         if self._made_at is None:

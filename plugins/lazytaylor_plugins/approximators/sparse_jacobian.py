@@ -29,15 +29,15 @@ class SparseJacobian(ResidualApproximator):
     lazy: bool = True
 
     def refusal(self, setting: Setting) -> str | None:
-        if not setting.has_sparse_jacobian:
+        if setting.structure.kind != "sparse_squares":
             return "it needs residuals with jac_sparsity, or with a Jacobian"
         return None if setting.order == 1 else f"it needs order=1, not {setting.order}"
 
     def memory(self, setting: Setting) -> int:
-        return 8 * 32 * setting.n * (1 + (setting.jac_calls or 0))
+        return 8 * 32 * setting.n * (1 + (setting.structure.colours or 0))
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
-        self._first_f, self._calls = point.f, 1 + (self.setting.jac_calls or 0)
+        self._first_f, self._calls = point.f, 1 + (self.setting.structure.colours or 0)
         return self._tensor(point, self._fresh_jacobian(point, oracle), None, self._scale(point))
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
@@ -56,7 +56,7 @@ class SparseJacobian(ResidualApproximator):
         )
 
     def _is_worth_keeping(self, origin: Point, trial: Point) -> bool:
-        if not (self.lazy and self.setting.workers <= (self.setting.jac_calls or 0)):
+        if not (self.lazy and self.setting.workers <= (self.setting.structure.colours or 0)):
             return False
         mean_rate = np.log(np.divide(self._first_f, trial.f)) / self._calls
         return bool(np.log(np.divide(origin.f, trial.f)) >= max(mean_rate, _LEAST_RATE))

@@ -25,7 +25,11 @@ class Levenberg(SubproblemSolver):
     certifies = False
 
     def refusal(self, setting: Setting) -> str | None:
-        return None if setting.has_sparse_jacobian else "it needs approximator=sparse_jacobian"
+        return (
+            None
+            if setting.structure.kind == "sparse_squares"
+            else "it needs approximator=sparse_jacobian"
+        )
 
     def solve(self, model: Model) -> Proposal:
         tensor = model.tensor
