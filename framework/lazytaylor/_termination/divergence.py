@@ -3,8 +3,8 @@
 Either f decreases without limit, or it approaches a limit while some variables grow without one.
 The second happens in a fit whose data favour a limiting form of the model, such as a straight line
 for a saturation curve. Let u = 1/x, so that the limit is u = 0, and let the linearized fit be best
-at u*. The Gauss–Newton step is then δx = (1 − u*/u)·x. If u* > 0 the minimum is attained, and δx/x is
-below 1 and shrinks. Otherwise δx/x is above 1 and grows.
+at u*. The Gauss–Newton step is then δx = (1 − u*/u)·x. If u* > 0 the minimum is attained, and δx/x
+is below 1 and shrinks. Otherwise δx/x is above 1 and grows.
 
 That test may cost a Jacobian. So it is made only when some variable has gone far, and the decrease
 of χ², m·Δf/f for m residuals, has become too small to mean anything to the data.

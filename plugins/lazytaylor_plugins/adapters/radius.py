@@ -37,7 +37,7 @@ _GROWTH = 2.0
 SHRINK = 0.25  # Δ over the length of a poor step
 _SHRINK_STALE = 0.8  # a lazy Jacobian is more often at fault than the length
 _MAX_SIZE = 10.0  # units of a variable, in the first Δ: a larger size is a mere offset
-_FROM_VALUES = 0.4  # of the first Δ: a further step then costs little beside the probes
+_FROM_VALUES = 0.5  # of the first Δ: a further step then costs little beside the probes
 
 
 @dataclass
