@@ -4,6 +4,7 @@ name: the modules of this package are not public."""
 from collections.abc import Mapping
 
 from lazytaylor import hookimpl
+from lazytaylor_plugins._moved import register_old_names
 from lazytaylor_plugins.adapters.paper import FixedAdapter, PaperAdapter
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
@@ -118,3 +119,6 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "safeguarded_radius": SafeguardedRadius,
         "safeguarded_valley": SafeguardedValley,
     }
+
+
+register_old_names()

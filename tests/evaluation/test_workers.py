@@ -85,7 +85,7 @@ def test_fast_sends_a_trial_point_with_its_probes(gradient):
         everyone.wait()
         return (rosen(x), rosen_der(x)) if gradient else rosen(x)
 
-    result = lt.minimize(together, X0, jac=gradient, workers=X0.size + 1, max_iter=10)
+    result = lt.minimize(together, X0, jac=gradient, workers=X0.size + 1, max_iter=10, tol=0)
     assert result.ncalls == result.nrounds * (X0.size + 1) and result.nit == 10
 
 

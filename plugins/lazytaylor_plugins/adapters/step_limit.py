@@ -27,24 +27,24 @@ class StepLimit:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._longest = (0.0, 0.0)
-        self._last: Step | None = None
+        self._trusted: tuple[float, float] | None = None  # by the last step's third-order term
 
     def extend(self, step: Step) -> None:
         """Record an accepted step."""
-        self._last = step
         plain, scaled = _lengths(step.model.tensor.scale, step.proposal.step)
         self._longest = max(plain, self._longest[0]), max(scaled, self._longest[1])
+        factor = _extrapolation(step)
+        self._trusted = factor * plain, factor * scaled
 
     def excess(self, scale: Array | None, step: Array) -> float:
         """Return the step's length over the maximum."""
-        if self._last is None:
+        if self._trusted is None:
             return self._first_excess(scale, step)
         plain, scaled = _lengths(scale, step)
         excess = max(plain / self._longest[0], scaled / self._longest[1]) / _GROWTH
         if excess <= 1:
             return excess
-        last = _lengths(self._last.model.tensor.scale, self._last.proposal.step)
-        return min(excess, max(plain / last[0], scaled / last[1]) / _extrapolation(self._last))
+        return min(excess, max(plain / self._trusted[0], scaled / self._trusted[1]))
 
     def _first_excess(self, scale: Array | None, step: Array) -> float:
         first_step, x_scale = self._setting.first_step, self._setting.x_scale

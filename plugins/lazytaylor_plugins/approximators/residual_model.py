@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,6 +119,11 @@ class ResidualTensor(Tensor):
         self.value, self._loss_gradient, _ = self.loss(self.residuals)
         self._is_plain = self._loss_gradient is self.residuals  # the loss is ½‖r‖²
         self.first_gradient: Array = self.units * (self._loss_gradient @ self.jacobian)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        renamed = {"bends": "hessians", "stretch": "units"}  # since release f679d13
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
+        self.__post_init__()
 
     @property
     def is_quadratic(self) -> bool:

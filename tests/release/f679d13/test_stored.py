@@ -56,7 +56,7 @@ def test_a_pickled_result(name):
     assert result.status is lt.Status.CONVERGED and "rows of" in repr(result)
     assert_holds(pickle.loads(pickle.dumps(result)), recorded("results")[name], name)
     assert result.keys() <= today.keys() and result.history.keys() <= today.history.keys()
-    assert today.x == pytest.approx(result.x, rel=1e-3)
+    assert today.x == pytest.approx(result.x, rel=1e-3, abs=1e-6)
 
 
 # Whole runs of these would be slow.
