@@ -47,7 +47,8 @@ def test_the_default_job_is_solved_and_tracked(tmp_path):
         "fast on alpha_pinene",
     )
     chosen = {"order": "2", "approximator": "residual_secants", "adapter": "safeguarded_valley"}
-    assert {"method": "fast_squares", "requested_method": "fast", **chosen}.items() <= data.params.items()
+    chosen |= {"method": "fast_squares", "requested_method": "fast"}
+    assert chosen.items() <= data.params.items()
     assert data.tags["version.numpy"] and data.tags["lazytaylor.status"] == "converged"
     assert data.metrics["f"] == expected.fun
     assert data.metrics["calls_order_0"] == expected.ncalls

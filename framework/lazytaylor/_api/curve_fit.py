@@ -3,21 +3,18 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 from scipy.optimize import OptimizeWarning
 
+from lazytaylor._api.curve import Curve
 from lazytaylor._api.least_squares import as_bounds, least_squares
 from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import amount, function
-from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import real_array
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
 
@@ -92,7 +89,7 @@ def curve_fit(
         raise UsageError("a parameter that is fixed needs its value in p0")
     xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
     by_columns = bool(options.pop("col_deriv", False))
-    curve = _Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)
+    curve = Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)
     result = least_squares(
         curve,
         _default_start(f, bounds) if p0 is None else p0,
@@ -114,41 +111,6 @@ def curve_fit(
         warnings.warn(message, OptimizeWarning, stacklevel=2)
     result.fvec = result.fun
     return (result.x, result.cov, *((result, result.message, 1) if full_output else ()))
-
-
-@dataclass
-class _Curve:
-    """The residuals, in units of their `deviations`: a vector, or a Cholesky factor."""
-
-    f: Callable[..., Any]
-    jac: Any
-    xdata: Any
-    ydata: Array
-    deviations: Array | None
-    by_columns: bool
-
-    def __post_init__(self) -> None:
-        self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
-
-    def __call__(self, parameters: Array) -> Array:
-        model = real_array(self.f(self.xdata, *parameters), "residuals", copy=None)
-        if model.shape != self.ydata.shape and 1 not in (model.size, self.ydata.size):
-            shapes = f"f returns shape {model.shape}, but ydata has shape {self.ydata.shape}"
-            raise UsageError(shapes)
-        return self._whitened((model - self.ydata).ravel())
-
-    def jacobian(self, parameters: Array) -> Array:
-        found = densified(real_array(self.jac(self.xdata, *parameters), "jacobian"))
-        return self._whitened(found.T if self.by_columns else found)
-
-    def _whitened(self, rows: Array) -> Array:
-        if self.deviations is None:
-            return rows
-        if self.deviations.ndim == 2:
-            return np.asarray(
-                solve_triangular(self.deviations, rows, lower=True, check_finite=False)
-            )
-        return np.asarray((rows.T / self.deviations).T)
 
 
 def _data(

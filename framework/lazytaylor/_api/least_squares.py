@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult
 
+from lazytaylor._api.curve import Curve
 from lazytaylor._api.launch import launch
 from lazytaylor._api.options import FitOptions, RunOptions, takes_run_options
 from lazytaylor._api.run import wrap_callback
@@ -133,6 +134,7 @@ def least_squares(
     )
     assembly = Assembly(plugin_manager(chosen.listeners), {})
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    curve = fun.data if isinstance(fun, Curve) else None
     oracle: Oracle
     if not isinstance(fun, Oracle | str):
         if x0 is None and isinstance(bounds, tuple | list) and all(map(np.isscalar, bounds)):
@@ -151,7 +153,7 @@ def least_squares(
     if oracle.sum_of_squares is None:
         raise UsageError(f"oracle={assembly.config['oracle']} has no residuals; use minimize")
     most_steps = None if max_nfev is None else count("max_nfev", max_nfev, 1)
-    fit = FitOptions(absolute_sigma, most_steps, diff_step, jac_sparsity)
+    fit = FitOptions(absolute_sigma, most_steps, diff_step, jac_sparsity, curve)
     result = launch(oracle, x0, chosen, assembly, fit)
     if count("verbose", int(verbose) if isinstance(verbose, bool) else verbose, 0):
         print(summary(result))

@@ -15,6 +15,7 @@ from lazytaylor._core.checks import amount, count, flag, function, length, share
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.status import UsageError
+from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._evaluation.workers import MapLike
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -110,6 +111,7 @@ class FitOptions(NamedTuple):
     max_nfev: int | None = None
     diff_step: ArrayLike | None = None
     jac_sparsity: Any = None
+    curve: CurveData | None = None
 
 
 def takes_run_options(entry: _Function) -> _Function:

@@ -79,10 +79,12 @@ class Run:
         options, counter = self._options, self._counter(journal)
         self._workers.start_clock()
         early_error, setting = self._see_first_matrix(counter), self._setting
-        tools = Toolkit.of(counter, setting, self._problem.pattern, self._groups, self._diff_step)
+        curve = self._fit.curve if self._fit and not self._variables.has_logs else None
+        patterns = self._problem.pattern, self._groups
+        tools = Toolkit.of(counter, setting, *patterns, self._diff_step, curve)
         maker = ResultMaker(tools, self._problem.layout, self._covariance(tools), options.start)
         recorder = self._recorder(tools, maker, hooks)
-        termination = Termination(tools, self._tolerances, options.max_iter)
+        termination = Termination(tools, self._tolerances, options.max_iter, options.ftol is None)
 
         def finish(ending: Ending) -> OptimizeResult:
             result = maker.result(termination.explained(ending), recorder)

@@ -128,6 +128,8 @@ class Step:
         if not math.isfinite(trial.f) or trial.gradient is None:
             return arrived & (not trial.finite)
         usual = abs(trial.f - origin.f) + self.proposal.predicted
+        if trial.gradient.dot(move) <= _SINGULAR_DERIVATIVE * usual:
+            return np.zeros_like(arrived)
         return arrived & ~(trial.gradient * move <= _SINGULAR_DERIVATIVE * usual)
 
 

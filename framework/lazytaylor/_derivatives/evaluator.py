@@ -162,10 +162,24 @@ class CountedEvaluator(Evaluator):
         self._revision += 1
 
     def refine_jacobian(self, point: Point) -> bool:
-        """Have this Jacobian and later ones made by central differences, if they are not yet."""
-        if is_refined := self._jacobians.use_central():
+        """Have this Jacobian and later ones made more accurately, if that can be done."""
+        if is_refined := self._jacobians.refine():
             point.jacobian = None
         return is_refined
+
+    def doubt_jacobian(self, point: Point) -> bool:
+        """Have a Jacobian that has mispredicted a step made anew, if its linear parameters were a
+        guess or if it is spoilt by noise. Return whether noise was found."""
+        if (jacobian := point.jacobian) is None:
+            return False
+        is_noise = False
+        if self._jacobians.drop_guess() or (is_noise := self._jacobians.are_noise(point, jacobian)):
+            point.jacobian = None
+        return is_noise
+
+    def set_jacobian(self, point: Point, nearby: Point) -> None:
+        """Give a point the Jacobian of one that is too near for the difference to matter."""
+        point.jacobian = nearby.jacobian
 
     def central_gradient(self, point: Point) -> Array:
         if self._jacobians.are_sparse:

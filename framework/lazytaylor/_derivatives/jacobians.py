@@ -2,7 +2,8 @@
 
 The steps are those of steps.py. Variable i changes r by Vᵢ before r curves, so its length is
 Lᵢ = Vᵢ/‖Jᵢ‖, and ηᵢ is the error of r divided by Vᵢ. The column norms ‖Jᵢ‖ are those of the last
-Jacobian. A column whose step then turns out to be far off is taken again.
+Jacobian. A column whose step then turns out to be far off is taken again. Central differences also
+show in which variables r is linear. There Vᵢ is infinite, and the step is as long as is safe.
 """
 
 import math
@@ -17,6 +18,7 @@ from lazytaylor._core.sparse import Sparse, densified, is_sparse, times_columns
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array, Mask, is_finite, norm
 from lazytaylor._derivatives.colouring import ColumnGroups, grouped
+from lazytaylor._derivatives.linear_parameters import CurveData, LinearParameters
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale, generic_weights
@@ -31,7 +33,7 @@ _FAR_OFF = 300.0  # a step that is too long or too short by this factor is taken
 _GROWTH = 100.0  # of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.max_move`
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
-_NOISY = 1e-3  # the relative error of a first Jacobian beyond which the noise is measured
+_NOISY = 1e-3  # the relative error of a Jacobian beyond which the noise is measured
 _INCOMPLETE = 1e-4  # the same, beyond which a pattern is taken to miss entries
 _LARGEST_DENSE = 25_000_000  # entries of a Jacobian that can do without its pattern
 
@@ -44,6 +46,8 @@ def column_norms(matrix: Array | Sparse) -> Array:
 
 class Jacobians:
     """`groups` is the user's `jac_sparsity`, and `least_shares` the least steps relative to x.
+
+    With a `curve`, some columns may follow from others (linear_parameters.py).
 
     Attributes
     ----------
@@ -63,6 +67,7 @@ class Jacobians:
         setting: Setting,
         groups: ColumnGroups | None,
         least_shares: Array | None,
+        curve: CurveData | None,
     ) -> None:
         self.are_given = setting.oracle_order > 0
         self.are_sparse = setting.structure.kind == "sparse_squares"
@@ -78,6 +83,11 @@ class Jacobians:
         self._steps = np.zeros(setting.n)  # of the last differences
         self._next_steps: Array | None = None
         self._assumed_noise = 0.0  # by those steps
+        self._curve = curve
+        self._guess: LinearParameters | None = None  # for the next Jacobian
+        self._has_derived_columns = False  # the last one
+        self._is_noise_tested = False
+        self._is_curved = np.zeros(setting.n, bool)  # as a second difference has shown
 
     @property
     def are_in_use(self) -> bool:
@@ -100,9 +110,6 @@ class Jacobians:
         if jacobian is not None and not self._has_noise_changed:
             return jacobian
         jacobian = self._by_differences(point)
-        if self.count == 1 and self._errs(point, jacobian, _NOISY) and self.finds_more_noise(point):
-            self._norms = None  # they were all noise
-            jacobian = self._by_differences(point)
         # Every time, since an entry may have been 0 so far, and its error would pass for noise.
         if self._groups and np.any(self._norms) and self._errs(point, jacobian, _INCOMPLETE, True):
             self._drop_pattern(self._groups)
@@ -113,12 +120,30 @@ class Jacobians:
         """Return it as this run holds Jacobians: sparse or dense."""
         return sparse.csr_array(jacobian) if self.are_sparse else densified(jacobian)
 
-    def use_central(self) -> bool:
-        """Go over to central differences. Return False if nothing better is to be had."""
+    def refine(self) -> bool:
+        """Probe every column next time; or if the last Jacobian did, go over to central
+        differences. Return False if nothing better is to be had."""
+        if self.drop_guess():
+            return True
         if self.are_given or self.are_central:
             return False
-        self.are_central, self._next_steps = True, None
+        self.are_central, self._next_steps, self._guess = True, None, None
         return True
+
+    def drop_guess(self) -> bool:
+        """Return whether the last Jacobian has columns that were not probed. The next will not."""
+        if self._has_derived_columns:
+            self._guess = None
+        return self._has_derived_columns
+
+    def are_noise(self, point: Point, jacobian: Array) -> bool:
+        """Return whether unknown noise has spoilt this point's differences. It is tested once."""
+        if self.are_given or self._is_noise_tested or self._guess:  # noise meets no identity
+            return False
+        self._is_noise_tested = True
+        if is_noise := self._errs(point, jacobian, _NOISY) and self.finds_more_noise(point):
+            self._norms = None
+        return is_noise
 
     def finds_more_noise(self, point: Point) -> bool:
         """Measure the noise. Return whether there is significantly more than was known."""
@@ -171,6 +196,7 @@ class Jacobians:
             return None
         steps = self._feasible(x, self._next_steps)
         probes = grouped(self._groups.colours, steps) if self._groups else np.diag(steps)
+        probes = probes[self._guess.probed] if self._guess else probes
         return x + (np.vstack([probes, -probes]) if self.are_central else probes)
 
     @property
@@ -210,14 +236,20 @@ class Jacobians:
             steps = self._first_steps(x)
             if self._norms is not None:
                 steps = np.minimum(self._best_steps(point, self._norms, steps)[0], longest)
-        steps, again, jacobian = self._feasible(x, steps), np.ones(x.size, bool), None
+        steps, jacobian, guess = self._feasible(x, steps), None, self._guess
+        again = guess.probed if guess else np.ones(x.size, bool)
         for rounds_left in reversed(range(_ROUNDS)):
             jacobian = self._with_columns(jacobian, point, steps, again)
+            if guess:
+                guess.fill(jacobian, x, self.residuals(point))
             norms, sizes, error = self._measure(jacobian), np.abs(steps), self.residual_error(point)
             if np.count_nonzero(is_zero := norms * sizes <= _VISIBLE * error):
                 jacobian = times_columns(jacobian, np.where(is_zero, 0.0, 1.0))
                 norms = self._measure(jacobian)
             best, variations = self._best_steps(point, norms, _GROWTH * sizes)
+            if self.are_central:
+                is_linear = ~(self._is_curved | is_zero)
+                best[is_linear] = variations[is_linear] = np.inf
             best = np.minimum(best, longest)
             far_off = _FAR_OFF if np.count_nonzero(norms) else 2.0  # rounded outputs, or odd units
             if is_finite(norms) and norm(np.log(best / sizes)) <= math.log(far_off):
@@ -228,6 +260,8 @@ class Jacobians:
             )
             if not (again.any() and rounds_left):
                 break
+            if guess:
+                again, guess = again | ~guess.probed, None
             retried = np.where(outside, _RETREAT * steps, np.copysign(best, steps))
             steps = np.where(again, self._feasible(x, retried), steps)
         if not is_finite(norms):
@@ -239,6 +273,14 @@ class Jacobians:
             )
         changes = sizes * norms
         self.errors = error / changes + (changes / variations) ** (1 + self.are_central)
+        if guess:
+            errors = self.errors * norms * guess.probed
+            guess.fill_errors(errors, x, error)
+            self.errors = errors / norms + EPS
+        elif self._curve and not (self.are_central or self._groups):
+            residuals = self.residuals(point)
+            self._guess = LinearParameters.guess(self._curve, x, residuals, jacobian, norms)
+        self._has_derived_columns = guess is not None
         self._steps, self._next_steps, self.count = steps, best, self.count + 1
         self._assumed_noise = self._noise.residuals
         return self.converted(jacobian)
@@ -250,11 +292,14 @@ class Jacobians:
         if self._groups:
             changes = self._changes(point, self._groups.probes(steps, which))
             return self._groups.with_columns(jacobian, changes, steps, which)
-        if jacobian is None:
+        if jacobian is None and which.all():
             changes = self._changes(point, np.diag(steps)).T
             changes /= steps
             return changes
-        jacobian[:, which] = self._changes(point, np.diag(steps)[which]).T / steps[which]
+        if jacobian is None:
+            jacobian = np.zeros((steps.size, self.residuals(point).size)).T
+        if which.any():
+            jacobian[:, which] = self._changes(point, np.diag(steps)[which]).T / steps[which]
         return jacobian
 
     def _changes(self, point: Point, probes: Array) -> Array:
@@ -266,7 +311,10 @@ class Jacobians:
         if not self.are_central:
             changes -= residuals
         else:
-            for ahead, behind in zip(changes, found[len(probes) :], strict=True):
+            visible = _VISIBLE * self.residual_error(point)
+            for probe, ahead, behind in zip(probes, changes, found[len(probes) :], strict=True):
+                if not norm(ahead + behind - 2 * residuals) <= visible:
+                    self._is_curved |= probe != 0
                 ahead[:] = (ahead - behind) / 2 if is_finite(behind) else ahead - residuals
         return changes
 
@@ -284,7 +332,7 @@ class Jacobians:
         # r is taken to curve once it has changed by its first norm, or a variable by its size.
         most = max(self._first_norm, _LEAST_VARIATION * error)
         least = min(_AMPLE_VARIATION * error, self._first_norm if scale.noise.residuals else np.inf)
-        variations = np.maximum(np.minimum(norms * scale.size(x), most), least)
+        variations = np.maximum(np.minimum(norms * scale.size(x), most or np.inf), least)
         lengths, precisions = variations / norms, error / variations
         steps = difference_steps(x, lengths, precisions, central=self.are_central)
         if not (error > 0 and is_finite(steps)):

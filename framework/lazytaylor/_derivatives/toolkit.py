@@ -10,6 +10,7 @@ from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.gradient_error import GradientError
 from lazytaylor._derivatives.hessians import Hessians
 from lazytaylor._derivatives.jacobians import Jacobians
+from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale
@@ -39,11 +40,12 @@ class Toolkit:
         hess_pattern: Substitution | None = None,
         jac_pattern: ColumnGroups | None = None,
         diff_step: Array | None = None,
+        curve: CurveData | None = None,
     ) -> Self:
         noise = NoiseModel(counter.precision)
         scale = Scale(noise, setting)
         prober = Prober(counter, scale)
-        jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step)
+        jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step, curve)
         hessians = Hessians(counter, scale, hess_pattern)
         evaluator = CountedEvaluator(counter, setting, scale, prober, jacobians, hessians)
         gradient_error = GradientError(evaluator, setting, scale, prober, jacobians)

@@ -7,6 +7,7 @@ a minimum              CONVERGED     the EDM meets its goal, and no probe is low
 with flat directions   CONVERGED     the same, and the message names them
 as near as is known    CONVERGED     the Newton step fails, and promised little more than the
                                      probes around the point have risen
+an endless valley      NOT_ATTAINED  f has converged, but some variables keep growing
 a plateau              STALLED       f is flat in every direction
 a kink                 STALLED       second differences shrink as h, not as h²
 the domain's edge      NOT_FINITE    a probe has no value
@@ -28,6 +29,7 @@ from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 from lazytaylor._termination.quadratic import RESOLVED
@@ -63,12 +65,16 @@ class Classifier:
     def __init__(self, tools: Toolkit, goal: Goal) -> None:
         self._tools, self._goal = tools, goal
         self._scale, self._noise, self._prober = tools.scale, tools.noise, tools.prober
+        self._runaway_check = RunawayCheck(tools, goal)
+
+    def observe(self, point: Point) -> None:
+        self._runaway_check.observe(point)
 
     def stationary(self, descent: Descent, finding: Finding) -> Ending:
         """Classify a point where the EDM is negligible and no probe is lower."""
-        failure = None
+        failure = self._runaway(descent)
         if not descent.point.f == 0 < self._scale.first_f:  # no loss can improve on 0
-            failure = self._plateau(descent)
+            failure = failure or self._plateau(descent)
             if finding is not Finding.CONFIRMED:
                 failure = failure or self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or self._minimum(descent))
@@ -107,6 +113,10 @@ class Classifier:
             self._prober.measure_noise(point)
         return (Status.STALLED, _KINK) if is_sharp() else None
 
+    def _runaway(self, descent: Descent) -> _Reason | None:
+        runs_away = self._runaway_check.variables(descent.point, descent.model)
+        return not_attained(self._tools, runs_away) if runs_away.any() else None
+
     def _plateau(self, descent: Descent) -> _Reason | None:
         model = descent.model
         if len(model.directions) or model.active.any():
@@ -131,7 +141,7 @@ class Classifier:
         if self._noise.value > self._goal.relative(descent.point):
             message += f" or the noise of f, about {self._noise.value:.2g}"
         if len(flat):
-            single = np.flatnonzero(flat[np.count_nonzero(flat, axis=1) == 1].any(axis=0))
+            single = np.flatnonzero(descent.model.flat_variables)
             names = ", ".join(map(self._tools.counter.variables.name, single[:_MOST_NAMES]))
             message += f". f does not depend on {names or 'a combination of the variables'} here"
         return Status.CONVERGED, f"{message}."

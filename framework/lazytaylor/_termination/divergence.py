@@ -8,6 +8,9 @@ is below 1 and shrinks. Otherwise δx/x is above 1 and grows.
 
 That test may cost a Jacobian. So it is made only when some variable has gone far, and the decrease
 of χ², m·Δf/f for m residuals, has become too small to mean anything to the data.
+
+A run may also get so far that what is left to gain is below `ftol`, or is lost in rounding.
+`RunawayCheck` tells that from a minimum.
 """
 
 import math
@@ -19,6 +22,8 @@ from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
@@ -26,14 +31,84 @@ _PERIOD = 5  # times n + 1: the steps between two looks at a fit
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
 _FAR = 10.0  # times the `Scale.max_move` of the start
 _MOST_NAMES = 5
+_NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
+_LOOSE, _LONG_WAY = 1e-3, 0.1  # of a variable's size
+
+
+def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
+    names = map(tools.counter.variables.name, np.flatnonzero(runs_away)[:_MOST_NAMES])
+    advice = (
+        "The data favour a limiting form of the model. Fit that simpler model, or bound"
+        if tools.setting.loss
+        else "Bound"
+    )
+    return Status.NOT_ATTAINED, (
+        "The minimum seems not to be attained: f has all but stopped decreasing, while the size of "
+        f"{', '.join(names)} keeps growing. {advice} or fix what grows."
+    )
+
+
+class RunawayCheck:
+    """At a minimum x converges with f. In an endless valley only f does.
+
+    So a variable is suspect if it has grown beyond twice its start, the local model does not pin it
+    down, and the last negligible decrease of f has still taken it a long way out. It is suspect too
+    if f ignores it, since one long step may have reached the asymptote. A probe back along the
+    valley decides: if f is the same there, the valley is flat, as when only a sum matters.
+    """
+
+    def __init__(self, tools: Toolkit, goal: Goal) -> None:
+        self._tools, self._scale, self._goal = tools, tools.scale, goal
+        self._since_f, self._since_x = math.inf, tools.scale.x0  # the decrease has been negligible
+
+    def observe(self, point: Point) -> None:
+        near_zero = _NEGLIGIBLE_AT_ZERO * self._scale.zero_reference(point.f)
+        if self._since_f - point.f > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
+            self._since_f, self._since_x = point.f, point.x
+
+    def variables(self, point: Point, model: QuadraticModel) -> Mask:
+        """Return those that run away, at a point that would otherwise be a solution."""
+        scale, x, margin = self._scale, point.x, self._goal.margin(point)
+        travelled, sizes = x - scale.x0, scale.size(x)
+        has_grown: Mask = np.abs(travelled) > scale.size(scale.x0)
+        if not has_grown.any():
+            return has_grown
+        self.observe(point)
+        has_grown &= _may_grow(self._tools, point)
+        is_late = has_grown & ((x - self._since_x) * np.sign(travelled) > _LONG_WAY * sizes)
+        if point.f == 0:  # it has underflowed on the way, or it is a loss that is flat from here
+            return is_late
+        if is_late.any():
+            is_late &= (model.half_widths(margin) > _LOOSE * sizes) | model.flat.any(axis=0)
+        if is_late.any():
+            leader = int(np.argmax(is_late * np.abs(x - self._since_x) / sizes))
+            valley = model.valley(leader)
+            back = x + valley * ((self._since_x - x)[leader] / valley[leader])
+            if self._differs(point, back, max(margin, _LONG_WAY * (self._since_f - point.f))):
+                return is_late
+        ignored = has_grown & model.flat_variables
+        return ignored & (
+            ignored.any() and self._differs(point, np.where(ignored, scale.x0, x), margin)
+        )
+
+    def _differs(self, point: Point, x: Array, margin: float) -> bool:
+        x = x if point.box is None else point.box.clip(x)
+        return not abs(self._tools.counter.values(x)[0] - point.f) <= margin
+
+
+def _may_grow(tools: Toolkit, point: Point) -> Mask:
+    """Return the variables without a bound ahead. On a log scale, 0 is one."""
+    grows = tools.counter.variables.growth(point.x) >= 1
+    if point.box is None:
+        return grows
+    return grows & np.isinf(point.box.room(point.x, point.x - tools.scale.x0))
 
 
 class DivergenceWatch:
     """`watches_fit` adds the second test. The paper's test by `tol` does without it."""
 
     def __init__(self, tools: Toolkit, watches_fit: bool) -> None:
-        self._scale, self._variables = tools.scale, tools.counter.variables
-        self._tools = tools
+        self._tools, self._scale = tools, tools.scale
         self._watches_fit = watches_fit and tools.setting.structure.kind == "squares"
         self._least_f: float | None = None
         self._steps, self._period = 0, _PERIOD * (tools.setting.n + 1)
@@ -53,7 +128,8 @@ class DivergenceWatch:
             self._least_f = origin.f - _UNBOUNDED * variation
         if not best.f < self._least_f:
             return None
-        if not self._has_no_bound_ahead(best)[np.abs(self._moves(best)).argmax()]:
+        room = best.box.room(best.x, best.x - self._scale.x0) if best.box else None
+        if room is not None and math.isfinite(room[np.abs(self._moves(best)).argmax()]):
             return None
         return Ending(
             Status.UNBOUNDED,
@@ -65,22 +141,12 @@ class DivergenceWatch:
         decrease, self._last_f = self._last_f - best.f, best.f
         last_ratios, self._last_ratios = self._last_ratios, math.inf
         m = self._tools.jacobians.residuals(best).size
-        # On a log scale, a variable that tends to 0 is on its bound.
-        is_far = (np.abs(self._moves(best)) > _FAR) & (self._variables.growth(best.x) >= 1)
-        is_far &= self._has_no_bound_ahead(best)
+        is_far = (np.abs(self._moves(best)) > _FAR) & _may_grow(self._tools, best)
         if not (is_far.any() and m * decrease < _INSIGNIFICANT * best.f):
             return None
         self._last_ratios = ratios = self._gauss_newton_step(best) / (best.x - self._scale.x0)
         runs_away = is_far & (ratios > last_ratios) & (last_ratios > 1)
-        if not runs_away.any():
-            return None
-        names = ", ".join(map(self._variables.name, np.flatnonzero(runs_away)[:_MOST_NAMES]))
-        return Ending(
-            Status.NOT_ATTAINED,
-            "The minimum seems not to be attained: f has all but stopped decreasing, while the "
-            f"size of {names} keeps growing. The data favour a limiting form of the model. Fit "
-            "that simpler model, or bound or fix what grows.",
-        )
+        return Ending(*not_attained(self._tools, runs_away)) if runs_away.any() else None
 
     def _gauss_newton_step(self, point: Point) -> Array:
         tools, loss = self._tools, self._tools.setting.loss
@@ -93,8 +159,3 @@ class DivergenceWatch:
 
     def _moves(self, point: Point) -> Array:
         return (point.x - self._scale.x0) / self._scale.max_move(self._scale.x0)
-
-    def _has_no_bound_ahead(self, point: Point) -> Mask:
-        if point.box is None:
-            return np.ones(point.x.size, bool)
-        return np.isinf(point.box.room(point.x, point.x - self._scale.x0))

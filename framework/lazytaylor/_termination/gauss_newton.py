@@ -2,8 +2,15 @@
 
 It costs no call but those for a fresh Jacobian J, which the standard errors need anyway. Its
 directions are the singular vectors of √W·J (svd.py). jacobian_check.py verifies it.
+
+A Jacobian by differences is not worth its calls once x is far within a standard error of the
+minimum. With m residuals of variance σ² = 2f/m, an EDM of σ²·d²/2 is d standard errors. So from a
+small d, one more Newton step s ends the run. Its remainder e = r(x + s) − r(x) − J·s shows that J
+has changed by the share 2‖e‖/‖J·s‖. That changes the gradient in each of the n directions by as
+large a share of σ, or of r's own component along e, which bounds the EDM that is left.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -21,6 +28,7 @@ from lazytaylor._termination.source import Descent, Finding, ModelSource
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
+_LAST_STEP, _NEAR_ENOUGH = 0.03, 1e-4  # standard errors, before that step and after it
 
 _WRONG_JACOBIAN = Ending(
     Status.BAD_GRADIENT,
@@ -35,9 +43,11 @@ class GaussNewtonModel(QuadraticModel):
 
 
 class GaussNewton(ModelSource):
+    """With `spares_last_jacobian`, `_NEAR_ENOUGH` will do in place of `ftol`."""
+
     is_cheap = True
 
-    def __init__(self, tools: Toolkit, goal: Goal, loss: Loss) -> None:
+    def __init__(self, tools: Toolkit, goal: Goal, loss: Loss, spares_last_jacobian: bool) -> None:
         self._tools, self._goal, self._loss = tools, goal, loss
         self._evaluator, self._jacobians, self._noise = (
             tools.evaluator,
@@ -45,6 +55,7 @@ class GaussNewton(ModelSource):
             tools.noise,
         )
         self._recent: deque[tuple[Array, Array]] = deque(maxlen=_RECENT)  # x and r
+        self._spares_last_jacobian = spares_last_jacobian and not tools.jacobians.are_given
 
     def observe(self, point: Point) -> None:
         if self._jacobians.are_given:
@@ -72,6 +83,25 @@ class GaussNewton(ModelSource):
         fields = directions, directions @ gradient, np.ones(k), np.zeros(k), flat, active
         return GaussNewtonModel("gauss_newton", point.x, *fields, svd=svd)
 
+    def last_step_edm(self, point: Point) -> float:
+        return self._edm_of(_LAST_STEP, point) if self._spares_last_jacobian else 0.0
+
+    def after_last_step(self, origin: Point, model: QuadraticModel, trial: Point) -> Descent | None:
+        jacobian, step = self._evaluator.jacobian(origin), trial.x - origin.x
+        if not origin.f - trial.f <= self.last_step_edm(origin):
+            return None
+        residuals, linear = self._jacobians.residuals(trial), jacobian @ step
+        remainder = residuals - self._jacobians.residuals(origin) - linear
+        loss_gradient = self._loss(residuals)[1]
+        next_step, edm = model.newton_step(trial, model.directions @ (loss_gradient @ jacobian))
+        by_chance = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
+        change = 2 * max(by_chance, abs(loss_gradient @ remainder)) / norm(linear)
+        edm, goal = edm + change * change / 2, self._edm_of(_NEAR_ENOUGH, trial)
+        if not edm <= goal:
+            return None
+        self._recent.append((trial.x, residuals))
+        return Descent(origin, model, trial, next_step, edm, goal)
+
     def noise_edm(self, point: Point) -> float:
         of_values = 0.0 if self._jacobians.are_given else self._noise.error(point.f)
         error = self._jacobians.residual_error(point, self._loss_gradient(point))
@@ -86,14 +116,22 @@ class GaussNewton(ModelSource):
     def verify(self, descent: Descent) -> Finding:
         model = descent.model
         assert isinstance(model, GaussNewtonModel)
-        check = JacobianCheck(self._tools, self._loss, descent.point, model, model.svd)
-        return check.run(self._recent)
+        check = JacobianCheck(self._tools, self._loss, descent.origin, model, model.svd)
+        finding = check.run(self._recent)
+        if finding is Finding.CONFIRMED:
+            self._evaluator.set_jacobian(descent.point, descent.origin)
+        return finding
 
     def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
         point = descent.point
         if self._jacobians.finds_more_noise(point) or self._evaluator.refine_jacobian(point):
             return True
         return _WRONG_JACOBIAN if finding is Finding.WRONG_DERIVATIVE else False
+
+    def _edm_of(self, standard_errors: float, point: Point) -> float:
+        """Return σ²·d²/2. As in `Goal`, a constant in f counts only as far as f has decreased."""
+        m = self._jacobians.residuals(point).size
+        return self._goal.size(point) / m * standard_errors**2
 
     def _loss_gradient(self, point: Point) -> Array:
         return self._loss(self._jacobians.residuals(point))[1]

@@ -32,10 +32,13 @@ class Goal:
     def observe(self, point: Point) -> None:
         np.maximum(self._farthest, np.abs(point.x - self._scale.x0), out=self._farthest)
 
-    def relative(self, point: Point) -> float:
-        """Return ftol·min(|f|, D)."""
+    def size(self, point: Point) -> float:
+        """Return min(|f|, D)."""
         size = abs(point.f)
-        return self.ftol * min(size, max(self._scale.decrease(point.f), _LEAST_DECREASE * size))
+        return min(size, max(self._scale.decrease(point.f), _LEAST_DECREASE * size))
+
+    def relative(self, point: Point) -> float:
+        return self.ftol * self.size(point)
 
     def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""

@@ -45,6 +45,7 @@ class JacobianCheck:
         self._jacobian = tools.evaluator.jacobian(point)
         self._residuals = tools.jacobians.residuals(point)
         _, self._loss_gradient, self._weights = loss(self._residuals)
+        self._tolerance = _WRONG if tools.jacobians.are_given else _ACCURATE
         self._norms = column_norms(self._jacobian)
         self._zero_columns = (self._norms == 0) & (model.active == 0)
         self._size, self._error = norm(self._residuals), tools.jacobians.residual_error(point)
@@ -83,7 +84,7 @@ class JacobianCheck:
     def _check_along(self, probe: Array) -> Finding:
         """Check that r changes as J says, and that f curves up."""
         jacobians, change = self._jacobians, norm(self._jacobian @ probe)
-        allowed = (_WRONG if jacobians.are_given else _ACCURATE) * change
+        allowed = self._tolerance * change
         even = self._remainder(probe)
         odd = norm(even)
         if not (odd <= allowed + self._error and self._keeps_curvature(probe, even)):
@@ -108,12 +109,10 @@ class JacobianCheck:
         if not self._svd.has_unique_vectors:
             return False
         step = x - self._x
-        if self._is_unexplored(shares := self._coordinates(step)).any():
-            return False
         changes = np.abs(step * self._norms)[self._model.active == 0]
-        least = np.append(shares, changes).min(initial=math.inf)
+        least = np.append(self._coordinates(step), changes).min(initial=math.inf)
         remainder = norm(residuals - self._residuals - self._jacobian @ step)
-        return bool(remainder + self._error < _WRONG * least)
+        return bool(remainder + self._error < self._tolerance * least)
 
     def _active_columns_hold(self) -> bool:
         """Check the columns on active bounds: a wrong one may be why a variable is there."""

@@ -55,7 +55,8 @@ class NewtonSearch:
             # Far below the probes, the Hessian may be quite another.
             is_near = origin.f - trial.f <= model.probe_height / math.sqrt(EPS)
             if not is_near or (derivatives := source.derivatives(trial, model)) is None:
-                return Descent(origin, model, trial, step, edm, accepted)
+                last = source.after_last_step(origin, model, trial)
+                return last or Descent(origin, model, trial, step, edm, accepted)
             next_step, next_edm = model.newton_step(trial, derivatives)
             if not (next_edm < edm or trial.f < point.f):
                 break

@@ -47,20 +47,23 @@ class _Undecided(NamedTuple):
     descent: Descent | None
 
 
-def _sources(tools: Toolkit, goal: Goal) -> list[ModelSource]:
+def _sources(tools: Toolkit, goal: Goal, is_default: bool) -> list[ModelSource]:
     """Return the ways to estimate the model that this problem offers, the cheapest first."""
     structure, measured = tools.setting.structure, MeasuredHessian(tools, goal)
     if structure.loss:
         # Without a Jacobian, a large sparse fit cannot afford a probe for each variable.
         is_too_large = structure.kind == "sparse_squares" and not structure.order
-        return [GaussNewton(tools, goal, structure.loss), *([] if is_too_large else [measured])]
+        gauss_newton = GaussNewton(tools, goal, structure.loss, spares_last_jacobian=is_default)
+        return [gauss_newton] if is_too_large else [gauss_newton, measured]
     return [ApproxHessian(tools, goal), measured] if structure.kind == "approx_hess" else [measured]
 
 
 class OptimalityCheck:
-    def __init__(self, tools: Toolkit, ftol: float) -> None:
+    """`is_default` says that the user has not chosen this `ftol`."""
+
+    def __init__(self, tools: Toolkit, ftol: float, is_default: bool = False) -> None:
         self._tools, self._goal = tools, Goal(tools.scale, ftol)
-        self._sources = _sources(tools, self._goal)
+        self._sources = _sources(tools, self._goal, is_default)
         self._search = NewtonSearch(tools, self._goal)
         self._classifier = Classifier(tools, self._goal)
         self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, math.inf
@@ -71,11 +74,14 @@ class OptimalityCheck:
         goal, source = self._goal, self._sources[0]
         goal.observe(point)
         source.observe(point)
+        self._classifier.observe(point)
         power = TARGET_POWER if source.is_cheap else ACCEPTED_POWER
         if predicted <= max(goal.at(point, step, predicted, power), source.noise_edm(point)):
             return self.run(point)
-        if source.is_cheap or predicted > self._early_below:
+        if predicted > self._early_below:
             return None
+        if source.is_cheap:
+            return self.run(point, True) if predicted <= source.last_step_edm(point) else None
         early = self._early_factor * goal.relative(point)
         if predicted <= max(early, goal.near_zero(point, step, predicted, 1.0)):
             self._early_below = predicted / _EARLY_BACKOFF
@@ -110,6 +116,9 @@ class OptimalityCheck:
                 return classifier.unless_at_edge(lower)
             descent = search.descend(point, model, source)
             point = descent.point
+            if is_early and source.is_cheap and not descent.has_converged:
+                self._early_below = 0.0 if descent.has_failed else math.inf
+                return point if descent.has_moved else None
             if self._defers(source, descent):
                 return None
             # Step 3

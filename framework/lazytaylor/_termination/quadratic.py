@@ -17,7 +17,7 @@ from scipy.optimize import nnls
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import EPS, Array, norm
+from lazytaylor._core.tensors import EPS, Array, Mask, norm
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.steps import central_steps
 
@@ -62,6 +62,11 @@ class QuadraticModel:
         """Whether its directions span all free variables."""
         return bool(len(self.directions) + len(self.flat) == np.count_nonzero(self.active == 0))
 
+    @property
+    def flat_variables(self) -> Mask:
+        """The variables that are a flat direction by themselves."""
+        return np.asarray(self.flat[np.count_nonzero(self.flat, axis=1) == 1].any(axis=0))
+
     @cached_property
     def convex_curvatures(self) -> Array:
         """max(|cᵢ|, its error), which a Newton step can divide by."""
@@ -101,6 +106,12 @@ class QuadraticModel:
     def half_widths(self, increase: float) -> Array:
         """Return how far each variable can go, with the others' help, before f rises by this."""
         return np.asarray(np.sqrt(2 * increase / self.convex_curvatures @ self.directions**2))
+
+    def valley(self, variable: int) -> Array:
+        """Return the direction in which this variable moves at the least increase of f."""
+        if self.flat[:, variable].any():
+            return np.asarray(self.flat[:, variable] @ self.flat)
+        return np.asarray(self.directions[:, variable] / self.convex_curvatures @ self.directions)
 
     @cached_property
     def _dual_basis(self) -> Array:

@@ -71,6 +71,14 @@ class ModelSource(ABC):
         """Return the model's gᵢ at a point nearby, or None if it holds only where it was made."""
         return None
 
+    def last_step_edm(self, point: Point) -> float:
+        """Return the EDM from which a Newton step may end the run without new derivatives."""
+        return 0.0
+
+    def after_last_step(self, origin: Point, model: QuadraticModel, trial: Point) -> Descent | None:
+        """Return the descent with the EDM that such a step leaves, or None if it was not one."""
+        return None
+
     @abstractmethod
     def noise_edm(self, point: Point) -> float:
         """Return the EDM that the errors of the oracle's answers alone would give."""

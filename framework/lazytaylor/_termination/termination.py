@@ -41,6 +41,7 @@ from lazytaylor._termination.stalls import StallWatch
 
 _MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end to them
 _LATE = 1e-8  # of the decrease so far: a prediction that marks the end of a run
+_MISPREDICTED = 0.25  # the share by which a decrease may differ from its prediction
 _MANY_CHECKS = 3  # that have found a lower point
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
 _SLOW_PROGRESS_HINT = (
@@ -58,11 +59,15 @@ class Tolerances(NamedTuple):
 
 
 class Termination:
-    def __init__(self, tools: Toolkit, tolerances: Tolerances, max_iter: int | None) -> None:
+    """`is_default` says that the user has not chosen the `ftol`."""
+
+    def __init__(
+        self, tools: Toolkit, tolerances: Tolerances, max_iter: int | None, is_default: bool = False
+    ) -> None:
         self._tools = tools
         self._tol, ftol, self._curvature_tol = tolerances
         self._max_iter = math.inf if max_iter is None else max_iter
-        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol)
+        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, is_default)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
         self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
         self._iterations = self._restarts = self._checks_that_found_lower = 0
@@ -162,13 +167,17 @@ class Termination:
     def _handle_slow_progress(self, step: Step, best: Point) -> Ending | Restart | None:
         """Improve the derivatives if they have spoilt this step, and deal with a stall."""
         tools, origin, move = self._tools, step.origin, step.trial.x - step.origin.x
-        is_late = step.proposal.predicted <= _LATE * tools.scale.decrease(best.f)
+        predicted = step.proposal.predicted
+        is_late = predicted <= _LATE * tools.scale.decrease(best.f)
         if self._optimality and is_late and tools.gradient_error.is_too_coarse(origin, move):
             self._check_is_forced = True  # its own differences will do for the rest
             return None
         if tools.gradient_error.reduce_if_due(origin, move, best):
             return self._restart()
         if not step.decrease > 0 and tools.step_noise.explains(origin, step.trial):
+            return self._restart()
+        is_predicted = abs(step.decrease - predicted) <= _MISPREDICTED * predicted
+        if not is_predicted and tools.evaluator.doubt_jacobian(origin):
             return self._restart()
         if isinstance(stall := self._stalls.is_stalled(step, best), Ending):
             return stall

@@ -1,0 +1,95 @@
+"""Columns of a curve's Jacobian J that cost no call.
+
+The residuals are r = model(x) − y. Most models are linear in a set S of their parameters, the
+amplitudes and offsets, and then Σ_{i∈S} xᵢ·Jᵢ = model(x) at every x (Euler's identity). A model
+with an offset also has J·w = 1 for a fixed w, such as the offset's unit vector. Each identity gives
+one column from the others.
+
+They are guessed from one Jacobian, where they may hold by chance. So a guess is dropped when a step
+is predicted badly, and the optimality check verifies it.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg.lapack import dgelss
+
+from lazytaylor._core.tensors import Array, Mask, norm
+
+_TOLERANCE = 1e-6  # relative: forward differences of exact residuals meet an identity within this
+
+
+class CurveData(NamedTuple):
+    """The data y and the vector of ones, both weighted as the residuals are."""
+
+    y: Array
+    ones: Array
+
+
+class LinearParameters(NamedTuple):
+    """S is `linear`, and w is `shift`. Their identities give the columns `amplitude` and `offset`.
+
+    Either may be None.
+    """
+
+    data: CurveData
+    linear: Mask
+    shift: Array
+    amplitude: int | None
+    offset: int | None
+
+    @classmethod
+    def guess(
+        cls, data: CurveData, x: Array, residuals: Array, jacobian: Array, norms: Array
+    ) -> Self | None:
+        """Return the identities that this Jacobian, with these column norms, meets."""
+        if not (norms.all() and x.size < residuals.size == data.y.size):
+            return None
+        model = residuals + data.y
+        found = dgelss(jacobian / norms, np.array([model, data.ones]).T, _TOLERANCE)[1]
+        of_model, of_ones = found[: x.size].T / norms
+
+        def holds(weights: Array, value: Array) -> bool:
+            return norm(jacobian.dot(weights) - value) <= _TOLERANCE * norm(value)
+
+        shift = of_ones.round()
+        shift *= holds(shift, data.ones)
+        is_shifted = shift != 0
+        if not x[~is_shifted].all():  # a term that is switched off here may be of any form
+            return None
+        linear = is_shifted | (np.abs(of_model - x) < np.abs(of_model))
+        offset = int(is_shifted.argmax()) if is_shifted.any() else None
+        guess = cls(data, linear, shift, None, offset)
+        shares = np.abs(guess._amplitudes(x)[0] * norms)
+        if shares.any() and holds(x * linear, model):
+            return guess._replace(amplitude=int(shares.argmax()))
+        return None if offset is None else guess
+
+    @property
+    def probed(self) -> Mask:
+        """The columns that still need differences."""
+        probed = np.ones(self.shift.size, bool)
+        probed[[i for i in (self.amplitude, self.offset) if i is not None]] = False
+        return probed
+
+    def fill(self, jacobian: Array, x: Array, residuals: Array) -> None:
+        """Write the other columns into a Jacobian in which they are 0."""
+        if (i := self.amplitude) is not None:
+            weights, level = self._amplitudes(x)
+            value = residuals + self.data.y - level * self.data.ones
+            jacobian[:, i] = (value - jacobian.dot(weights)) / weights[i]
+        if (i := self.offset) is not None:
+            jacobian[:, i] = (self.data.ones - jacobian.dot(self.shift)) / self.shift[i]
+
+    def fill_errors(self, errors: Array, x: Array, residual_error: float) -> None:
+        """Write the same for the norms of the columns' errors."""
+        if (i := self.amplitude) is not None:
+            weights = self._amplitudes(x)[0]
+            errors[i] = (residual_error + norm(errors * weights)) / abs(weights[i])
+        if (i := self.offset) is not None:
+            errors[i] = norm(errors * self.shift) / abs(self.shift[i])
+
+    def _amplitudes(self, x: Array) -> tuple[Array, float]:
+        """Return a and c in J·a = model − c: Euler's identity, without the offset's column."""
+        level = 0.0 if self.offset is None else x[self.offset] / self.shift[self.offset]
+        return x * self.linear - level * self.shift, level
