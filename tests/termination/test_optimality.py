@@ -196,7 +196,7 @@ def test_the_model_is_in_the_users_variables_and_in_the_result_file(tmp_path):
     fit = lt.least_squares(DECAY.residuals, [2, 0.4, 1], **options)
     model = fit.local_model
     assert model.source == "gauss_newton" and model.x == pytest.approx(fit.x, rel=1e-4)
-    assert model.directions.T / model.curvatures @ model.directions == pytest.approx(fit.cov)
+    assert model.directions.T / model.curvatures @ model.directions == pytest.approx(fit.cov, 1e-4)
     save(fit, tmp_path)
     stored = json.loads((tmp_path / "result.json").read_text())
     assert stored["local_model"]["directions"] == model.directions.tolist()

@@ -50,7 +50,6 @@ MINIMA = {
     "of terms that cancel": (lambda x: np.sum(1 - np.cos(x)), [1, -2], 0),
     "along a curve": (lambda x: 1 + (x[0] * x[1] - 2) ** 2, [1, 3], 1),
     "far below the start": (lambda x: np.exp(x[0]) - x[0] + (x[1] - 1) ** 2, [60, 0], 1),
-    "approached for ever": (lambda x: 2 + np.exp(x[0]) + (x[1] - 1) ** 2, [0, 0], 2),
 }
 
 
@@ -69,6 +68,14 @@ def test_a_run_ends_at_a_minimum_and_says_so(fun, x0, least, q):
 def test_a_plateau_is_no_success(fun, q):
     result = solve(fun, [500, 310], q)
     assert result.status == Status.STALLED and "plateau" in result.message
+
+
+@every_order
+@pytest.mark.parametrize("tail", [np.exp, lambda x: 1 / (1 + x * x)])
+def test_a_value_that_is_approached_for_ever_is_no_minimum(tail, q):
+    result = solve(lambda x: 2 + tail(x[0]) + (x[1] - 1) ** 2, [-1, 0], q)
+    assert result.status == Status.NOT_ATTAINED and result.fun == pytest.approx(2, abs=1e-9)
+    assert "x[0]" in result.message and "x[1]" not in result.message
 
 
 @every_order

@@ -167,15 +167,10 @@ class CountedEvaluator(Evaluator):
             point.jacobian = None
         return is_refined
 
-    def doubt_jacobian(self, point: Point) -> bool:
-        """Have a Jacobian that has mispredicted a step made anew, if its linear parameters were a
-        guess or if it is spoilt by noise. Return whether noise was found."""
-        if (jacobian := point.jacobian) is None:
-            return False
-        is_noise = False
-        if self._jacobians.drop_guess() or (is_noise := self._jacobians.are_noise(point, jacobian)):
+    def doubt_jacobian(self, point: Point) -> None:
+        """Have this Jacobian made anew if its linear parameters were a guess."""
+        if point.jacobian is not None and self._jacobians.drop_guess():
             point.jacobian = None
-        return is_noise
 
     def set_jacobian(self, point: Point, nearby: Point) -> None:
         """Give a point the Jacobian of one that is too near for the difference to matter."""

@@ -25,6 +25,7 @@ from lazytaylor._derivatives.scale import Scale, generic_weights
 from lazytaylor._derivatives.steps import difference_steps, inside_box, least_steps
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
+from lazytaylor._evaluation.precision import MOST_CANCELLED
 
 _ROUNDS = 6
 _LEAST_VARIATION, _AMPLE_VARIATION = 1e4, 1e8  # times the error. The second leaves four digits.
@@ -33,7 +34,7 @@ _FAR_OFF = 300.0  # a step that is too long or too short by this factor is taken
 _GROWTH = 100.0  # of a step that has shown nothing
 _LONGEST = 0.1  # of `Scale.max_move`
 _RETREAT = -0.1  # from outside the domain: the other way, and closer
-_NOISY = 1e-3  # the relative error of a Jacobian beyond which the noise is measured
+_NOISY = 1e-3  # the relative error of a first Jacobian beyond which the noise is measured
 _INCOMPLETE = 1e-4  # the same, beyond which a pattern is taken to miss entries
 _LARGEST_DENSE = 25_000_000  # entries of a Jacobian that can do without its pattern
 
@@ -86,7 +87,6 @@ class Jacobians:
         self._curve = curve
         self._guess: LinearParameters | None = None  # for the next Jacobian
         self._has_derived_columns = False  # the last one
-        self._is_noise_tested = False
         self._is_curved = np.zeros(setting.n, bool)  # as a second difference has shown
 
     @property
@@ -110,6 +110,10 @@ class Jacobians:
         if jacobian is not None and not self._has_noise_changed:
             return jacobian
         jacobian = self._by_differences(point)
+        may_be_noise = self.count == 1 and not self._guess  # noise would meet no identity
+        if may_be_noise and self._errs(point, jacobian, _NOISY) and self.finds_more_noise(point):
+            self._norms = None  # they were all noise
+            jacobian = self._by_differences(point)
         # Every time, since an entry may have been 0 so far, and its error would pass for noise.
         if self._groups and np.any(self._norms) and self._errs(point, jacobian, _INCOMPLETE, True):
             self._drop_pattern(self._groups)
@@ -136,15 +140,6 @@ class Jacobians:
             self._guess = None
         return self._has_derived_columns
 
-    def are_noise(self, point: Point, jacobian: Array) -> bool:
-        """Return whether unknown noise has spoilt this point's differences. It is tested once."""
-        if self.are_given or self._is_noise_tested or self._guess:  # noise meets no identity
-            return False
-        self._is_noise_tested = True
-        if is_noise := self._errs(point, jacobian, _NOISY) and self.finds_more_noise(point):
-            self._norms = None
-        return is_noise
-
     def finds_more_noise(self, point: Point) -> bool:
         """Measure the noise. Return whether there is significantly more than was known."""
         error = self.residual_error(point)
@@ -169,7 +164,9 @@ class Jacobians:
                     min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes)),
                 )
             terms += self._terms[1]
-        return max(self._noise.epsilon("residuals") * terms, self._noise.residuals)
+        # Cancellation in double precision, too, leaves residuals that fit a float32.
+        in_single = min(terms, MOST_CANCELLED * max(self._first_norm, norm(residuals)))
+        return max(EPS * terms, self._noise.epsilon("residuals") * in_single, self._noise.residuals)
 
     def column_errors(self) -> Array:
         """Return the norm of each column's error in the last Jacobian; 0 for a column of zeros."""
@@ -311,8 +308,9 @@ class Jacobians:
         if not self.are_central:
             changes -= residuals
         else:
-            visible = _VISIBLE * self.residual_error(point)
+            error, epsilon = self.residual_error(point), self._noise.epsilon("residuals")
             for probe, ahead, behind in zip(probes, changes, found[len(probes) :], strict=True):
+                visible = _VISIBLE * (error + epsilon * norm(ahead))
                 if not norm(ahead + behind - 2 * residuals) <= visible:
                     self._is_curved |= probe != 0
                 ahead[:] = (ahead - behind) / 2 if is_finite(behind) else ahead - residuals

@@ -2,10 +2,12 @@
 
 An ODE solver with adaptive steps is smooth over the short lines of noise_estimation.py, and jumps
 between them. So the noise that matters is that over a step s itself. It shows in the remainder
-e(t) = r(x + t·s) − r(x) − t·J·s, which grows as t² if the residuals are smooth.
+e(t) = r(x + t·s) − r(x) − t·J·s, which grows as t² if the residuals are smooth. At a kink it
+does not either, but a kink is continuous, and only a few residuals have it.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +22,8 @@ _SHORT = 1e-2  # of `Scale.max_move`: over a longer step, curvature explains any
 _UNEXPECTED = 10.0  # times the known error
 _INSIGNIFICANT = 0.3  # standard errors: no user minds a step as short as this
 _NOT_QUADRATIC = 0.1  # of e(1)
+_AFFECTED, _WIDESPREAD = 0.01, 1 / 3  # of the largest entry of e(1), and of the residuals
+_BISECTIONS, _OF_A_JUMP = 8, 0.2  # the second is the share of e(1) that must survive them
 _MOST_NOISE = 0.03  # of ‖r‖
 
 
@@ -58,10 +62,26 @@ class StepNoise:
         quarter, size = remainder(1 / 4), norm(whole)
         if not norm(16 * quarter - whole) > size / 2:
             return None
+        is_widespread = np.mean(np.abs(whole) > _AFFECTED * np.abs(whole).max()) > _WIDESPREAD
         # The parabola through e(0), e(1/4) and e(1) misses e(1/2) by a sixth of any jump, or more.
         if norm(remainder(1 / 2) - 4 / 3 * quarter - whole / 6) > _NOT_QUADRATIC * size:
-            return NoiseEstimate(abs(trial.f - origin.f), residuals=size, spans_step=True)
+            estimate = NoiseEstimate(abs(trial.f - origin.f), residuals=size, spans_step=True)
+            return estimate if is_widespread or _jumps(remainder, whole) else None
         jump = size / jacobians.length_in_steps(step)
-        if jump > SIGNIFICANT * jacobians.residual_error(origin):
+        if is_widespread and jump > SIGNIFICANT * jacobians.residual_error(origin):
             return NoiseEstimate(0.0, residuals=jump, spans_step=True)
         return None
+
+
+def _jumps(remainder: Callable[[float], Array], whole: Array) -> bool:
+    """Return whether a change of e survives bisection. That of a kink shrinks with the interval."""
+    (low, at_low), (high, at_high) = (0.0, 0 * whole), (1.0, whole)
+    for _ in range(_BISECTIONS):
+        at_middle = remainder(middle := (low + high) / 2)
+        if norm(at_middle - at_low) > norm(at_high - at_middle):
+            high, at_high = middle, at_middle
+        else:
+            low, at_low = middle, at_middle
+        if not norm(at_high - at_low) > _OF_A_JUMP * norm(whole):
+            return False
+    return True

@@ -8,6 +8,7 @@ from lazytaylor._evaluation.evaluation import Evaluation, Quantity
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _LAST_BITS = 0xFF  # of a float32. Round numbers such as 24.0 have none set, and prove nothing.
+MOST_CANCELLED = _LAST_BITS + 1  # float32 terms, over a result that has such bits set
 _LEAST_EVIDENCE = 2  # numbers, since one can fit a float32 by chance
 
 

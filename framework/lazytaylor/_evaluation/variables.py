@@ -122,12 +122,10 @@ class Variables:
             whole[order][np.ix_(*[self.free] * order)] = array
         return Evaluation(whole)
 
-    @np.errstate(all="ignore")
-    def user_jacobian(self, jacobian: Array | Sparse, x: Array) -> Array | Sparse:
-        """Undo `to_run` for a Jacobian. A fixed variable's column is NaN, or empty if sparse."""
-        if self.are_the_users:
+    def whole_jacobian(self, jacobian: Array | Sparse) -> Array | Sparse:
+        """Add the columns of the fixed variables, which are NaN, or empty if sparse."""
+        if self.free.size == self.x0.size:
             return jacobian
-        jacobian = times_columns(jacobian, 1 / self.rates(x))
         if is_sparse(jacobian):
             return jacobian @ sparse.eye_array(self.x0.size, format="csr")[self.free]
         whole = np.full((jacobian.shape[0], self.x0.size), np.nan)

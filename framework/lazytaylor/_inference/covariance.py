@@ -1,6 +1,10 @@
 """The covariance of fitted parameters, s²·(JᵀWJ)⁻¹, from a Jacobian that is fresh at the result.
 
 s² is 2f/(m − rank J) for m residuals, or 1 if they are already divided by their deviations.
+
+It is computed in the user's variables. A variable on a log scale that tends to 0 has a column that
+vanishes with it, though the data may determine it well. That column is taken again, by a difference
+in the variable itself.
 """
 
 from collections.abc import Sequence
@@ -11,9 +15,9 @@ import numpy as np
 from scipy.linalg import qr
 
 from lazytaylor._core.records import Loss, Point
-from lazytaylor._core.sparse import entries
+from lazytaylor._core.sparse import entries, times_columns
 from lazytaylor._core.status import Stop
-from lazytaylor._core.tensors import Array, is_finite
+from lazytaylor._core.tensors import Array, is_finite, norm
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import label
 from lazytaylor._termination.decision import Ending
@@ -21,6 +25,8 @@ from lazytaylor._termination.gauss_newton import GaussNewtonModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _MOST_NAMES = 6
+_ACCURATE = 1e-5  # the relative error of a column
+_SHARES = (1e-7, 1e-5, 1e-3, 1e-1)  # of a variable's start
 _LARGEST_COVARIANCE = 1000  # variables of a sparse fit; it is dense, and takes O(m·n²)
 
 
@@ -29,7 +35,7 @@ class Covariance:
 
     def __init__(self, tools: Toolkit, loss: Loss, absolute: bool, may_call: bool) -> None:
         self._evaluator, self._jacobians = tools.evaluator, tools.jacobians
-        self._variables = tools.counter.variables
+        self._counter, self._variables = tools.counter, tools.counter.variables
         self._loss, self._absolute, self._may_call = loss, absolute, may_call
 
     @np.errstate(all="ignore")
@@ -37,10 +43,12 @@ class Covariance:
         """Return the fields that a sum of squares adds to a result."""
         model, svd = ending.model, None
         if ending.is_success and isinstance(model, GaussNewtonModel):
-            if isinstance(model.svd, JacobianSVD) and not model.active.any():
+            is_whole = not (model.active.any() or self._variables.has_logs)
+            if isinstance(model.svd, JacobianSVD) and is_whole:
                 svd = model.svd  # which then covers all variables
         elif ending.is_success and self._may_call and point.x.size:
-            self._evaluator.refine_jacobian(point)  # no probe has verified forward differences
+            while self._evaluator.refine_jacobian(point):  # no probe has verified the differences
+                pass
             with suppress(Stop):  # the minimum stands, and its errors are NaN
                 self._evaluator.jacobian(point)
 
@@ -52,19 +60,51 @@ class Covariance:
         undetermined = np.empty((0, n))
         jacobian = None if point.jacobian is None else jacobians.converted(point.jacobian)
         if residuals is not None and jacobian is not None and is_finite(entries(jacobian)):
-            fields["jacobian"] = variables.user_jacobian(jacobian, point.x)
+            errors = jacobians.errors
+            if variables.has_logs:
+                jacobian, errors = self._without_logs(point, jacobian, ending.is_success)
+            fields["jacobian"] = variables.whole_jacobian(jacobian)
             if has_cov:
                 value, _, weights = self._loss(residuals)
                 everything = np.ones(point.x.size, bool)
-                svd = svd or JacobianSVD(jacobian, weights, jacobians.errors, everything)
-                cov = self._matrix(svd, point.x, value, residuals.size)
-                undetermined = self._undetermined(svd, point.x)
+                svd = svd or JacobianSVD(jacobian, weights, errors, everything)
+                cov = self._matrix(svd, value, residuals.size)
+                undetermined = self._undetermined(svd)
         if not jacobians.are_given:
             fields["njacobians"] = jacobians.count
         stderr = np.full(n, np.nan) if cov is None else np.sqrt(cov.diagonal())
         return fields | {"cov": cov, "stderr": stderr, "undetermined": undetermined}
 
-    def _matrix(self, svd: JacobianSVD, x: Array, value: float, m: int) -> Array:
+    def _without_logs(
+        self, point: Point, jacobian: Array, is_solution: bool
+    ) -> tuple[Array, Array]:
+        """Return the Jacobian by the user's free variables, and its columns' relative errors."""
+        variables, jacobians = self._variables, self._jacobians
+        jacobian = times_columns(jacobian, 1 / variables.rates(point.x))
+        errors, growth = jacobians.errors.copy(), variables.growth(point.x)
+        if not (is_solution and self._may_call) or jacobians.are_sparse:
+            return jacobian, errors
+        with suppress(Stop):
+            for i in np.flatnonzero((growth < 1) & ~(errors <= _ACCURATE)):
+                jacobian[:, i], errors[i] = self._column_near_zero(point, i)
+        return jacobian, errors
+
+    def _column_near_zero(self, point: Point, i: int) -> tuple[Array, float]:
+        """Return a forward difference whose step grows from far below the variable's start."""
+        variables, x = self._variables, point.x.copy()
+        residuals, error = self._jacobians.residuals(point), self._jacobians.residual_error(point)
+        for share in _SHARES:
+            x[i] = 1 + np.log(variables.growth(point.x)[i] + share)
+            x = x if point.box is None else point.box.clip(x)
+            change = self._counter.residuals(x)[0] - residuals
+            if not error > _ACCURATE * norm(change):
+                break
+        step = variables.rates(x)[i] - variables.rates(point.x)[i]
+        return np.nan_to_num(change / step), float(
+            np.fmin(np.divide(error, norm(change)) + share, 1)
+        )
+
+    def _matrix(self, svd: JacobianSVD, value: float, m: int) -> Array:
         variables, steps = self._variables, svd.determined_steps
         cov = steps.T @ steps
         if not self._absolute:
@@ -73,11 +113,11 @@ class Covariance:
             cov[svd.undetermined_variables] = cov[:, svd.undetermined_variables] = np.inf
         if variables.are_the_users:
             return np.asarray(cov)
-        whole, rates = np.zeros(2 * variables.x0.shape), variables.rates(x)
-        whole[np.ix_(variables.free, variables.free)] = rates[:, None] * cov * rates
+        whole = np.zeros(2 * variables.x0.shape)
+        whole[np.ix_(variables.free, variables.free)] = cov
         return whole
 
-    def _undetermined(self, svd: JacobianSVD, x: Array) -> Array:
+    def _undetermined(self, svd: JacobianSVD) -> Array:
         """Return the directions that change no residual, each with few variables."""
         variables = self._variables
         if not len(svd.undetermined_steps):
@@ -86,7 +126,7 @@ class Covariance:
         pivots = qr(vectors, pivoting=True)[2][: len(vectors)]
         reduced = np.linalg.lstsq(vectors[:, np.sort(pivots)], vectors)[0]
         steps = np.where(np.abs(reduced) > svd.vector_error, reduced, 0.0) / svd.norms
-        whole = np.array([variables.whole_step(step * variables.rates(x)) for step in steps])
+        whole = np.array([variables.whole_step(step) for step in steps])
         return np.asarray(whole / np.abs(whole).max(axis=1, keepdims=True))
 
 

@@ -25,13 +25,16 @@ import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
+from lazytaylor._core.tensors import EPS
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import Goal
-from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
+from lazytaylor._termination.log_scale import has_vanished
+from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS, listed
 from lazytaylor._termination.quadratic import RESOLVED
 from lazytaylor._termination.source import Descent, Finding
 
@@ -39,7 +42,6 @@ _SMOOTH = 1 / 7  # at a quarter of a probe, a second difference is 1/16 as large
 _LONGER = 16.0  # times the model's own probes
 _LOCAL = 1e-3  # of `Scale.max_move`: probes so short show the shape at the point itself
 _MOST_NOISE = 1e-3  # of the variation of f. With more, probes are so long that they miss valleys.
-_MOST_NAMES = 5
 
 _PLATEAU = (
     "f is flat around this point, as on a plateau. Start where it responds to x, or give x_scale "
@@ -114,6 +116,8 @@ class Classifier:
         return (Status.STALLED, _KINK) if is_sharp() else None
 
     def _runaway(self, descent: Descent) -> _Reason | None:
+        if descent.model.meets_edge:  # what seems flat may have had no value
+            return None
         runs_away = self._runaway_check.variables(descent.point, descent.model)
         return not_attained(self._tools, runs_away) if runs_away.any() else None
 
@@ -139,12 +143,22 @@ class Classifier:
     def _minimum(self, descent: Descent) -> _Reason:
         message, flat = "The decrease that is left is within ftol", descent.model.flat
         if self._noise.value > self._goal.relative(descent.point):
-            message += f" or the noise of f, about {self._noise.value:.2g}"
-        if len(flat):
-            single = np.flatnonzero(descent.model.flat_variables)
-            names = ", ".join(map(self._tools.counter.variables.name, single[:_MOST_NAMES]))
-            message += f". f does not depend on {names or 'a combination of the variables'} here"
+            cause = "rounding error" if self._is_rounding(descent) else "noise"
+            message += f" or the {cause} of f, about {self._noise.value:.2g}"
+        variables = self._tools.counter.variables
+        is_flat, at_zero = descent.model.flat_variables, has_vanished(variables, descent.point.x)
+        if len(flat) > np.count_nonzero(is_flat & at_zero):
+            names = listed(variables, is_flat & ~at_zero) or "a combination of the variables"
+            message += f". f does not depend on {names} here"
+        if (is_flat & at_zero).any():
+            message += f". The best value of {listed(variables, is_flat & at_zero)} is 0"
         return Status.CONVERGED, f"{message}."
+
+    def _is_rounding(self, descent: Descent) -> bool:
+        """Return whether the noise is no more than the rounding of f, or of x in f's terms."""
+        f, of_x = descent.point.f, descent.model.rounding_edm(descent.point.x)
+        rounding = EPS * (abs(f) + self._scale.decrease(f)) + of_x + math.sqrt(2 * abs(f) * of_x)
+        return self._noise.value <= SIGNIFICANT * rounding
 
     def _ending(self, descent: Descent, reason: _Reason) -> Ending:
         point, edm, goal = descent.point, descent.edm, self._goal.relative(descent.point)

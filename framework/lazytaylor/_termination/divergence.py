@@ -23,6 +23,7 @@ from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.messages import listed
 from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
@@ -30,13 +31,12 @@ _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of
 _PERIOD = 5  # times n + 1: the steps between two looks at a fit
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
 _FAR = 10.0  # times the `Scale.max_move` of the start
-_MOST_NAMES = 5
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LOOSE, _LONG_WAY = 1e-3, 0.1  # of a variable's size
 
 
 def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
-    names = map(tools.counter.variables.name, np.flatnonzero(runs_away)[:_MOST_NAMES])
+    names = listed(tools.counter.variables, runs_away)
     advice = (
         "The data favour a limiting form of the model. Fit that simpler model, or bound"
         if tools.setting.loss
@@ -44,7 +44,7 @@ def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
     )
     return Status.NOT_ATTAINED, (
         "The minimum seems not to be attained: f has all but stopped decreasing, while the size of "
-        f"{', '.join(names)} keeps growing. {advice} or fix what grows."
+        f"{names} keeps growing. {advice} or fix what grows."
     )
 
 

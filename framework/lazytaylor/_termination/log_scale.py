@@ -9,12 +9,17 @@ import math
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._evaluation.variables import Variables
 
 _VANISHED = 1e-3  # of the variable's start
 _FIRST_GAIN = 100.0  # margins: what the first trial promises
 _GROWTH = 30.0
+
+
+def has_vanished(variables: Variables, x: Array) -> Mask:
+    return variables.growth(x) < _VANISHED
 
 
 def leave_zero(tools: Toolkit, point: Point, margin: float) -> Point | None:
@@ -22,9 +27,9 @@ def leave_zero(tools: Toolkit, point: Point, margin: float) -> Point | None:
     variables, evaluator = tools.counter.variables, tools.evaluator
     if not (variables.has_logs and margin):
         return None
-    growth = variables.growth(point.x)  # x / x0
-    if not (vanished := growth < _VANISHED).any():
+    if not (vanished := has_vanished(variables, point.x)).any():
         return None
+    growth = variables.growth(point.x)  # x / x0
 
     def raised(by: Array) -> Array:
         x = np.where(by > 0, 1 + np.log(growth + by), point.x)

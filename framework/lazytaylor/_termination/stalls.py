@@ -21,6 +21,9 @@ _MOST_PATIENCE = 128
 # So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
 _STALLS = 3
+# Short steps that have left the domain, less half the other steps. A run that creeps along the edge
+# loses most of its steps, and one whose calls fail at random does not.
+_CREEPING = 4
 _BETTER = 0.9
 _SHORT = math.sqrt(EPS)  # of the lengths: over such a step the curvature is lost in rounding
 _NOISE_ELSEWHERE = 1e3  # times the gradient's noise at one point: what it may be along the way
@@ -35,15 +38,19 @@ class StallWatch:
         self._least_f = self._least_norm = math.inf
         self._patience = _PATIENCE
         self._idle = self._stalls = self._calls = 0
-        self._near_edge = 0  # for so many more steps
+        self._outside = 0.0
         self._gradient_noise = 0.0
+
+    @property
+    def creeps_along_edge(self) -> bool:
+        return self._outside >= _CREEPING
 
     def is_stalled(self, step: Step, best: Point) -> Ending | bool:
         """Return whether the run has stalled, or an ending if it has done so for good."""
         length = self._scale.scaled_norm(step.trial.x - step.origin.x)
         # A wild step is no sign of the domain's edge. A short one that is still outside is.
         is_outside = not step.trial.finite and length <= math.sqrt(_SHORT)
-        self._near_edge = self._patience if is_outside else max(self._near_edge - 1, 0)
+        self._outside = self._outside + 1 if is_outside else max(self._outside - 1 / 2, 0)
         self._note_progress(step, best, length <= _SHORT)
         is_repeat, self._calls = self._calls == self._counter.calls, self._counter.calls
         if not (length <= _SHORT or is_repeat) and step.proposal.predicted > step.noise_floor:
@@ -62,7 +69,7 @@ class StallWatch:
             return False
         self._idle, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
         self._stalls += 1
-        return Ending(Status.NOT_FINITE, AT_THE_EDGE) if self._near_edge else True
+        return Ending(Status.NOT_FINITE, AT_THE_EDGE) if self._outside else True
 
     def diagnose(self, best: Point) -> Ending | bool:
         """Return an ending if `tol` cannot be met, or whether the derivatives are now better."""

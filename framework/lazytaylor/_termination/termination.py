@@ -36,6 +36,7 @@ from lazytaylor._termination.gradient_test import (
     check_gradient_norm,
     confirm_gradient_norm,
 )
+from lazytaylor._termination.messages import AT_THE_EDGE
 from lazytaylor._termination.optimality import OptimalityCheck
 from lazytaylor._termination.stalls import StallWatch
 
@@ -153,7 +154,10 @@ class Termination:
             self._check_is_forced, decision = False, self._optimality.run(point)
         else:
             decision = self._optimality.run_if_due(point, target - point.x, predicted)
-        self._checks_that_found_lower += isinstance(decision, Point)
+        if isinstance(decision, Point):
+            self._checks_that_found_lower += 1
+            if self._stalls.creeps_along_edge:  # probes can do so for thousands of calls
+                return Ending(Status.NOT_FINITE, AT_THE_EDGE)
         solution = decision.point if isinstance(decision, Ending) and decision.is_success else None
         if solution and solution.gradient is None:  # the result reports one
             self._tools.evaluator.complete(solution, up_to=1)
@@ -176,9 +180,8 @@ class Termination:
             return self._restart()
         if not step.decrease > 0 and tools.step_noise.explains(origin, step.trial):
             return self._restart()
-        is_predicted = abs(step.decrease - predicted) <= _MISPREDICTED * predicted
-        if not is_predicted and tools.evaluator.doubt_jacobian(origin):
-            return self._restart()
+        if not abs(step.decrease - predicted) <= _MISPREDICTED * predicted:
+            tools.evaluator.doubt_jacobian(origin)
         if isinstance(stall := self._stalls.is_stalled(step, best), Ending):
             return stall
         if not stall:
