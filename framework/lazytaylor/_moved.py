@@ -12,7 +12,7 @@ _MOVED = {f"_{name}": "" for name in _EXPORTED.split()} | {
     # Release f679d13.
     "_oracle": "._evaluation",
     "_oracle.functions": "._evaluation.functions",
-    "_oracle.journal": "._evaluation.journal",
+    "_oracle.journal": "._evaluation.journal_format",
     "_oracle.losses": "._evaluation.losses",
     "_oracle.residual_functions": "._evaluation.residual_functions",
     "_run": "._engine",

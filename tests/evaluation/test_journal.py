@@ -12,7 +12,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import X0
 
 import lazytaylor as lt
-from lazytaylor._evaluation.journal import _line
+from lazytaylor._evaluation.journal_format import line_of
 
 CHECKS = 2  # points that are evaluated again on resuming
 SCRIPT = """
@@ -137,7 +137,7 @@ def test_resuming_with_fewer_or_more_derivatives(tmp_path, before, after):
     [
         (b"my notes", "other kind of file"),
         (b"[1]\n", "other kind of file"),
-        (_line({"format": "lazytaylor-journal", "version": 2}), "newer release"),
+        (line_of({"format": "lazytaylor-journal", "version": 2}), "newer release"),
     ],
 )
 def test_other_files_are_refused_and_kept(tmp_path, content, reason):

@@ -2,6 +2,7 @@
 
 import builtins
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from lazytaylor._core.oracle import Oracle, ResidualOracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.answers import unknown
+from lazytaylor._evaluation.answers import unknown, unknown_jacobian
+from lazytaylor._evaluation.evaluation import Evaluation, Request
 from lazytaylor._plugins.loading import load
 
 Kinds = tuple[type[Exception], ...]
@@ -21,7 +23,8 @@ _Output = Mapping[int, ArrayLike]
 def caught_kinds(oracle: Oracle, given: Any) -> Kinds:
     """`given` is one class or several, each perhaps as a built-in's name or as module:name."""
     several = [] if given is None else given if isinstance(given, list | tuple) else [given]
-    return (*map(_kind, several), *oracle.problem_catch)
+    kinds = (*map(_kind, several), *oracle.problem_catch)
+    return kinds and (*kinds, BrokenExecutor)  # which is what a crashed worker raises
 
 
 def catching(oracle: Oracle, kinds: Kinds, starts: Array) -> Oracle:
@@ -30,6 +33,21 @@ def catching(oracle: Oracle, kinds: Kinds, starts: Array) -> Oracle:
         return oracle
     squares = oracle.sum_of_squares
     return (_CatchingResiduals if squares else _Catching)(squares or oracle, kinds, starts)
+
+
+def failed_point(
+    oracle: Oracle, kinds: Kinds, starts: Array, request: Request, error: Exception
+) -> Evaluation:
+    """Return NaN for a call whose worker has failed, or raise as `catching` would."""
+    if not is_caught(error, kinds) or (starts == request.x).all(axis=1).any():
+        raise error
+    n, orders = request.x.size, request.orders
+    if not oracle.sum_of_squares:
+        return Evaluation({order: unknown(request.x, order) for order in orders})
+    derivatives = {order: unknown(request.x, order) for order in {0, *orders}}
+    return Evaluation(
+        derivatives, np.full(1, np.nan), unknown_jacobian(1, n) if 1 in orders else None
+    )
 
 
 def is_caught(error: Exception, kinds: Kinds) -> bool:

@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._evaluation.answers import real_array
 
@@ -24,6 +24,7 @@ class Curve:
     ydata: Array
     deviations: Array | None
     by_columns: bool
+    kept: Mask | None  # the measurements that are not masked
 
     def __post_init__(self) -> None:
         self.__name__ = getattr(self.f, "__name__", type(self.f).__name__)
@@ -45,6 +46,8 @@ class Curve:
         return CurveData(self._whitened(y), self._whitened(np.ones(y.size)))
 
     def _whitened(self, rows: Array) -> Array:
+        if self.kept is not None and len(rows) == self.kept.size:
+            rows = rows[self.kept]
         if self.deviations is None:
             return rows
         if self.deviations.ndim == 2:

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from lazytaylor._api.least_squares import as_bounds, least_squares
 from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import amount, function
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, Mask
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
 
@@ -44,7 +45,7 @@ def curve_fit(
     xdata : array_like or object
         The independent variable, which is the model's first argument.
     ydata : array_like
-        The measurements.
+        The measurements. Those that are masked here, in `xdata` or in `sigma` are left out.
     p0 : array_like, optional
         The initial guess. The default is 1 for each parameter of `f`, or a point inside the bounds.
     sigma : float, array_like or matrix, optional
@@ -87,12 +88,13 @@ def curve_fit(
         raise UsageError("p0 and bounds must be sequences; least_squares takes parameters by name")
     if p0 is None and options.get("fixed"):
         raise UsageError("a parameter that is fixed needs its value in p0")
-    xdata, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
+    xdata, y, sigma, kept = _data(xdata, ydata, sigma, check_finite, nan_policy)
+    deviations = _deviations(sigma, y.size, kept)
     by_columns = bool(options.pop("col_deriv", False))
-    curve = Curve(function("f", f), jac, xdata, y, _deviations(sigma, y.size), by_columns)
+    curve = Curve(function("f", f), jac, xdata, y, deviations, by_columns, kept)
     result = least_squares(
         curve,
-        _default_start(f, bounds) if p0 is None else p0,
+        _default_start(f, bounds) if p0 is None else _flat(p0),
         curve.jacobian if callable(jac) else jac,
         bounds,
         method,
@@ -113,15 +115,25 @@ def curve_fit(
     return (result.x, result.cov, *((result, result.message, 1) if full_output else ()))
 
 
+def _flat(p0: Any) -> Any:
+    with suppress(ValueError):  # a ragged one is refused later, by name
+        return np.ravel(p0)
+    return p0
+
+
 def _data(
     xdata: Any, ydata: ArrayLike, sigma: Any, check_finite: bool | None, nan_policy: str | None
-) -> tuple[Any, Array, Any]:
+) -> tuple[Any, Array, Any, Mask | None]:
+    """Return x, y, sigma, and which entries of the flat y are not masked, if any is."""
     if nan_policy not in (None, "raise", "omit"):
         raise UsageError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")
     is_array = isinstance(xdata, list | tuple | np.ndarray)  # anything else is the model's affair
     x, y = np.asarray(xdata, float) if is_array else xdata, np.asarray(ydata, float)
+    is_masked = _masked(y.shape, ydata, sigma, xdata if is_array else None)
     is_strict = nan_policy is None if check_finite is None else check_finite
     for name, array in [("ydata", y), *[("xdata", x)] * is_array]:
+        if is_masked is not None and array.shape[array.ndim - y.ndim :] == y.shape:
+            array = array[..., ~is_masked]
         if (is_strict and not np.isfinite(array).all()) or (
             nan_policy == "raise" and np.isnan(array).any()
         ):
@@ -129,24 +141,45 @@ def _data(
     if nan_policy == "omit":
         numbers = np.asarray(x, float)
         kept = ~(np.isnan(y) | np.isnan(numbers).reshape(-1, *y.shape).any(axis=0))
-        x, y = (x, y) if kept.all() else (numbers[..., kept], y[kept])
+        if not kept.all():
+            x, y, is_masked = (
+                numbers[..., kept],
+                y[kept],
+                None if is_masked is None else is_masked[kept],
+            )
         if sigma is not None and np.shape(sigma)[:1] == (kept.size,):
             sigma = np.asarray(sigma)[np.ix_(*[kept.ravel()] * np.ndim(sigma))]
-    if not y.size:
+    if not y.size or (is_masked is not None and is_masked.all()):
         raise UsageError("ydata must not be empty")
-    return x, y, sigma
+    return x, y, sigma, None if is_masked is None else ~is_masked.ravel()
 
 
-def _deviations(sigma: ArrayLike | None, m: int) -> Array | None:
+def _masked(shape: tuple[int, ...], ydata: Any, sigma: Any, xdata: Any) -> Mask | None:
+    """Return the measurements that any of the arrays masks. `xdata` may be a list of such."""
+    is_list = isinstance(xdata, list | tuple)
+    arrays = [a for a in (ydata, sigma, *(xdata if is_list else [xdata])) if np.ma.is_masked(a)]
+    if not arrays:
+        return None
+    is_masked = np.zeros(shape, bool)
+    for mask in map(np.ma.getmaskarray, arrays):
+        if mask.shape[mask.ndim - len(shape) :] != shape:
+            raise UsageError(f"a mask of shape {mask.shape} does not fit ydata's shape {shape}")
+        is_masked |= mask.reshape(-1, *shape).any(axis=0)
+    return is_masked
+
+
+def _deviations(sigma: ArrayLike | None, m: int, kept: Mask | None) -> Array | None:
     if sigma is None:
         return None
     given = np.asarray(sigma, float)
-    if given.size == 1 or given.shape == (m,):
-        if not (np.abs(given) > 0).all():
-            raise UsageError("sigma must not be 0 or NaN")
-        return given.ravel()
-    if given.shape != (m, m):
+    if given.size > 1 and given.shape not in ((m,), (m, m)):
         raise UsageError(f"sigma must have shape (), ({m},) or ({m}, {m}), not {given.shape}")
+    if given.size > 1 and kept is not None:
+        given = given[np.ix_(*[kept] * given.ndim)]
+    if given.size == 1 or given.ndim == 1:
+        if not (given.size and (np.abs(given) > 0).all()):
+            raise UsageError("sigma must not be 0 or NaN, or empty")
+        return given.ravel()
     try:
         return np.asarray(np.linalg.cholesky(given))
     except np.linalg.LinAlgError:

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.catching import failed_point
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem, pose
 from lazytaylor._api.run import Run
@@ -24,7 +26,11 @@ def launch(
     fit: FitOptions | None = None,
 ) -> OptimizeResult:
     problem, start = pose(oracle, x0, options), options.start
-    workers = Workers(problem.oracle, options.workers, options.processes, options.max_time)
+    kinds = problem.failures
+    on_failure = partial(failed_point, problem.oracle, kinds, problem.starts) if kinds else None
+    workers = Workers(
+        problem.oracle, options.workers, options.processes, options.max_time, on_failure
+    )
     with closing(workers):
         if options.starts and start is None:
             with _journal(problem, options, range(options.starts)) as journal:

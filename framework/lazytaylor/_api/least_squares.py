@@ -1,6 +1,8 @@
 """`least_squares` gives a run on residuals the arguments and result of SciPy's function."""
 
+import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -66,7 +68,8 @@ def least_squares(
     Parameters
     ----------
     fun : callable, ResidualOracle or str
-        ``fun(x, *args, **kwargs)`` returns the vector of residuals. An oracle must have residuals.
+        ``fun(x, *args, **kwargs)`` returns the vector of residuals, of which masked ones are left
+        out. An oracle must have residuals.
     x0 : array_like or dict
         The starting point. An oracle may supply its own. A dict names the parameters, as in
         `minimize`.
@@ -133,7 +136,7 @@ def least_squares(
         **options,
     )
     assembly = Assembly(plugin_manager(chosen.listeners), {})
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    args = _unpacked(fun, args, kwargs or {})
     curve = fun.data if isinstance(fun, Curve) else None
     oracle: Oracle
     if not isinstance(fun, Oracle | str):
@@ -172,6 +175,19 @@ def as_bounds(bounds: Any) -> Any:
             "bounds must be (lower, upper), each one number or one for each variable, "
             f"not {' '.join(repr(bounds).split()):.80}"
         ) from None
+
+
+def _unpacked(fun: Any, args: Any, kwargs: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Unpack any iterable as SciPy does, unless `fun` can only take it as one argument."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    try:
+        parts = tuple(args)
+        with suppress(ValueError):  # some built-ins have no signature
+            inspect.signature(fun).bind(None, *parts, **kwargs)
+    except TypeError:
+        return (args,)
+    return parts
 
 
 def _with_cost(callback: Callable[..., object]) -> Callable[..., object]:

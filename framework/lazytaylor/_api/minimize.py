@@ -4,13 +4,21 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import HessianUpdateStrategy, OptimizeResult
 
 from lazytaylor._api.launch import launch
 from lazytaylor._api.options import RunOptions, takes_run_options
+from lazytaylor._api.scipy_forms import (
+    is_scipys_name,
+    refuse_constraints,
+    translated,
+    under_scipys_name,
+)
+from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
-from lazytaylor._evaluation.functions import FunctionOracle
+from lazytaylor._evaluation.functions import FunctionOracle, asks_for_differences
+from lazytaylor._inference.summary import summary
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._plugins.registry import plugin_manager
 
@@ -20,13 +28,19 @@ def minimize(
     fun: Callable[..., Any] | Oracle | str,
     x0: ArrayLike | Mapping[str, ArrayLike] | None = None,
     args: Any = (),
-    *,
+    method: str | Preset | Baseline | None = None,
     jac: Callable[..., Any] | bool | str | None = None,
     hess: Callable[..., Any] | str | None = None,
     hessp: Callable[..., Any] | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., object] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
     approx_hess: Callable[..., Any] | bool | None = None,
     vectorized: bool = False,
-    **options: Any,
+    **keywords: Any,
 ) -> OptimizeResult:
     """Minimize a smooth function of several variables, within bounds if there are any.
 
@@ -73,8 +87,14 @@ def minimize(
         The seed that scrambles those points.
     start : int, optional
         Run only the start with this number, counted from 0.
-    method : str, Preset or Baseline
-        ``"fast"``, ``"paper"``, or a baseline such as ``"bfgs"``.
+    method : str, Preset or Baseline, optional
+        ``"fast"`` (the default), ``"paper"``, or a baseline such as ``"bfgs"``. A name of SciPy's
+        that is no baseline here, such as ``"Nelder-Mead"``, means the default.
+    constraints : sequence
+        It must be empty.
+    options : dict, optional
+        SciPy's ``maxiter``, ``maxfev``, ``maxfun``, ``gtol``, ``ftol`` and ``disp``, and the other
+        keywords here. Any other key is ignored, with a warning.
     order : int, optional
         The model's order p. Derivatives up to p − 1 are used, and those that are missing are
         estimated by finite differences. The default is one above the highest derivative given,
@@ -144,7 +164,19 @@ def minimize(
     >>> result.success, result.x.round(4)
     (True, array([1., 1.]))
     """
-    chosen = RunOptions.of(**options)
+    refuse_constraints(constraints)
+    if not isinstance(options, Mapping | None):
+        raise UsageError(f"options must be a dict, not {options!r:.80}")
+    keywords |= {"method": "fast" if method is None else method, "bounds": bounds}
+    keywords |= {"tol": tol, "callback": callback} | translated(options or {}, ("disp",))
+    is_shown, is_function = keywords.pop("disp", False), not isinstance(fun, Oracle | str)
+    if isinstance(hess, HessianUpdateStrategy):
+        hess = None  # it asks for a secant matrix, which is what no Hessian gets
+    if is_function and is_scipys_name(method):
+        keywords = under_scipys_name(keywords, options is not None)
+        if asks_for_differences(jac):  # SciPy's methods that go without a gradient ignore these
+            hess = hessp = None
+    chosen = RunOptions.of(**keywords)
     assembly = Assembly(plugin_manager(chosen.listeners), {})
     args = args if isinstance(args, tuple) else (args,)
     given: dict[str, Any] = {"jac": jac, "hess": hess, "hessp": hessp, "approx_hess": approx_hess}
@@ -156,4 +188,7 @@ def minimize(
         raise UsageError(f"{names} go with a function, not with an oracle")
     else:
         oracle = assembly.choose("oracle", fun)
-    return launch(oracle, x0, chosen, assembly)
+    result = launch(oracle, x0, chosen, assembly)
+    if is_shown:
+        print(summary(result))
+    return result

@@ -18,6 +18,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._evaluation.workers import MapLike
 
+MOST_STARTS = 1_000_000  # each is drawn beforehand, and its result is kept
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -38,7 +39,7 @@ class RunOptions:
     fixed: Any = _plain(None)
     log_scale: Any = _plain(None)
     catch: Any = _plain(None)
-    starts: int | None = _plain(None, partial(count, least=1))
+    starts: int | None = _plain(None, partial(count, least=1, most=MOST_STARTS))
     start: int | None = _plain(None, partial(count, least=0))
     seed: int = _plain(0, partial(count, least=0))
     hess_sparsity: Any = _plain(None)

@@ -10,6 +10,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lazytaylor._api.options import MOST_STARTS
 from lazytaylor._command.axes import swept_problems, varies_the_solver
 from lazytaylor._command.console import ERROR, complain, hide_password_of
 from lazytaylor._command.invocation import Invocation
@@ -59,7 +60,7 @@ def _starts(config: DictConfig) -> int:
     count = _value_before_jobs(config, "starts")
     is_swept = any(o.lstrip("+").startswith("start=") for o in overrides_of(config.hydra))
     is_one = is_swept or _value_before_jobs(config, "start") is not None
-    return count if isinstance(count, int) and count > 0 and not is_one else 0
+    return count if isinstance(count, int) and 0 < count <= MOST_STARTS and not is_one else 0
 
 
 class _Sweep:

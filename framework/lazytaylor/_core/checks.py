@@ -34,10 +34,12 @@ def fits(value: Any, hint: Any) -> bool:
     return origin is not list or isinstance(value, list | tuple | np.ndarray)
 
 
-def count(name: str, value: Any, least: int) -> int:
+def count(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """`value` as a whole number; 1e4 is one."""
     if not fits(value, float) or not math.isfinite(value) or value % 1 or value < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if value > most:
+        raise UsageError(f"{name} must be at most {most:,}, not {value!r}")
     return int(value)
 
 

@@ -61,6 +61,8 @@ def run_baseline(
             recorder.evaluation(point)
             if ending := termination.after_baseline_call(point, start, best):
                 raise _Exit(ending)
+            if termination.has_baseline_stalled(recorder.best or start):
+                raise _Exit(None)
         if baseline.takes_residuals:
             jacobian = [evaluator.jacobian(point).copy()] if len(point.derivatives) > 1 else []
             return [tools.jacobians.residuals(point).copy(), *jacobian]

@@ -31,15 +31,20 @@ def describe(quantity: Quantity | Literal["hessp"]) -> str:
 def real_array(
     output: Any, quantity: Quantity | Literal["hessp"], copy: bool | None = True
 ) -> Array:
-    """Return one output in float64, as a copy by default. A Hessian or Jacobian may stay sparse."""
+    """Return one output in float64, as a copy by default. A Hessian or Jacobian may stay sparse.
+
+    It is in C order, as the journal's copy will be: products round differently in another order.
+    """
     if (type(output) is np.ndarray and output.dtype == float) or isinstance(output, float):
-        return np.array(output, copy=copy)
+        return np.array(output, copy=copy, order="C")
     if quantity in (2, "jacobian") and is_sparse(output) and output.ndim == 2:
         matrix = sparse.csr_array(output, copy=True)
         matrix.data = real_array(matrix.data, quantity)
         matrix.sum_duplicates()
         return matrix  # type: ignore[no-any-return]
-    if hasattr(output, "toarray"):
+    if isinstance(output, np.ma.MaskedArray):
+        output = np.where(np.ma.getmaskarray(output), np.nan, output.data)
+    elif hasattr(output, "toarray"):
         output = output.toarray()
     elif hasattr(output, "matmat"):  # a LinearOperator
         output = output.matmat(np.eye(output.shape[1]))
@@ -49,7 +54,7 @@ def real_array(
             array = array.astype(complex)
         if array.dtype.kind == "c" and not array.imag[np.isfinite(array.real)].any():
             array = array.real
-        return array.astype(float, casting="same_kind")
+        return array.astype(float, "C", casting="same_kind")
     except (TypeError, ValueError):
         hint = "; if fun returns the gradient too, pass jac=True" * (
             quantity == 0 and isinstance(output, tuple)
@@ -120,6 +125,8 @@ def _of_residuals(
 ) -> Evaluation:
     """Return r and J, with the value and the gradient that follow from them."""
     _require_orders(output, orders, "`residuals`")
+    if np.ma.is_masked(output[0]):
+        output = _without_masked(output)
     residuals = real_array(output[0], "residuals")
     if residuals.ndim > 1 or not residuals.size:
         raise UsageError(
@@ -139,6 +146,18 @@ def _of_residuals(
         )
     derivatives[1] = _read_only(loss_gradient @ jacobian)
     return Evaluation(derivatives, _read_only(residuals), _read_only(jacobian))
+
+
+def _without_masked(output: Mapping[int, Any]) -> Mapping[int, Any]:
+    """Leave out masked residuals, and their rows of the Jacobian if it has them."""
+    kept = ~np.ma.getmaskarray(output[0])
+    if kept.ndim != 1 or not kept.any():
+        return output
+    parts = {0: output[0][kept]}
+    if 1 in output:
+        jacobian = real_array(output[1], "jacobian")
+        parts[1] = jacobian[kept] if jacobian.shape[:1] == kept.shape else jacobian
+    return parts
 
 
 def _read_only(array: Array) -> Array:

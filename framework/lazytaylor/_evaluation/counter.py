@@ -2,14 +2,14 @@
 
 import collections
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from lazytaylor._core.sparse import densified, entries
-from lazytaylor._core.status import Status, Stop, UsageError
+from lazytaylor._core.sparse import densified
+from lazytaylor._core.status import RunWarning, Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, is_finite
 from lazytaylor._evaluation.answers import unknown_jacobian
 from lazytaylor._evaluation.cache import Cache
@@ -187,6 +187,7 @@ class Counter:
         left = {}
         for key, request in missing.items():
             calls = self.calls
+            journal.retry_failure(key, self.workers.evaluate)
             if evaluation := journal.read(key, request):
                 self._count(key, request, evaluation)
             if unanswered := self._unanswered(key, request):
@@ -196,30 +197,32 @@ class Counter:
         return left
 
     def _count(self, key: bytes, request: Request, evaluation: Evaluation) -> None:
-        derivatives = evaluation.derivatives
+        if evaluation.residuals is not None and evaluation.residuals.size != self._residual_count:
+            evaluation = self._resized(evaluation, evaluation.residuals.size)
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1
-            if 0 in derivatives:
-                self.failed += not math.isfinite(derivatives[0])
-            else:
-                self.failed += not np.isfinite(entries(derivatives[max(derivatives)])).all()
-        for order in derivatives:
+            self.failed += evaluation.has_failed
+        for order in evaluation.derivatives:
             self.by_order[order] += 1
-        if evaluation.residuals is not None and evaluation.residuals.size != self._residual_count:
-            evaluation = self._resized(evaluation, evaluation.residuals.size)
         self.precision.observe(evaluation)
         known = self._cache.add(key, evaluation)
         if -math.inf < (f := known.f) <= self.lowest_f:
             self.lowest_f, self._lowest = f, (self._batch[key], known)
 
     def _resized(self, evaluation: Evaluation, size: int) -> Evaluation:
-        """A model that has failed may return one NaN for all its residuals."""
+        """A model that has failed may return one NaN for all its residuals, or stop early."""
         m = self._residual_count = self._residual_count or size
         if size == m:
             return evaluation
         if math.isfinite(evaluation.f):
-            raise UsageError(f"fun returned {m} residuals at first, and now returns {size}")
+            message = f"fun returned {m} residuals at first, and now returns {size}"
+            if not self.workers.has_failures:
+                raise UsageError(message)
+            warnings.warn(f"{message}; such a point has failed", RunWarning, stacklevel=1)
+        derivatives = {
+            k: np.full_like(array, np.nan) for k, array in evaluation.derivatives.items()
+        }
         n = self.variables.x0.size
         jacobian = None if evaluation.jacobian is None else unknown_jacobian(m, n)
-        return replace(evaluation, residuals=np.full(m, np.nan), jacobian=jacobian)
+        return Evaluation(derivatives, np.full(m, np.nan), jacobian)

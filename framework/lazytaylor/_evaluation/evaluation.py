@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.sparse import entries
+from lazytaylor._core.tensors import Array, is_finite
 
 # A derivative of f by its order, or another output of the oracle by its name.
 Quantity: TypeAlias = int | Literal["residuals", "jacobian", "approx_hess"]
@@ -41,6 +42,13 @@ class Evaluation:
     def f(self) -> float:
         """The value, or NaN if it was not asked for."""
         return float(self.derivatives.get(0, math.nan))
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the value is not finite; or if it was not asked for, the highest derivative."""
+        if 0 in self.derivatives:
+            return not math.isfinite(self.derivatives[0])
+        return not is_finite(entries(self.derivatives[max(self.derivatives)]))
 
     def quantities(self) -> Iterator[tuple[Quantity, Array]]:
         yield from self.derivatives.items()

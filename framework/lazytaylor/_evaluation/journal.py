@@ -1,23 +1,16 @@
-"""The journal: every evaluation on disk as it arrives, to be replayed after a crash.
+"""The journal: every evaluation on disk as it arrives, to be replayed after a crash."""
 
-The format is described in docs/robustness.md. A change to it needs a new version and a reader
-for the old one.
-"""
-
-import base64
 import copy
 import json
 import math
 import os
 import threading
-import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.oracle import Oracle
@@ -26,10 +19,18 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._evaluation.answers import ask
 from lazytaylor._evaluation.evaluation import Evaluation, Quantity, Request, digest
+from lazytaylor._evaluation.journal_format import (
+    checked_header,
+    decode,
+    encode,
+    evaluation_of,
+    header_for,
+    line_of,
+    parse_line,
+    record_of,
+    refusal,
+)
 
-_FORMAT = "lazytaylor-journal"
-_VERSION = 1
-_SPARSE_NAMES: dict[Quantity, str] = {2: "sparse_hess", "jacobian": "sparse_jacobian"}
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
@@ -37,92 +38,11 @@ _EXACT_REPEATS, _MOST_REPEATS = 3, 6
 _TURN_SECONDS = 60.0  # a start holds the lock for one write; any other run, until it ends
 
 
-def _encode(array: Array) -> str:
-    return base64.b64encode(array.astype("<f8").tobytes()).decode()
+_Key = tuple[int | None, bytes]  # the number of a start, and the digest of a point
 
 
-def _decode(text: str, shape: tuple[int, ...]) -> Array:
-    return np.frombuffer(base64.b64decode(text), "<f8").reshape(shape)
-
-
-def _line(record: dict[str, Any]) -> bytes:
-    body = json.dumps(record)
-    return (json.dumps(record | {"crc": zlib.crc32(body.encode())}) + "\n").encode()
-
-
-def _parse(line: bytes) -> dict[str, Any] | None:
-    """The record on a line, or None if it is torn or damaged."""
-    try:
-        record: dict[str, Any] = json.loads(line)
-        del record["crc"]
-    except (ValueError, KeyError, TypeError):
-        return None
-    return record if _line(record) == line else None
-
-
-def _refusal(path: Path, reason: str) -> UsageError:
-    return UsageError(f"journal {path} {reason}; name another file")
-
-
-def _checked_header(line: bytes, path: Path) -> dict[str, Any]:
-    found = _parse(line)
-    if found is None or found.get("format") != _FORMAT:
-        raise _refusal(path, "is some other kind of file")
-    if found.get("version") != _VERSION:
-        raise _refusal(path, f"has format version {found.get('version')}, from a newer release")
-    return found
-
-
-def _record_of(evaluation: Evaluation) -> dict[str, Any]:
-    record: dict[str, Any] = {"derivatives": {}}
-    for quantity, array in evaluation.quantities():
-        if is_sparse(array):
-            parts = (getattr(array, part) for part in ("data", "indices", "indptr"))
-            record[_SPARSE_NAMES[quantity]] = list(map(_encode, parts))
-        else:
-            place = record if isinstance(quantity, str) else record["derivatives"]
-            place[str(quantity)] = _encode(array)
-    return record
-
-
-def _evaluation_of(record: dict[str, Any], n: int) -> Evaluation:
-    def read(name: str, shape: tuple[int, ...]) -> Any:
-        if f"sparse_{name}" in record:
-            data, columns, ends = (_decode(text, (-1,)) for text in record[f"sparse_{name}"])
-            parts = data, columns.astype(int), ends.astype(int)
-            return sparse.csr_array(parts, (ends.size - 1, n))
-        return _decode(record[name], shape) if name in record else None
-
-    texts = {int(order): text for order, text in record["derivatives"].items()}
-    derivatives = {order: _decode(text, (n,) * order) for order, text in texts.items()}
-    if (hessian := read("hess", (n, n))) is not None:
-        derivatives[2] = hessian
-    others = read("residuals", (-1,)), read("jacobian", (-1, n)), read("approx_hess", (n, n))
-    return Evaluation(derivatives, *others)
-
-
-def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
-    """Return every point of a journal, in the order of the calls. Its run may still be going.
-
-    Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
-    ``approx_hess``, ``residuals`` and ``jacobian``; and with `starts`, the number of its ``start``.
-    """
-    path, points = Path(path).expanduser(), dict[tuple[Any, bytes], dict[str, Any]]()
-    names: dict[Quantity, str] = {0: "fun", 1: "jac", 2: "hess"}
-    try:
-        with path.open("rb") as file:
-            _checked_header(file.readline(), path)
-            for record in filter(None, map(_parse, file)):
-                if "x" in record:
-                    x = _decode(record["x"], (-1,))
-                    tag = {"start": record["start"]} if "start" in record else {}
-                    point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
-                    for key, array in _evaluation_of(record, x.size).quantities():
-                        name = key if isinstance(key, str) else names.get(key, f"derivative_{key}")
-                        point[name] = array.copy() if array.ndim else array[()]
-    except OSError as error:
-        raise UsageError(f"journal {path} cannot be opened ({error.strerror})") from None
-    return list(points.values())
+class JournalNotWritten(OSError, UsageError):
+    pass
 
 
 class Journal:
@@ -130,6 +50,9 @@ class Journal:
 
     Nothing short of asking the oracle can tell whether its code or data have changed, so a
     journal is checked at its first point and at its lowest before anything is replayed.
+
+    A point may have failed because of x, or because of an outage or too short a time-out. So
+    `retry_failure` tries one again. If it succeeds, no point that has failed only once is replayed.
 
     With `starts` it holds the answers of those starts alone, and shares its file with the
     processes that run others.
@@ -149,12 +72,14 @@ class Journal:
         self._oracle = oracle
         self._starts = starts
         self._start: int | None = None
-        self._offsets: dict[tuple[int | None, bytes], list[int]] = {}
+        self._offsets: dict[_Key, list[int]] = {}  # of the answers
+        self._failures: dict[_Key, list[int]] = {}  # the same, where the oracle had none
+        self._has_retried = self._replays_all_failures = False
         self._mutex = threading.RLock()
         with ExitStack() as stack:
             self._open(stack)
             with self._turn():
-                self._read_header({"format": _FORMAT, "version": _VERSION, "x0": _encode(x0)})
+                self._read_header(header_for(x0))
             self._verify(self._scan())
             self.close = stack.pop_all().close
 
@@ -166,17 +91,39 @@ class Journal:
 
     def read(self, key: bytes, request: Request) -> Evaluation | None:
         """Return what earlier runs were told at the point with this digest, as far as needed."""
-        found = None
-        for offset in self._offsets.get((self._start, key), ()):
-            found = (found or Evaluation()).updated(self._evaluation_at(offset))
+        found, failures = Evaluation(), self._failures.get((self._start, key), [])
+        failures = failures if self._replays_all_failures or len(failures) > 1 else []
+        for offset in self._offsets.get((self._start, key), []) + failures:
+            found = self._evaluation_at(offset).updated(found)
             if not found.missing_orders(request):
                 break
-        return found if found and found.derivatives else None
+        return found if found.derivatives else None
 
-    def write(self, x: Array, evaluation: Evaluation) -> None:
+    def retry_failure(self, key: bytes, evaluate: Callable[[Request], Evaluation]) -> None:
+        """Try the last failed point again, once a run is about to replay its first."""
+        if self._has_retried or len(self._failures.get((self._start, key), ())) != 1:
+            return
+        self._has_retried = True
+        for place, offsets in reversed(self._failures.items()):
+            if place[0] != self._start or len(offsets) > 1 or place in self._offsets:
+                continue
+            record = self._record_at(offsets[0])
+            x, orders = (
+                decode(record["x"], (self._n,)).copy(),
+                self._evaluation_at(offsets[0]).derivatives,
+            )
+            if orders and (self._box is None or self._box.contains(x)):
+                answer = evaluate(Request(x, tuple(orders), "probe"))
+                offset, self._replays_all_failures = self.write(x, answer), answer.has_failed
+                if not answer.has_failed:
+                    self._offsets[place] = [offset]
+                return
+
+    def write(self, x: Array, evaluation: Evaluation) -> int:
+        """Return the record's offset."""
         tag = {} if self._start is None else {"start": self._start}
         with self._turn():
-            self._append({"x": _encode(x)} | _record_of(evaluation) | tag)
+            return self._append({"x": encode(x)} | record_of(evaluation) | tag)
 
     def _open(self, stack: ExitStack) -> None:
         from filelock import FileLock  # slow to import, and most runs have no journal
@@ -205,11 +152,11 @@ class Journal:
     def _read_header(self, header: dict[str, Any]) -> None:
         self._file.seek(0)
         line = self._file.readline()
-        if not line.endswith(b"\n") and _line(header).startswith(line):  # new, or torn at birth
+        if not line.endswith(b"\n") and line_of(header).startswith(line):  # new, or torn at birth
             self._file.truncate(0)
             self._append(header)
             return
-        found = _checked_header(line, self._path)
+        found = checked_header(line, self._path)
         if found != header:
             raise self._refusal("is for another problem: x0 differs")
 
@@ -218,15 +165,17 @@ class Journal:
         first = lowest = None
         least, offset = math.inf, self._file.seek(0)
         for line in self._file:
-            record = _parse(line) or {}  # a damaged record costs one call, not the journal
+            record = parse_line(line) or {}  # a damaged record costs one call, not the journal
             start = None if self._starts is None else record.get("start", 0)
             if "x" in record and (self._starts is None or start in self._starts):
-                x = _decode(record["x"], (self._n,))
-                self._offsets.setdefault((start, digest(x)), []).append(offset)
-                first = first or (start, x)
+                x = decode(record["x"], (self._n,))
+                has_failed = evaluation_of(record, self._n).has_failed
+                index = self._failures if has_failed else self._offsets
+                index.setdefault((start, digest(x)), []).append(offset)
+                first = first if first or has_failed else (start, x)
                 is_inside = self._box is None or self._box.contains(x)  # bounds may have changed
                 value = is_inside and record["derivatives"].get("0")
-                if value and -math.inf < (f := float(_decode(value, ()))) < least:
+                if value and -math.inf < (f := float(decode(value, ()))) < least:
                     least, lowest = f, (start, x)
             offset += len(line)
         return list({digest(found[1]): found for found in (first, lowest) if found}.values())
@@ -266,12 +215,14 @@ class Journal:
                 return agreed
         return False
 
-    def _evaluation_at(self, offset: int) -> Evaluation:
-        """Return a record's outputs, without those that today's oracle could not give."""
+    def _record_at(self, offset: int) -> dict[str, Any]:
         with self._mutex:
             self._file.seek(offset)
-            found = _evaluation_of(json.loads(self._file.readline()), self._n)
-        oracle = self._oracle
+            return dict(json.loads(self._file.readline()))
+
+    def _evaluation_at(self, offset: int) -> Evaluation:
+        """Return a record's outputs, without those that today's oracle could not give."""
+        found, oracle = evaluation_of(self._record_at(offset), self._n), self._oracle
         return Evaluation(
             {
                 order: found.derivatives[order]
@@ -283,11 +234,18 @@ class Journal:
             found.approx_hess if oracle.has_approx_hess else None,
         )
 
-    def _append(self, record: dict[str, Any]) -> None:
+    def _append(self, record: dict[str, Any]) -> int:
+        """Write without a buffer, which a full disk would fail again at every later seek."""
         self._drop_torn_end()
-        self._file.write(_line(record))
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        offset, left = self._file.seek(0, os.SEEK_END), line_of(record)
+        try:
+            while left:
+                left = left[os.write(self._file.fileno(), left) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            message = f"journal {self._path} cannot be written ({error.strerror}); what it holds"
+            raise JournalNotWritten(error.errno, f"{message} is kept for the next run") from None
+        return offset
 
     def _drop_torn_end(self) -> None:
         """Cut off an incomplete last line, which a killed writer may leave at any time."""
@@ -297,4 +255,4 @@ class Journal:
             self._file.truncate(sum(len(line) for line in self._file if line.endswith(b"\n")))
 
     def _refusal(self, reason: str) -> UsageError:
-        return _refusal(self._path, reason)
+        return refusal(self._path, reason)

@@ -67,7 +67,7 @@ class ResidualFunctionOracle(ResidualOracle):
             return dict(enumerate(output))
         if 1 not in orders and not self._paired:
             return {0: output}
-        found = {0: real_array(output, "residuals")}
+        found = {0: output.copy() if np.ma.is_masked(output) else real_array(output, "residuals")}
         if not (np.isfinite(found[0]).all() or self._vectorized):
             # Outside the domain the Jacobian is of no use, and might well raise.
             return found | {1: unknown_jacobian(found[0].size or 1, x.size)}

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -20,6 +19,7 @@ from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation import processes
 from lazytaylor._evaluation.answers import ask, ask_batch, describe, real_array
 from lazytaylor._evaluation.evaluation import Evaluation, Request
+from lazytaylor._evaluation.processes import usable_cores
 
 Receiver = Callable[[Request, Evaluation], None]
 _POLL_SECONDS = 0.1
@@ -28,6 +28,10 @@ MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 def _answer(oracle: Oracle, request: Request) -> Evaluation:
     return ask(oracle, request.x, request.orders)
+
+
+def _is_dask_client(workers: object) -> bool:
+    return hasattr(workers, "get_executor") and hasattr(workers, "nthreads")
 
 
 def _width_of(pool: object) -> float:
@@ -39,6 +43,8 @@ class Workers:
     """Runs requests, hands over each answer as it arrives, and keeps the budget of time.
 
     `width` is the number of calls that can run at once, inf if the executor does not tell.
+    `on_failure` is for a run with `catch`. It gets an error of a worker itself, such as a crash,
+    and returns the failed point's answer or raises.
     """
 
     def __init__(
@@ -47,8 +53,9 @@ class Workers:
         workers: int | Executor | MapLike | None,
         processes: bool,
         max_time: float | None,
+        on_failure: Callable[[Request, Exception], Evaluation] | None = None,
     ) -> None:
-        self.oracle = oracle
+        self.oracle, self._on_failure = oracle, on_failure
         self._processes = processes
         self._max_time = math.inf if max_time is None else max_time
         self._began = time.monotonic()
@@ -61,8 +68,12 @@ class Workers:
         self._halted: threading.Event | None = None
         self.width: float
         if self._owned:
-            number = (os.cpu_count() or 1) if workers == -1 else workers
+            number = usable_cores() if workers == -1 else workers
             self.width = 1 if number is None else count("workers", number, 1)
+        elif _is_dask_client(client := getattr(workers, "__self__", workers)):
+            # Its own futures are not the standard library's, and it would reuse equal calls.
+            self._executor = client.get_executor(pure=False)  # type: ignore[union-attr]
+            self.width = sum(client.nthreads().values()) or math.inf  # type: ignore[union-attr]
         elif hasattr(workers, "submit"):
             self._executor = workers  # type: ignore[assignment]
             self.width = _width_of(workers)
@@ -74,6 +85,11 @@ class Workers:
                 "workers must be a number, a concurrent.futures executor or a function like map, "
                 f"not {workers!r}"
             )
+
+    @property
+    def has_failures(self) -> bool:
+        """Whether the user expects points to fail."""
+        return self._on_failure is not None
 
     @property
     def lanes(self) -> float:
@@ -115,6 +131,11 @@ class Workers:
         else:
             self._run_on_executor(requests, receive)
 
+    def evaluate(self, request: Request) -> Evaluation:
+        answers: list[Evaluation] = []
+        self.run([request], lambda _, answer: answers.append(answer))
+        return answers[0]
+
     def hessian_times(self, x: Array, vector: Array) -> Array:
         """Return the product by `hessp`, in this process: each one depends on the last."""
         self._check_time()
@@ -127,7 +148,7 @@ class Workers:
     def close(self) -> None:
         """Leave no worker behind. The user's own executor stays open."""
         if self._owned and self._executor is not None:
-            self._executor.shutdown(**({"kill_workers": True} if self._processes else {}))
+            self._executor.shutdown()
 
     def _check_halt(self) -> None:
         if self._halted and self._halted.is_set():
@@ -194,7 +215,11 @@ class Workers:
         for future in wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done:
             request, began = self._running.pop(future)
             self._last_duration = self.seconds - began
-            receive(request, future.result())
+            error = future.exception()
+            if self._on_failure and isinstance(error, Exception):
+                receive(request, self._on_failure(request, error))
+            else:
+                receive(request, future.result())
 
     def _salvage(self, receive: Receiver, cause: BaseException) -> None:
         """Keep what the calls in flight return. Only our own processes can be killed."""
@@ -212,5 +237,5 @@ class Workers:
 
     def _new_executor(self) -> Executor:
         if self._processes:
-            return processes.pool(self.oracle, int(self.width))
+            return processes.Pool(self.oracle, int(self.width))
         return ThreadPoolExecutor(int(self.width), thread_name_prefix="lazytaylor")

@@ -15,6 +15,7 @@ _MARGINS = 10.0  # times `Ending.margin`: by how much a success may lie above th
 _LEVEL = 1e-5  # of |f|: by how much it may in a curved valley
 _NEAR = 1e-3  # of the box's width: places that differ by less count as one
 _ZERO = 1e-9  # of the decrease from the lowest start: a value that is as good as 0
+_COMPARED = 16  # starts of one minimum
 _FLAT = 10.0  # times a probe that has shown nothing
 
 
@@ -47,6 +48,7 @@ class Endpoint(NamedTuple):
     position: Array
     leeway: Array
     loose: Mask
+    size: int = 0  # the number of residuals
 
     @classmethod
     def of(cls, result: Mapping[str, Any], history: Mapping[str, Array]) -> Self:
@@ -55,7 +57,8 @@ class Endpoint(NamedTuple):
         f, first_f = np.where(np.isnan(values), math.inf, values)
         position, leeway = (np.array(result[name], float) for name in ("position", "leeway"))
         resolution, loose = result["resolution"] or 0.0, np.array(result["loose"], bool)
-        return cls(f, first_f, result["success"], resolution, position, leeway, loose)
+        size = 0 if result.get("residuals") is None else len(result["residuals"])
+        return cls(f, first_f, result["success"], resolution, position, leeway, loose, size)
 
 
 class Landscape(NamedTuple):
@@ -70,28 +73,43 @@ class Landscape(NamedTuple):
 def group(ends: Sequence[Endpoint]) -> Landscape:
     """Group the starts by minimum, each with its lowest success first.
 
-    A start that has failed may join a minimum, but does not make one.
+    A start that has failed may join a minimum, but does not make one. Nor does one that has fewer
+    residuals than another success: its f is lower for the lack of them.
     """
-    ranked = sorted(range(len(ends)), key=lambda i: ends[i].f)
-    lowest = ends[ranked[0]]
-    zero = _ZERO * (min(end.first_f for end in ends) - lowest.f)
+    size = max([end.size for end in ends if end.success], default=0)
+    ends = [e._replace(f=math.inf, success=False) if 0 < e.size < size else e for e in ends]
+    f, first_f, success, resolution, position, leeway, loose, _ = map(
+        np.array, zip(*ends, strict=True)
+    )
+    ranked = np.argsort(f, kind="stable")
+    lowest = ranked[0]
+    zero = _ZERO * (first_f.min() - f[lowest]) if np.isfinite(f[lowest]) else 0.0
+    widest = np.max(resolution, where=np.isfinite(f), initial=0.0) + zero
 
-    def is_level(one: Endpoint, other: Endpoint) -> bool:
-        return bool(abs(one.f - other.f) <= max(one.resolution, other.resolution) + zero)
+    def are_level(i: int, others: Any) -> Any:
+        return np.abs(f[others] - f[i]) <= np.maximum(resolution[others], resolution[i]) + zero
 
-    def is_same(one: Endpoint, other: Endpoint) -> bool:
-        apart = np.abs(one.position - other.position) > _NEAR + one.leeway + other.leeway
-        return is_level(one, other) and not (apart & ~one.loose & ~other.loose).any()
-
+    # A start is compared with the first few of each minimum whose f is near its own.
+    compared, values, numbers = np.empty(len(f), int), np.empty(len(f)), np.empty(len(f), int)
     minima: list[list[int]] = []
-    for i in sorted(ranked, key=lambda i: not ends[i].success):
-        matches = (m for m in minima if any(is_same(ends[i], ends[j]) for j in m))
-        if minimum := next(matches, None):
-            minimum.append(i)
-        elif ends[i].success:
-            minima.append([i])
-    best = next((m[0] for m in minima if ranked[0] in m), ranked[0])
-    return Landscape(best, minima, sum(is_level(lowest, ends[m[0]]) for m in minima))
+    count = 0
+    for i in map(int, sorted(ranked[np.isfinite(f[ranked])], key=lambda i: not success[i])):
+        first, last = values[:count].searchsorted(
+            [f[i] - widest, np.nextafter(f[i] + widest, np.inf)]
+        )
+        near = compared[first:last]
+        is_apart = np.abs(position[near] - position[i]) > _NEAR + leeway[near] + leeway[i]
+        is_same = are_level(i, near) & ~(is_apart & ~loose[near] & ~loose[i]).any(axis=1)
+        number = numbers[first:last].min(where=is_same, initial=len(minima))
+        if number == len(minima):
+            if not success[i]:
+                continue
+            minima.append([])
+        minima[number].append(i)
+        if success[i] and len(minima[number]) <= _COMPARED:
+            compared[count], values[count], numbers[count], count = i, f[i], number, count + 1
+    best = next((m[0] for m in minima if lowest in m), int(lowest))
+    return Landscape(best, minima, int(are_level(lowest, [m[0] for m in minima]).sum()))
 
 
 def describe_ties(ties: int) -> str:

@@ -44,6 +44,8 @@ _MOST_RESTARTS = 16  # each adds to the paper's bound, so there must be an end t
 _LATE = 1e-8  # of the decrease so far: a prediction that marks the end of a run
 _MISPREDICTED = 0.25  # the share by which a decrease may differ from its prediction
 _MANY_CHECKS = 3  # that have found a lower point
+_CHECKS_AFTER_BASELINE = 8  # each from the lower point that the last has found
+_BASELINE_GAIN, _BASELINE_PATIENCE = 1e-6, 15  # of f, within so many times n + 2 calls
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
 _SLOW_PROGRESS_HINT = (
     "But the steps have kept coming to a halt where f could still decrease, as they do along a "
@@ -74,6 +76,7 @@ class Termination:
         self._iterations = self._restarts = self._checks_that_found_lower = 0
         self._handled_gradient: Array | None = None  # the last that needs no test by `tol`
         self._check_is_forced = False  # whatever the next step predicts
+        self._baseline_progress = 0, math.inf  # the calls and f at its last gain
 
     def at_start(self, point: Point) -> Ending | Point:
         """Return an ending if the start meets `tol`, and otherwise the point to begin from."""
@@ -106,12 +109,25 @@ class Termination:
             decision = self._check_ftol(point, best.x, best.f - point.f)
         return decision if isinstance(decision, Ending) else self.check_iterations()
 
+    def has_baseline_stalled(self, best: Point) -> bool:
+        """Return whether a baseline with `ftol` has all but stopped gaining, as it does when its
+        own differences run out of digits. It is asked after each call."""
+        calls, (since, f) = self._tools.counter.calls, self._baseline_progress
+        if f - best.f > _BASELINE_GAIN * min(abs(best.f), self._tools.scale.decrease(best.f)):
+            since, _ = self._baseline_progress = calls, best.f
+        patience = _BASELINE_PATIENCE * (self._tools.setting.n + 2)
+        return self._optimality is not None and calls - since > patience
+
     def after_baseline_end(self, best: Point) -> Ending | None:
         """Decide whether a baseline that has ended by itself has done so at a solution."""
         decision: Decision = None
         if self._tol is not None and best.gradient is None:
             decision = confirm_gradient_norm(self._tools, best, self._tol)
-        decision = decision or self._check_ftol(best, best.x, 0.0)
+        if self._optimality and not (isinstance(decision, Ending) and decision.is_success):
+            for _ in range(_CHECKS_AFTER_BASELINE):
+                if not isinstance(decision := self._check_ftol(best, best.x, 0.0), Point):
+                    break
+                best = decision
         return decision if isinstance(decision, Ending) else None
 
     def explained(self, ending: Ending) -> Ending:

@@ -45,7 +45,13 @@ def run(
     ):
         _guardian(os.getpid())
         child = subprocess.Popen(
-            arguments, stdin=stdin, stdout=stdout, stderr=stderr, cwd=folder, start_new_session=True
+            arguments,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
+            cwd=folder,
+            env=os.environ | {"PWD": str(folder)},
+            start_new_session=True,
         )
     try:
         _running[child] = owner

@@ -38,7 +38,7 @@ class Command(Delegate):
     gets a copy of `files`. It `returns` a value, a value and the gradient, or residuals. These are
     read from the end of its stdout or of the file `output`, or `after` a given text. `timeout` is
     in seconds. The points' folders are made under `folder`. Those of failed points are kept, and
-    with `keep` all are.
+    with `keep` all are. `count` is the number of residuals to expect.
     """
 
     program: str | list[Any] | None = None
@@ -52,12 +52,15 @@ class Command(Delegate):
     timeout: float | None = None
     folder: str = "outputs/points"
     keep: bool = False
+    count: int | None = None
 
     def __post_init__(self) -> None:
         if self.json and self.template:
             raise UsageError("give oracle.json or oracle.template, not both")
         if self.timeout is not None and not 0 < self.timeout < math.inf:
             raise UsageError(f"oracle.timeout must be seconds above 0, not {self.timeout}")
+        if self.count is not None and (self.count < 1 or self.returns != "residuals"):
+            raise UsageError("oracle.count must be 1 or more, with oracle.returns=residuals")
         if self.output and (Path(self.output).anchor or ".." in Path(self.output).parts):
             raise UsageError("oracle.output must be a file within the point's own folder")
         template, files = self._template(), [_existing(name, "files") for name in self.files]
@@ -67,6 +70,7 @@ class Command(Delegate):
             *(self.returns, self.output, self.after, self.timeout),
             folder=Path(self.folder).expanduser().resolve(),
             keep=self.keep,
+            count=self.count,
         )
         oracle = (
             _Residuals(program)

@@ -1,99 +1,166 @@
-"""This module reads numbers as programs print them."""
+"""Finding the result in a program's output. What could be read in two ways is refused."""
 
 import json
 import re
-from itertools import takewhile
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
-_NUMBER = re.compile(
-    r"""[\s,;\[\]()]* (?: (?P<times>\d{1,6}) \* )?  # Fortran's 3*0.0
-    (?: (?P<odd> [+-]? (?: 1\.\#(?:inf|ind|qnan)\d* | inf(?:inity)? | nan(?:\(\w*\))? ) )
-      | (?P<digits> [+-]? (?: \d+\.?\d* | \.\d+ ) )
-        (?: [edq] (?P<power> [+-]?\d+ ) | (?P<bare> [+-]\d{3} ) (?![\d.]) )?  # 1.0-100 has no room
-    ) (?= [\s,;\])+-] | $ )""",
-    re.IGNORECASE | re.VERBOSE,
-)
-_LABEL = re.compile(r".*[=:]")
+from lazytaylor_plugins.oracles.printed_line import Line, parse_line
+
+CUT = "\0cut"  # the line that stands for a part of the output that has not been read
+
+_NOT_BLANK = re.compile(r"[^\s\[\]][^\r\n]*|\[[ \t\[]*+[^\s\]][^\r\n]*")
+_LONGEST_INTERRUPTION = 20  # lines
+_JSON_TRIES = 20
+_REMEDY = "give oracle.count, or name a text that the result follows as oracle.after"
 
 
 class Unreadable(ValueError):
     pass
 
 
-class _Line(NamedTuple):
-    label: str  # without its digits, so that r(1) and r(2) are alike
-    numbers: list[float]
+class TooShort(Unreadable):
+    """The result may go on where the output was cut."""
 
 
 def read_json(text: str) -> dict[str, Any] | None:
     """Return the JSON object that ends the text, or None."""
-    starts = [match.start() for match in re.finditer(r"(?m)^\s*\{", text)]
-    for start in reversed(starts) if text.rstrip().endswith("}") else ():
+    if not text.rstrip().endswith("}"):
+        return None
+    starts = [match.start() for match in re.finditer(r"(?m)^[ \t]*+\{", text)]
+    decode = json.JSONDecoder().raw_decode
+    failures, length = 0, len(text.rstrip())
+    for start in reversed(starts):
         try:
-            found: dict[str, Any] = json.loads(text[start:])
+            found, end = decode(text, text.index("{", start))
         except ValueError:
-            continue
-        return found
+            if (failures := failures + 1) > _JSON_TRIES:
+                return None
+        else:
+            if end == length:
+                return dict(found)
+    if text.startswith(CUT):
+        raise TooShort("its JSON is too long")
     return None
 
 
-def read_numbers(text: str, count: int | None, after: str | None) -> list[float]:
-    """Return the numbers that end the text or follow the last `after`; `count` of them if given."""
+def read_numbers(
+    text: str, count: int | None, after: str | None, is_vector: bool = False
+) -> list[float]:
+    """Return the numbers that end the text or follow the last `after`.
+
+    With a `count` they are that many, under any labels. Without one, or with `is_vector`, they are
+    all those in the lines that share a label.
+    """
     if after is not None:
         if after not in text:
             raise Unreadable(f"{after!r} is not in its output")
         text = text.rpartition(after)[2].lstrip(" \t=:")
-    texts = [line for line in text.splitlines() if line.strip(" \t[]")]
-    if not texts:
-        raise Unreadable("its output is empty" if after is None else f"nothing follows {after!r}")
-    texts = texts[::-1] if after is None else texts
-    lines = [line for line in takewhile(bool, map(_line, texts)) if line]
-    if not lines:
-        hint = "; oracle.after names a text that the result follows" * (after is None)
-        raise Unreadable(f"{texts[0].strip()!r:.80} is not a line of numbers{hint}")
-    lines = _with_same_label(lines, after is None) if count is None else _first(lines, count)
-    return [number for line in lines[:: -1 if after is None else 1] for number in line.numbers]
+    is_upward = after is None
+    lines = _lines(text, is_upward)
+    block, beyond = _block(lines, None if is_vector else count, is_upward)
+    if not any(line.kind == "numbers" for line in block):
+        if beyond is None:
+            raise Unreadable("its output is empty" if is_upward else f"nothing follows {after!r}")
+        hint = "; oracle.after names a text that the result follows" * is_upward
+        raise Unreadable(f"{beyond} is not a line of numbers{hint}")
+    in_order = block[::-1] if is_upward else block
+    numbers = _numbers(in_order)
+    if len(numbers) != count:
+        _refuse_misreadings([line for line in in_order if line.kind == "numbers"])
+    if count is None and beyond:
+        _refuse_interruption(block, beyond, lines, is_upward)
+    if count not in (None, len(numbers)):
+        next_to = f", next to {beyond}" * bool(beyond)
+        raise Unreadable(f"its result has {len(numbers)} numbers, not {count}{next_to}")
+    return numbers
 
 
 def is_part_of_a_table(text: str, count: int) -> bool:
     """Return whether more numbers precede the last `count`, in lines with the same label."""
-    try:
-        return len(read_numbers(text, None, None)) > count
-    except Unreadable:
-        return False
+    block, _ = _block(islice(_lines(text.removeprefix(CUT), True), count + 1), None, True)
+    return len(_numbers(block[::-1])) > count
 
 
-def _first(lines: list[_Line], count: int) -> list[_Line]:
-    found = 0
-    for taken, line in enumerate(lines, 1):
-        found += len(line.numbers)
-        if found == count:
-            return lines[:taken]
-        if found > count:
+def _lines(text: str, is_upward: bool) -> Iterator[Line]:
+    found = _NOT_BLANK.findall(text)
+    for line in reversed(found) if is_upward else found:
+        if line == CUT:
+            raise TooShort("its result is too long")
+        yield parse_line(line.rstrip())
+
+
+def _block(
+    lines: Iterator[Line], count: int | None, is_upward: bool
+) -> tuple[list[Line], Line | None]:
+    """Return the lines of the result as they were met, and the one that has ended it."""
+    block, rows, size = list[Line](), list[Line](), 0
+    for line in lines:
+        if line.kind in ("text", "damaged"):
+            return block, line
+        if line.kind == "numbers":
+            is_full = (
+                line.label != rows[0].label if count is None and rows else size >= (count or 1)
+            )
+            if is_full:
+                return block, line
+            rows.append(line)
+            size += len(line.numbers)
+        block.append(line)
+        if is_upward and line.index == 1 < rows[0].index and count is None:  # R's vector begins
             break
-    raise Unreadable(f"its result has {found} numbers, not {count}")
+    return block, None
 
 
-def _with_same_label(lines: list[_Line], is_upward: bool) -> list[_Line]:
-    """Return the leading lines that share a label, which sets them apart from a log's numbers."""
-    alike = list(takewhile(lambda line: line.label == lines[0].label, lines))
-    above = lines[len(alike) :] if is_upward and not lines[0].label else []
-    if above and len(above[0].numbers) > 1:
+def _numbers(block: list[Line]) -> list[float]:
+    numbers, factor = list[float](), 1.0
+    for line in block:
+        if line.kind == "factor":
+            (factor,) = line.numbers
+        else:
+            numbers += [factor * number for number in line.numbers]
+    return numbers
+
+
+def _refuse_misreadings(rows: list[Line]) -> None:
+    doubtful = next((row for row in rows if row.may_have_decimal_commas), None)
+    if doubtful and not any("." in row.text for row in rows):
         raise Unreadable(
-            f"the result may or may not begin at {above[0].label!r}; say where with oracle.after"
+            f"{doubtful} seems to have a decimal comma; print points, as with LC_ALL=C, or give "
+            "oracle.count if it separates whole numbers"
         )
-    return alike
+    firsts = [row.numbers[0] for row in rows if len(row.numbers) > 1 and not row.index]
+    if len(firsts) == len(rows) > 2 and firsts in (
+        list(range(len(rows))),
+        list(range(1, len(rows) + 1)),
+    ):
+        raise Unreadable(f"the lines from {rows[0]} on seem to be numbered; print only the result")
 
 
-def _line(text: str) -> _Line | None:
-    label = _LABEL.match(text)
-    numbers, place = list[float](), label.end() if label else 0
-    while match := _NUMBER.match(text, place):
-        power = match["power"] or match["bare"] or 0
-        number = float("nan") if match["odd"] else float(f"{match['digits']}e{power}")
-        numbers += [number] * int(match["times"] or 1)
-        place = match.end()
-    is_clock = label and re.search(r"\d:\d\d", text)
-    if text[place:].strip(" \t,;[]()") or not numbers or is_clock:
-        return None
-    return _Line(re.sub(r"[\d\s]", "", label[0]) if label else "", numbers)
+def _refuse_interruption(
+    block: list[Line], beyond: Line, others: Iterator[Line], is_upward: bool
+) -> None:
+    """Refuse a result that may go on beyond the line that has ended it, as around a warning."""
+    rows = [line for line in block if line.kind == "numbers"]
+    label, width = rows[0].label, len(rows[-1].numbers)
+    if beyond.kind == "damaged":
+        raise Unreadable(f"{beyond} is next to the result and cannot be read; {_REMEDY}")
+    if is_upward and beyond.kind == "numbers":
+        if not label and len(beyond.numbers) > 1:
+            raise Unreadable(f"the result may or may not begin at {beyond}; {_REMEDY}")
+        if not beyond.label and len(rows) == width == 1:
+            raise Unreadable(f"{rows[0]} may be the result, or a remark below it; {_REMEDY}")
+    for line in islice(others, 0 if beyond.is_heading else _LONGEST_INTERRUPTION):
+        if line.kind == "numbers" and line.label == label:
+            # Only the last line of a vector can be shorter than the others.
+            if is_upward:
+                fits = len(line.numbers) == width or (len(rows) == 1 and len(line.numbers) > width)
+            else:
+                fits = len(line.numbers) <= width
+            if fits:
+                remedy = _REMEDY if is_upward else "give oracle.count"
+                raise Unreadable(
+                    f"{beyond} stands between lines of numbers; print it to stderr, or {remedy}"
+                )
+            return

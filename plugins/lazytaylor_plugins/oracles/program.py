@@ -1,17 +1,19 @@
 """This module calls an external program as a function of the parameters."""
 
-import codecs
 import json
 import os
 import re
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import uuid
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ import numpy as np
 
 from lazytaylor import Array, UsageError
 from lazytaylor_plugins.oracles import children
+from lazytaylor_plugins.oracles.output_file import last_characters, read_output
 from lazytaylor_plugins.oracles.printed import (
     Unreadable,
     is_part_of_a_table,
@@ -54,6 +57,7 @@ class Program:
     timeout: float | None
     folder: Path
     keep: bool
+    count: int | None = None
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     size: int = 0  # of the first answer
 
@@ -64,7 +68,8 @@ class Program:
         arguments, given = self._arguments(named), self._input(params, named)
         folder = self._new_folder(given)
         try:
-            answer = self._answer(self._run(arguments, folder, given), named)
+            output = self._run(arguments, folder, given)
+            answer = self._answer(read_output(output, self.after, partial(self._read, named)))
         except Unreadable as reason:
             raise self._failure(str(reason), arguments, folder) from None
         except BaseException:
@@ -86,14 +91,14 @@ class Program:
                 _warn(f"{name} has no placeholder, so the program does not get it")
 
     def _arguments(self, named: Mapping[str, Any]) -> list[str]:
-        filled = [self.arguments[0], *(_filled(text, named) for text in self.arguments[1:])]
+        filled = [self.arguments[0], *(_filled(t, named, _argument) for t in self.arguments[1:])]
         is_sent = self.template or self.sends_json or filled != self.arguments
-        return filled if is_sent else filled + [repr(x) for x in _flat(named).values()]
+        return filled if is_sent else filled + list(map(_argument, _flat(named).values()))
 
     def _input(self, params: Any, named: Mapping[str, Any]) -> tuple[str, str] | None:
         if self.sends_json:
             return JSON_FILE, json.dumps(params, default=lambda array: array.tolist()) + "\n"
-        return self.template and (self.template[0], _filled(self.template[1], named))
+        return self.template and (self.template[0], _filled(self.template[1], named, repr))
 
     def _new_folder(self, given: tuple[str, str] | None) -> Path:
         try:
@@ -109,7 +114,8 @@ class Program:
             raise UsageError(f"cannot make a point's folder in {self.folder}: {error}") from None
         return folder
 
-    def _run(self, arguments: list[str], folder: Path, given: tuple[str, str] | None) -> str:
+    def _run(self, arguments: list[str], folder: Path, given: tuple[str, str] | None) -> Path:
+        """Return the file that has the result."""
         streams = [folder / given[0] if given else Path(os.devnull)]
         streams += [folder / name for name in _STREAMS]
         try:
@@ -123,27 +129,46 @@ class Program:
             raise Unreadable(f"it ended with {how}")
         if not (path := folder / (self.output or _STREAMS[0])).is_file():
             raise Unreadable(f"it wrote no {path.name}")
-        raw = path.read_bytes()
-        return raw.decode("utf-16" if raw[:2] == codecs.BOM_UTF16_LE else "utf-8-sig", "replace")
+        return path
 
-    def _answer(self, text: str, named: Mapping[str, Any]) -> Any:
-        n = len(_flat(named))
-        found = read_json(text) if self.after is None else None
-        if found is None:
-            count = {"value": 1, "gradient": n + 1}.get(self.returns)
-            numbers = np.array(read_numbers(text, count, self.after))
-            if count and not (self.size or self.after) and is_part_of_a_table(text, count):
+    def _read(self, named: Mapping[str, Any], text: str) -> Array:
+        n, is_vector = len(_flat(named)), self.returns == "residuals"
+        if self.after is None and (found := read_json(text)) is not None:
+            numbers = self._from_json(found, named, n)
+        else:
+            count = {"value": 1, "gradient": n + 1}.get(self.returns, self.count)
+            numbers = np.array(self._numbers(text, count))
+            if not (is_vector or self.size or self.after) and is_part_of_a_table(
+                text, len(numbers)
+            ):
                 _warn(
                     f"more numbers end the output than the {count} that are read; if they are "
                     "residuals, set oracle.returns=residuals"
                 )
-        else:
-            numbers = self._from_json(found, named, n)
-        if not np.isfinite(numbers).all():
-            raise Unreadable("its result is not finite")
-        self.size = self.size or numbers.size
-        if numbers.size != self.size:
+        return numbers
+
+    def _numbers(self, text: str, count: int | None) -> list[float]:
+        """What is in doubt can be read if it has as many numbers as the first answer."""
+        is_vector = self.returns == "residuals"
+        if self.size and not count:
+            with suppress(Unreadable):
+                return read_numbers(text, self.size, self.after, is_vector)
+        return read_numbers(text, count, self.after, is_vector)
+
+    def _answer(self, numbers: Array) -> Any:
+        if not (is_finite := np.isfinite(numbers)).all():
+            which = f"number {is_finite.argmin() + 1} of {numbers.size}"
+            raise Unreadable(f"its result is not finite: {which} is NaN, inf, NA or a row of stars")
+        if self.count not in (None, numbers.size):
+            raise Unreadable(f"its result has {numbers.size} numbers, not {self.count}")
+        # A longer answer is no fault: the first may have been cut short, at another start.
+        if numbers.size < self.size:
             raise Unreadable(f"it gave {self.size} residuals at first, and now {numbers.size}")
+        if not self.size:
+            self.size = numbers.size
+            shown = np.array2string(numbers, 1000, threshold=6, formatter={"all": "{:.6g}".format})
+            what = {"residuals": f"{numbers.size} residuals", "gradient": "value and gradient"}
+            print(f"First point: read {what.get(self.returns, 'value')} {shown}", file=sys.stderr)
         answers = {"value": numbers[0], "gradient": (numbers[0], numbers[1:])}
         return answers.get(self.returns, numbers)
 
@@ -166,7 +191,7 @@ class Program:
         record = json.dumps({"reason": reason, "arguments": arguments}, indent=1)
         (folder / "failure.json").write_text(record, encoding="utf-8")
         _warn(f"failed points are kept in {self.folder}")
-        said = (folder / _STREAMS[1]).read_text("utf-8", errors="replace").strip()[-_STDERR_SHOWN:]
+        said = last_characters(folder / _STREAMS[1], _STDERR_SHOWN)
         said = "".join(c if c.isprintable() else " " for c in said)
         message = f"{Path(arguments[0]).name} failed: {reason}."
         return ProgramFailed(f"{message}{f' Its stderr: {said}' * bool(said)} (see {folder})")
@@ -188,7 +213,12 @@ def _flat(named: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def _filled(text: str, named: Mapping[str, Any]) -> str:
+def _argument(value: float) -> str:
+    """Return all digits. A negative number has no exponent, or argparse would see a flag."""
+    return np.format_float_positional(value, trim="0") if value < 0 else repr(value)
+
+
+def _filled(text: str, named: Mapping[str, Any], plain: Callable[[float], str]) -> str:
     """Fill in placeholders like {{k}}, {{k[0]}} and {{k:12.5e}}, with spaces within an array."""
     known = {**_flat(named), **named}
 
@@ -199,7 +229,8 @@ def _filled(text: str, named: Mapping[str, Any]) -> str:
         if name not in known:
             raise UsageError.unknown("parameter in a placeholder:", name, known)
         try:
-            return " ".join(format(entry, spec) for entry in np.ravel(known[name]).tolist())
+            entries = np.ravel(known[name]).tolist()
+            return " ".join(format(entry, spec) if spec else plain(entry) for entry in entries)
         except ValueError:
             raise UsageError(f"{match[0]} needs a format such as {name}:.16e") from None
 

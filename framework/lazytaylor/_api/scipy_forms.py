@@ -1,0 +1,78 @@
+"""What callers written for `scipy.optimize.minimize` pass, in the terms of `RunOptions`."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from lazytaylor._api.options import RunOptions
+from lazytaylor._core.methods import PAPER_TOL, Preset
+from lazytaylor._core.status import UsageError
+
+_BASELINES = ("bfgs", "l-bfgs-b", "slsqp", "cobyqa", "trust-exact")
+_OTHER_METHODS = (
+    "nelder-mead powell cobyla cg newton-cg tnc dogleg trust-ncg trust-krylov trust-constr"
+)
+# Later ones win, so gtol overrides tol, as it does for SciPy's own methods.
+_NAMES = {
+    "maxiter": "max_iter",
+    "maxfun": "max_calls",
+    "maxfev": "max_calls",
+    "tol": "tol",
+    "gtol": "tol",
+}
+
+
+def refuse_constraints(constraints: Any) -> None:
+    is_empty = isinstance(constraints, list | tuple | np.ndarray | dict) and not len(constraints)
+    if not (constraints is None or is_empty):
+        raise UsageError(
+            "lazytaylor does not support constraints other than bounds: use SciPy's 'SLSQP', "
+            "'trust-constr' or 'COBYQA', or remove them by a change of variables"
+        )
+
+
+def translated(options: Mapping[str, Any], others: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Return SciPy's options under our names, with a warning for those that mean nothing here.
+
+    The run options and the `others` keep their names. None and inf set no limit.
+    """
+    known = {*RunOptions.__dataclass_fields__, *others} - _NAMES.keys()
+    unknown = [
+        key
+        for key, value in options.items()
+        if key not in known | _NAMES.keys() and value is not None
+    ]
+    if unknown:
+        message = f"Unknown solver options: {', '.join(sorted(map(str, unknown)))}"
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
+    renamed = [(ours, options.get(theirs)) for theirs, ours in _NAMES.items()]
+    found = {key: value for key, value in options.items() if key in known and value is not None}
+    return found | {ours: value for ours, value in renamed if value not in (None, math.inf)}
+
+
+def is_scipys_name(method: object) -> bool:
+    return isinstance(method, str) and method.lower() in (*_BASELINES, *_OTHER_METHODS.split())
+
+
+def under_scipys_name(options: dict[str, Any], has_scipys_options: bool) -> dict[str, Any]:
+    """Return the options of a run whose `method` is one of SciPy's.
+
+    Those that are baselines here run as such, and the others mean the default. SciPy's methods also
+    stop when f or x no longer changes, so `ftol` is added to `tol`. But a baseline under its own
+    name with a tolerance is being measured, and keeps to that tolerance.
+    """
+    name = options["method"]
+    has_tolerance = options.get("tol") is not None or options.get("ftol") is not None
+    if name in _BASELINES and has_tolerance and not has_scipys_options:
+        return options
+    ignores_bounds = name == "BFGS" and options.get("bounds") is not None
+    if name.lower() not in _BASELINES or ignores_bounds:
+        options = options | {"method": "fast"}
+    elif not has_tolerance:
+        options = options | {"tol": PAPER_TOL}
+    is_missing = options.get("tol") is not None and options.get("ftol") is None
+    return options | {"ftol": Preset.default_ftol} if is_missing else options
