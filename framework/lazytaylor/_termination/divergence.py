@@ -28,9 +28,9 @@ from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
-_PERIOD = 5  # times n + 1: the steps between two looks at a fit
+_PERIOD = 3  # times n + 1: the steps between two looks at a fit
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
-_FAR = 10.0  # times the `Scale.max_move` of the start
+_FAR = 4.0  # times the `Scale.max_move` of the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LOOSE, _LONG_WAY = 1e-3, 0.1  # of a variable's size
 

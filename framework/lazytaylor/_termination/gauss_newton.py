@@ -97,9 +97,8 @@ class GaussNewton(ModelSource):
         by_chance = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
         change = 2 * max(by_chance, abs(loss_gradient @ remainder)) / norm(linear)
         edm, goal = edm + change * change / 2, self._edm_of(_NEAR_ENOUGH, trial)
-        if not edm <= goal:
-            return None
-        self._recent.append((trial.x, residuals))
+        if edm <= goal:
+            self._recent.append((trial.x, residuals))
         return Descent(origin, model, trial, next_step, edm, goal)
 
     def noise_edm(self, point: Point) -> float:

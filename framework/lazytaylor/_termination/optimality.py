@@ -117,7 +117,7 @@ class OptimalityCheck:
             descent = search.descend(point, model, source)
             point = descent.point
             if is_early and source.is_cheap and not descent.has_converged:
-                self._early_below = 0.0 if descent.has_failed else math.inf
+                self._postpone(descent)
                 return point if descent.has_moved else None
             if self._defers(source, descent):
                 return None
@@ -142,6 +142,14 @@ class OptimalityCheck:
             if not diagnosis:
                 return classifier.unless_at_edge(lower) if lower else _Undecided(descent)
         return _Undecided(descent)
+
+    def _postpone(self, descent: Descent) -> None:
+        """Try a last step again when the contraction that this one has shown would suffice."""
+        if descent.has_failed:
+            self._early_below = 0.0
+        elif descent.goal:
+            decrease = descent.origin.f - descent.point.f
+            self._early_below = decrease * descent.goal / descent.edm
 
     def _defers(self, source: ModelSource, descent: Descent) -> bool:
         """In a curved valley a Newton step fails where the engine's regularized one succeeds."""
