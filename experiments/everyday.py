@@ -47,6 +47,20 @@ CURVES: dict[str, tuple[Function, list[float]]] = {
         [5, 3, 0.9, 3, 7, 1.1, 0.5],
     ),
 }
+# No default was chosen on these.
+OTHER_CURVES: dict[str, tuple[Function, list[float]]] = {
+    "stretched": (lambda x, a, k, b: a * np.exp(-((k * x) ** b)), [5, 0.4, 0.7]),
+    "gompertz": (lambda x, a, b, k: a * np.exp(-b * np.exp(-k * x)), [5, 4, 0.7]),
+    "bateman": (lambda x, a, k, q: a * (np.exp(-k * x) - np.exp(-q * x)), [8, 0.2, 1.5]),
+    "inhibition": (lambda x, v, k, i: v * x / (k + x + x * x / i), [9, 1.5, 5]),
+    "arrhenius": (lambda x, a, e: np.exp(a - e / (x + 5)), [3, 15]),
+    "logarithm": (lambda x, a, b, c: a * np.log1p(b * x) + c, [2, 1.5, 1]),
+    "parabola": (lambda x, a, b, c: (a * x + b) * x + c, [0.1, -1, 3]),
+    "sloped_dip": (
+        lambda x, a, m, s, b, c: c + b * x - a / np.cosh((x - m) / s),
+        [3, 5, 1, 0.2, 4],
+    ),
+}
 
 _FITTERS: dict[str, Function] = {
     "lazytaylor": lazytaylor.curve_fit,
@@ -69,7 +83,7 @@ class Cost(NamedTuple):
 
 def curve(name: str, seed: int) -> Problem:
     """Return a model with x, noisy y, and a start that is off by about a fifth."""
-    model, truth = CURVES[name]
+    model, truth = (CURVES | OTHER_CURVES)[name]
     random, x = np.random.default_rng(seed), np.linspace(0.1, 10, _POINTS)
     y = model(x, *truth) + _NOISE * random.standard_normal(_POINTS)
     start = np.exp(_START_ERROR * random.standard_normal(len(truth))) * truth
@@ -131,11 +145,38 @@ def _show(title: str, costs: dict[str, list[Cost]], mean: Function) -> None:
         print(f"    relative to {name}: calls {calls:.3f}, time {seconds:.3g}", flush=True)
 
 
+def _errors(problem: Problem) -> tuple[float, float]:
+    """Return a fit's distance from the minimum in standard errors, and its errors' relative error.
+
+    The reference is a tight solve from there, with central differences.
+    """
+    x, y, start = problem.arguments
+    found, cov = lazytaylor.curve_fit(problem.function, x, y, start)
+    tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+    best = optimize.least_squares(lambda p: problem.function(x, *p) - y, found, "3-point", **tight)
+    inverse = np.linalg.pinv(best.jac)
+    errors = np.linalg.norm(inverse, axis=1) * np.sqrt(2 * best.cost / (y.size - found.size))
+    distances = np.abs(found - best.x + inverse @ best.fun) / errors
+    return distances.max(), np.abs(np.sqrt(np.diag(cov)) / errors - 1).max()
+
+
 def curves(seeds: int = _SEEDS) -> None:
-    """Print the geometric means over each half of the curves."""
-    for title, first in (("curves, tuned half", 0), ("curves, held-out half", 1)):
-        problems = [curve(name, seed) for name in list(CURVES)[first::2] for seed in range(seeds)]
-        _show(title, compare(_FITTERS, problems, _REPEATS), geometric_mean)
+    """Print the geometric means over each set of curves, and how accurate the fits are."""
+    names = list(CURVES)
+    sets = {"tuned half": names[::2], "held-out half": names[1::2], "others": list(OTHER_CURVES)}
+    for title, chosen in sets.items():
+        problems = [curve(name, seed) for name in chosen for seed in range(seeds)]
+        _show(f"curves, {title}", compare(_FITTERS, problems, _REPEATS), geometric_mean)
+        errors = []
+        for problem in problems:
+            with suppress(RuntimeError), warnings.catch_warnings(action="ignore"):
+                errors.append(_errors(problem))
+        distances, shares = np.transpose(errors)
+        print(
+            f"    {len(errors)} of {len(problems)} succeed, all within {distances.max():.1e} "
+            f"standard errors and {np.sum(distances <= 1e-4)} within 1e-4; "
+            f"their errors are right to {shares.max():.1e}"
+        )
 
 
 def no_signal(count: int = 40) -> None:

@@ -4,6 +4,7 @@ from lazytaylor._api.curve_fit import curve_fit
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
 from lazytaylor._api.scipy import scipy_method
+from lazytaylor._api.table import read_table
 from lazytaylor._core.box import Box
 from lazytaylor._core.interfaces import (
     Block,
@@ -69,6 +70,7 @@ __all__ = [
     "load",
     "minimize",
     "read_journal",
+    "read_table",
     "register",
     "scipy_method",
 ]

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds
 from support import DECAY
 
 import lazytaylor as lt
+from lazytaylor._inference.minima import Endpoint, group
 
 BOX = [(-5, 5)] * 2
 MINIMA = [(-3.7793, -3.2832), (-2.8051, 3.1313), (3, 2), (3.5844, -1.8481)]
@@ -227,3 +228,18 @@ def test_a_partial_guess_keeps_the_order_of_the_bounds():
 def test_a_fit_without_a_guess_needs_bounds_that_show_its_size():
     with pytest.raises(lt.UsageError, match="how many variables"):
         lt.least_squares(lambda p: p[1] - p[0], bounds=(0, 9), starts=2)
+
+
+def test_an_absurd_number_of_starts_is_refused():
+    with pytest.raises(lt.UsageError, match="starts must be at most 1,000,000"):
+        lt.minimize(lambda x: x @ x, bounds=[(0, 1)], starts=10**9)
+
+
+@pytest.mark.parametrize("kinds", [2, 20_000])
+def test_many_starts_are_grouped_by_few_comparisons(kinds):
+    """Comparing each with all would take hours."""
+    unit = np.zeros(1), np.zeros(1, bool)
+    ends = [
+        Endpoint(i % kinds // 2, 1e6, True, 1e-9, np.array([i % 2.0]), *unit) for i in range(20_000)
+    ]
+    assert group(ends).minima == [list(range(i, 20_000, kinds)) for i in range(kinds)]

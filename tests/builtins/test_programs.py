@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
 from support import COMMAND, oracle, run
 
 import lazytaylor as lt
+from lazytaylor_plugins.oracles.output_file import read_output
 from lazytaylor_plugins.oracles.printed import Unreadable, read_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore:failed points are kept|.* has no placeholder")
@@ -254,3 +256,85 @@ print(*[x**3 - 1, 0.1, 0.1][: 3 if x < 1.05 else 2], sep="\\n")
     assert "3 residuals at first, and now 2" in (points(tmp_path)[0] / "failure.json").read_text()
     with pytest.warns(RuntimeWarning, match="oracle.returns=residuals"):
         lt.minimize(script(text), [0.6], max_calls=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"),
+    [
+        ("\N{MINUS SIGN}1.5\n2.5e\N{MINUS SIGN}1", [-1.5, 0.25]),
+        ("[1] 0.5\n [1] 2.5 3.5\n[3] 4.5", [2.5, 3.5, 4.5]),
+        ("[1] 2.5\n[1] 3.5", [2.5, 3.5]),
+        ("     [,1]\n[1,]  1.5\n[2,]  2.5", [1.5, 2.5]),
+        ("r =\n\n   1.0e+03 *\n\n    1.5\n    2.5\n", [1500, 2500]),
+        ("1.0e-01 *\nColumns 1 through 2\n 5.0 10.0\nColumn 3\n 20.0", [0.5, 1, 2]),
+        ("NA\n2.5 *****\nnull", [np.nan, 2.5, np.nan, np.nan]),
+        ("0.1\n0.2\nResiduals:\n1.5\n2.5", [1.5, 2.5]),
+        ("1 0.1 7\n2 0.2 7\ndone\n1.5\n2.5", [1.5, 2.5]),
+        ("1,2.5\n3,4", [1, 2.5, 3, 4]),
+    ],
+)
+def test_vectors_are_read_as_meant(text, numbers):
+    assert np.array_equal(read_numbers(text, None, None), numbers, equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "after", "cause"),
+    [
+        ("1.5\n2.5\nnote: stiff\nat t near 3 s\n3.5", None, "'at t near 3 s' stands between"),
+        ("1.5\nwarning: 7\n3.5", None, "'warning: 7' stands between"),
+        ("1.5 2.5\nnote\n3.5", None, "'note' stands between"),
+        ("r\n1.5\nnote\n3.5", "r", "'note' stands between"),
+        ("1.5\n2.5\nelapsed: 3.2", None, "'elapsed: 3.2' may be the result, or a remark"),
+        ("*****\n3.5", None, r"'\*+' is next to the result"),
+        ("[1.5 2.5 ... 7.5\n 8.5]", None, "7.5' is next to the result"),
+        ("1,25\n-3,5", None, "'1,25' seems to have a decimal comma"),
+        ("1,25e-3; 4", None, "decimal comma"),
+        ("1 0.5\n2 0.7\n3 0.1", None, "numbered"),
+    ],
+)
+def test_a_doubtful_vector_is_refused_with_its_line(text, after, cause):
+    with pytest.raises(Unreadable, match=cause):
+        read_numbers(text, None, after)
+
+
+def test_the_count_settles_a_doubt_and_the_first_answer_is_shown(script, capsys):
+    text = "print(7, 'steps taken', 1.5, 2.5, sep='\\n')"
+    with pytest.raises(lt.UsageError, match=r"oracle\.count"):
+        lt.least_squares(script(text, returns="residuals"), [1])
+    with pytest.raises(lt.UsageError, match="has 2 numbers, not 3, next to 'steps taken'"):
+        lt.least_squares(script(text, returns="residuals", count=3), [1])
+    fit = lt.least_squares(script(text, returns="residuals", count=2), [1], max_calls=2)
+    assert fit.fun.tolist() == [1.5, 2.5]
+    assert capsys.readouterr().err.count("2 residuals [1.5 2.5]") == 1
+
+
+def test_a_short_first_answer_spoils_no_other_start(script):
+    text = "x = float(sys.argv[1]); print(*[x - 0.5, x - 0.7, x - 3][: 2 if x < 1 else 3])"
+    problem = script(text, returns="residuals")
+    fit = lt.least_squares(problem, [0.5], bounds=(0, 9), starts=3)
+    assert fit.starts[0].cost < fit.cost and fit.success and fit.x == pytest.approx([1.4])
+
+
+def test_argparse_takes_the_arguments_and_pwd_is_the_folder(script):
+    text = """
+import argparse
+parser = argparse.ArgumentParser()
+parser.add_argument("--x", type=float)
+assert os.path.samefile(os.environ["PWD"], ".")
+print(parser.parse_args().x)
+"""
+    assert lt.minimize(script(text, "--x", "{{x}}"), [-1.25e-30], max_calls=1).fun == -1.25e-30
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("after", [None, "RESULT"])
+def test_a_long_log_is_read_in_little_memory(tmp_path, after, encoding):
+    numbers = [i / 8 for i in range(40_000)]  # more than the first part that is read
+    log = "step done\n" * 3_000_000
+    result = "RESULT\n" + "".join(f"{number}\n" for number in numbers)
+    (tmp_path / "out").write_text(log + result + (log if after else "\n" * 5_000_000), encoding)
+    tracemalloc.start()
+    found = read_output(tmp_path / "out", after, lambda text: read_numbers(text, None, after))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == numbers and peak < len(log)

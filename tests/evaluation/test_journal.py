@@ -1,4 +1,5 @@
 import json
+import resource
 import shutil
 import signal
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
-from support import X0
+from support import DECAY, X0
 
 import lazytaylor as lt
 from lazytaylor._evaluation.journal_format import line_of
@@ -158,3 +159,58 @@ def test_two_runs_cannot_share_a_journal(tmp_path):
 def test_a_journal_of_format_1_opens(tmp_path):
     path = shutil.copy(Path(__file__).with_name("format_1.journal"), tmp_path)
     assert lt.minimize(rosen, X0, jac=rosen_der, journal=path).nreplayed >= 1
+
+
+def test_replay_does_not_depend_on_the_order_of_an_array_in_memory(tmp_path):
+    def jacobian(p):
+        return np.asfortranarray(DECAY.jacobian(p))
+
+    first, again = (
+        lt.least_squares(DECAY.residuals, [1, 2, 0], jacobian, journal=tmp_path / "journal")
+        for _ in range(2)
+    )
+    assert again.nreplayed == first.ncalls and (again.x == first.x).all()
+
+
+@pytest.mark.parametrize("starts", [None, 2])
+@pytest.mark.parametrize(
+    "is_down", [lambda x, calls: calls > 5, lambda x, calls: x[0] > 0], ids=["outage", "time-out"]
+)
+def test_failures_that_have_passed_are_not_replayed(tmp_path, is_down, starts):
+    def simulate(x, is_down):
+        calls.append(x)
+        if is_down(x, len(calls)):
+            raise ConnectionError
+        return rosen(x)
+
+    options = {"catch": ConnectionError, "journal": tmp_path / "journal", "starts": starts}
+    options["bounds"], calls = [(-2, 2)], []
+    assert not lt.minimize(simulate, X0, (is_down,), **options).success
+    resumed = lt.minimize(simulate, X0, (lambda *_: False,), **options)
+    assert resumed.success and resumed.nreplayed >= 3 and not resumed.nfailed
+    assert lt.minimize(simulate, X0, (lambda *_: False,), **options).nreplayed == resumed.ncalls
+
+
+def test_points_that_always_fail_cost_one_call_and_a_longer_time_out_still_helps(tmp_path):
+    def simulate(x, limit):
+        calls.append(x)
+        return rosen(x) if x[0] < limit else np.nan
+
+    calls, journal = [], tmp_path / "journal"
+    first = lt.minimize(simulate, X0, (0,), journal=journal)
+    calls.clear()
+    again = lt.minimize(simulate, X0, (0,), journal=journal)
+    assert again.nfailed == first.nfailed > 10 and len(calls) == CHECKS + 1
+    assert lt.minimize(simulate, X0, (9,), journal=journal).success
+
+
+def test_a_full_disk_names_the_journal_and_loses_nothing(tmp_path):
+    journal, limits = tmp_path / "run.journal", resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"run\.journal cannot be written"):
+            lt.minimize(rosen, X0, journal=journal, catch=Exception)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    kept = len(lt.read_journal(journal))
+    assert lt.minimize(rosen, X0, journal=journal).nreplayed == kept > 5

@@ -5,12 +5,13 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pickle import PicklingError
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import Bounds, rosen, rosen_der
 
 import lazytaylor as lt
 
@@ -137,3 +138,51 @@ lazytaylor.minimize(lambda x: os.kill(parent, 9) or time.sleep(100), [1], worker
     # The output ends only when the last process that holds it open has gone.
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
     assert done.returncode == -signal.SIGKILL
+
+
+@pytest.mark.parametrize("solve", [lt.minimize, lt.least_squares])
+def test_with_catch_a_crashed_worker_is_one_failed_point(solve):
+    def simulate(x):
+        if x[0] < 0.9:
+            os._exit(1)
+        time.sleep(0.02)  # so that the other start's call is in flight
+        residuals = np.array([np.arctan(4 * (x[0] - 1)), 1.0])
+        return residuals if solve is lt.least_squares else residuals @ residuals
+
+    options = {"bounds": Bounds(0, 3), "starts": 2, "catch": ValueError}
+    crashing = solve(simulate, [1.7], workers=2, processes=True, **options)
+    with patch("os._exit", side_effect=ValueError):
+        raising = solve(simulate, [1.7], **options)
+    assert crashing.success and crashing.ncalls == raising.ncalls
+    assert crashing.nfailed == raising.nfailed > 0
+
+
+def test_without_catch_a_crashed_worker_ends_the_run():
+    with pytest.raises(BrokenExecutor):
+        lt.minimize(lambda x: os._exit(1), X0, workers=2, processes=True)
+
+
+def test_all_workers_are_those_that_the_affinity_allows():
+    cores, listener = os.sched_getaffinity(0), []
+
+    class Listener:
+        @lt.hookimpl
+        def lazytaylor_start(self, setting):
+            listener.append(setting.workers)
+
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        lt.minimize(rosen, X0, workers=-1, max_calls=1, listeners=[Listener()])
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert listener == [1]
+
+
+def test_a_dask_client():
+    from distributed import Client
+
+    options = {"n_workers": 1, "threads_per_worker": 5, "dashboard_address": None}
+    with Client(processes=False, protocol="tcp://", host="127.0.0.1", **options) as client:
+        result = lt.minimize(rosen, X0, jac=rosen_der, workers=client)
+    expected = lt.minimize(rosen, X0, jac=rosen_der, workers=5)
+    assert result.success and (result.nrounds, result.fun) == (expected.nrounds, expected.fun)

@@ -1,6 +1,7 @@
 """A → B → ∅ as a PEtab problem, held against its solution in closed form."""
 
 import csv
+import pickle
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,8 @@ from support import oracle, run, store, tracked
 
 import lazytaylor as lt
 from lazytaylor.testing import check
-from lazytaylor_plugins.oracles.petab_import import import_problem
+from lazytaylor_plugins.oracles.petab_import import _fingerprint, import_problem
+from lazytaylor_plugins.oracles.petab_parameters import read_parameters
 
 CHAIN = Path(__file__).with_name("chain")
 PATH = str(CHAIN / "problem.yaml")
@@ -147,3 +149,125 @@ def test_the_benchmark(tmp_path):
     command = [sys.executable, "-m", "lazytaylor_experiments.petab", tmp_path, "--starts", "3"]
     shown = subprocess.check_output(command, text=True)
     assert "fides: 1.000" in shown and int(shown.splitlines()[1].split()[2]) > 0
+
+
+def with_columns(folder, name, **columns):
+    copy = folder / "chain"
+    if not copy.exists():
+        shutil.copytree(CHAIN, copy)
+    table = pd.read_csv(copy / name, sep="\t").assign(**columns)
+    table.to_csv(copy / name, sep="\t", index=False)
+    return str(copy / "problem.yaml")
+
+
+def in_version_2(path, folder, **columns):
+    from petab.v2.petab1to2 import petab1to2
+
+    petab1to2(path, folder)
+    table = pd.read_csv(folder / "parameters.tsv", sep="\t").assign(**columns)
+    table.to_csv(folder / "parameters.tsv", sep="\t", index=False)
+    return str(folder / "problem.yaml")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_laplace_noise_has_no_fisher_matrix(tmp_path, version):
+    with_columns(tmp_path, "parameters.tsv", nominalValue=[1, 2, 0.1, 0])
+    path = with_columns(tmp_path, "observables.tsv", noiseDistribution="laplace")
+    problem = oracle("petab", path=path if version == 1 else in_version_2(path, tmp_path / "two"))
+    result = lt.minimize(problem, max_calls=150)
+    assert not problem.has_approx_hess
+    assert result.fun == pytest.approx(np.abs(residuals(result.x)).sum() + len(DATA) * np.log(0.2))
+    assert np.abs(residuals(result.x)).sum() < np.abs(BEST.fun).sum()
+
+
+def test_workers_read_the_tables_beside_a_link(tmp_path):
+    path = Path(with_columns(tmp_path, "measurements.tsv", measurement=DATA.measurement + 0.5))
+    path.unlink()
+    path.symlink_to(PATH)
+    result = lt.minimize(oracle("petab", path=str(path)), workers=2, processes=True)
+    assert result.params["offset"] == pytest.approx(BEST.x[2] + 0.5, abs=1e-3)
+
+
+def test_priors_give_the_starts_and_tighten_the_bounds(tmp_path):
+    priors = {
+        "initializationPriorType": ["parameterScaleNormal", None, None, None],
+        "initializationPriorParameters": ["1;0.01", None, None, None],
+        "objectivePriorType": [None, None, "uniform", "parameterScaleUniform"],
+        "objectivePriorParameters": [None, None, "0.03;0.11", "-0.5;0.5"],
+    }
+    problem = oracle("petab", path=with_columns(tmp_path, "parameters.tsv", **priors))
+    result = lt.minimize(problem, starts=4)
+    uptake, loss, offset = np.transpose([start.x0 for start in result.starts])
+    assert uptake == pytest.approx(np.full(4, 10), rel=0.1) and np.ptp(uptake) > 0
+    assert ((loss > 0.03) & (loss < 0.11) & (np.abs(offset) < 0.5)).all()
+    assert BEST.x[1] > 0.11 == pytest.approx(result.params["loss"])
+    assert result.success and not result.nfailed
+
+
+def test_an_unsupported_prior_is_refused_before_compiling(tmp_path, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    prior = {"objectivePriorType": ["logLaplace", None, None, None]}
+    prior["objectivePriorParameters"] = ["0;1", None, None, None]
+    with pytest.raises(lt.UsageError, match=r"^the prior logLaplace of uptake"):
+        oracle("petab", path=with_columns(tmp_path, "parameters.tsv", **prior))
+
+
+def test_a_model_behind_a_url_is_cached_by_its_content(tmp_path):
+    model = shutil.copy(CHAIN / "model.xml", tmp_path)
+    path = Path(edited(tmp_path, "problem.yaml", "model.xml", Path(model).as_uri()))
+    before = _fingerprint(path)
+    assert before == _fingerprint(Path(PATH))
+    Path(model).write_text(Path(model).read_text().replace("uptake", "intake"))
+    assert _fingerprint(path) != before
+
+
+@pytest.mark.parametrize("scales", [{}, {"parameterScale": ["log10", "lin", "log", "lin"]}])
+def test_starts_and_scales_in_version_2(tmp_path, scales):
+    from petab import v2
+
+    path = with_columns(tmp_path, "parameters.tsv", nominalValue=[1, 2, 0.1, 0])
+    columns = {"nominalValue": [None, 2, None, None], "upperBound": [10, 10, 100, np.inf]}
+    path = in_version_2(path, tmp_path / "two", **columns, **scales)
+    found = read_parameters(v2.Problem.from_yaml(path))
+    assert [parameter.is_log for parameter in found.values()] == [True, True, False]
+    assert [parameter.start for parameter in found.values()] == pytest.approx([0.1, 0.1**0.5, 1])
+
+
+def test_the_integrators_options_reach_the_workers():
+    x = np.array([0.5, 0.3, -0.2])
+
+    def error(**options):
+        problem = pickle.loads(pickle.dumps(oracle("petab", path=PATH, **options)))
+        return abs(problem.evaluate(x, [0])[0] - CONSTANT - residuals(x) @ residuals(x) / 2)
+
+    assert error(rtol=1e-2, atol=1e-2) > 1e3 * error() > 0 and error(max_steps=2) == np.inf
+    adjoint = oracle("petab", path=PATH, sensitivities="adjoint")
+    assert not adjoint.has_approx_hess and lt.minimize(adjoint).fun == LOWEST
+
+
+@pytest.mark.parametrize("kind", ["values", "residuals", "jacobian"])
+@pytest.mark.parametrize(
+    "options", [{}, {"processes": True, "workers": 2}, {"journal": "run.journal"}], ids=str
+)
+def test_pypesto_gets_every_starts_result(kind, options, tmp_path, monkeypatch):
+    import pypesto
+    from pypesto.optimize import minimize
+
+    from lazytaylor.pypesto import LazytaylorOptimizer
+
+    monkeypatch.chdir(tmp_path)
+    matrix, data = np.array([[1.0, 0], [0, 2], [1, 1]]), np.array([1, 1, 0])
+    functions = {"res": lambda x: matrix @ x - data}
+    if kind == "jacobian":
+        functions["sres"] = lambda x: matrix
+    if kind == "values":
+        functions = {"fun": lambda x: np.sum((matrix @ x - data) ** 2) / 2}
+    starts = [[0, 0], [1, -1]]
+    problem = pypesto.Problem(pypesto.Objective(**functions), [-2, -2], [2, 2], x_guesses=starts)
+    optimizer = LazytaylorOptimizer(**options)
+    for set_limit in (optimizer.set_maxeval, optimizer.set_maxtime, optimizer.set_maxiter):
+        set_limit(np.inf)
+    for _ in range(1 + ("journal" in options)):
+        found = minimize(problem, optimizer, 2, progress_bar=False).optimize_result
+        assert found.exitflag == [0, 0] and found.fval == pytest.approx([0.5, 0.5])
+    assert len(list(tmp_path.glob("*.journal"))) == 2 * ("journal" in options)

@@ -49,7 +49,8 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
     log_scale = oracle.problem_log_scale if options.log_scale is None else options.log_scale
     logs, starts = _logs(layout, log_scale, x, fixed), x[None]
     if options.starts:
-        starts = _drawn(Variables(x, box, logs, layout.names), options.starts, options.seed or 0)
+        variables = Variables(x, box, logs, layout.names)
+        starts = _drawn(oracle, variables, options.starts, options.seed or 0)
         is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
         starts[0] = np.where(is_guessed, x, starts[0])
     failures = caught_kinds(oracle, options.catch)
@@ -113,7 +114,7 @@ def _upper_corner(bounds: Any) -> Any:
         return None
 
 
-def _drawn(variables: Variables, count: int, seed: int) -> Array:
+def _drawn(oracle: Oracle, variables: Variables, count: int, seed: int) -> Array:
     """Sobol's points: the first ones stay the same when more are asked for."""
     from scipy.stats import qmc  # slow to import
 
@@ -127,7 +128,12 @@ def _drawn(variables: Variables, count: int, seed: int) -> Array:
             "ones (above 0 on a log scale); or fix it"
         )
     shares = qmc.Sobol(max(n, 1), seed=seed).random_base2((count - 1).bit_length())[:count, :n]
-    return np.array([variables.whole(lower + share * widths) for share in shares])
+    starts = np.array([variables.whole(lower + share * widths) for share in shares])
+    of_all = np.full(starts.shape, 0.5)
+    of_all[:, variables.free] = shares
+    if (own := oracle.start_quantiles(of_all)) is None or variables.box is None:
+        return starts
+    return np.where(np.isnan(own), starts, variables.box.clip(own))
 
 
 def _moved_in(layout: Layout, box: Box | None) -> Array:

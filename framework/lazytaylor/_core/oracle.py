@@ -39,6 +39,13 @@ class Oracle(ABC):
         """The variables that the problem puts on a log scale, as `minimize` takes them."""
         return None
 
+    def start_quantiles(self, shares: Array) -> Array | None:
+        """Return the many starts for these rows of numbers in (0, 1), if it has a distribution.
+
+        An entry that is NaN is drawn uniformly within the bounds, and any other is clipped to them.
+        """
+        return None
+
     @property
     def problem_catch(self) -> Sequence[type[Exception]]:
         """Exceptions of its own that mean "no value here". They add to the user's `catch`."""

@@ -233,7 +233,9 @@ class Jacobians:
             steps = self._first_steps(x)
             if self._norms is not None:
                 steps = np.minimum(self._best_steps(point, self._norms, steps)[0], longest)
-        steps, jacobian, guess = self._feasible(x, steps), None, self._guess
+        steps = self._feasible(x, steps)
+        guess = self._guess = self._guess and self._guess.checked(x, self.residuals(point))
+        jacobian: Array | Sparse = None
         again = guess.probed if guess else np.ones(x.size, bool)
         for rounds_left in reversed(range(_ROUNDS)):
             jacobian = self._with_columns(jacobian, point, steps, again)
@@ -270,17 +272,23 @@ class Jacobians:
             )
         changes = sizes * norms
         self.errors = error / changes + (changes / variations) ** (1 + self.are_central)
-        if guess:
-            errors = self.errors * norms * guess.probed
-            guess.fill_errors(errors, x, error)
-            self.errors = errors / norms + EPS
-        elif self._curve and not (self.are_central or self._groups):
-            residuals = self.residuals(point)
-            self._guess = LinearParameters.guess(self._curve, x, residuals, jacobian, norms)
-        self._has_derived_columns = guess is not None
+        self._update_guess(point, jacobian, norms, guess)
         self._steps, self._next_steps, self.count = steps, best, self.count + 1
         self._assumed_noise = self._noise.residuals
         return self.converted(jacobian)
+
+    def _update_guess(
+        self, point: Point, jacobian: Array, norms: Array, used: LinearParameters | None
+    ) -> None:
+        """Note the errors of the columns that were not probed; or if all were, guess anew."""
+        self._has_derived_columns, errors = used is not None, self.errors * norms
+        if used:
+            errors *= used.probed
+            used.fill_errors(errors, point.x, self.residual_error(point))
+            self.errors = errors / norms + EPS
+        elif self._curve and not (self.are_central or self._groups):
+            residuals = self.residuals(point)
+            self._guess = LinearParameters.guess(self._curve, point.x, residuals, jacobian, errors)
 
     def _with_columns(
         self, jacobian: Array | Sparse, point: Point, steps: Array, which: Mask

@@ -3,7 +3,7 @@
 The residuals are r = model(x) − y. Most models are linear in a set S of their parameters, the
 amplitudes and offsets, and then Σ_{i∈S} xᵢ·Jᵢ = model(x) at every x (Euler's identity). A model
 with an offset also has J·w = 1 for a fixed w, such as the offset's unit vector. Each identity gives
-one column from the others.
+one column from the others. If S has all parameters, J is kept for as long as r is linear.
 
 They are guessed from one Jacobian, where they may hold by chance. So a guess is dropped when a step
 is predicted badly, and the optimality check verifies it.
@@ -26,10 +26,17 @@ class CurveData(NamedTuple):
     ones: Array
 
 
+class _Linearization(NamedTuple):
+    x: Array
+    residuals: Array
+    jacobian: Array
+    errors: Array
+
+
 class LinearParameters(NamedTuple):
     """S is `linear`, and w is `shift`. Their identities give the columns `amplitude` and `offset`.
 
-    Either may be None.
+    Either may be None. If all parameters are linear, `constant` has the first Jacobian.
     """
 
     data: CurveData
@@ -37,12 +44,14 @@ class LinearParameters(NamedTuple):
     shift: Array
     amplitude: int | None
     offset: int | None
+    constant: _Linearization | None = None
 
     @classmethod
     def guess(
-        cls, data: CurveData, x: Array, residuals: Array, jacobian: Array, norms: Array
+        cls, data: CurveData, x: Array, residuals: Array, jacobian: Array, errors: Array
     ) -> Self | None:
-        """Return the identities that this Jacobian, with these column norms, meets."""
+        """Return the identities that this Jacobian meets. It has these absolute `errors`."""
+        norms = np.sqrt(np.vecdot(jacobian.T, jacobian.T))
         if not (norms.all() and x.size < residuals.size == data.y.size):
             return None
         model = residuals + data.y
@@ -62,18 +71,30 @@ class LinearParameters(NamedTuple):
         guess = cls(data, linear, shift, None, offset)
         shares = np.abs(guess._amplitudes(x)[0] * norms)
         if shares.any() and holds(x * linear, model):
-            return guess._replace(amplitude=int(shares.argmax()))
+            constant = _Linearization(x, residuals, jacobian, errors) if linear.all() else None
+            return guess._replace(amplitude=int(shares.argmax()), constant=constant)
         return None if offset is None else guess
+
+    def checked(self, x: Array, residuals: Array) -> Self:
+        """Return the guess, without a constant Jacobian that fails to predict these residuals."""
+        if first := self.constant:
+            change = residuals - first.residuals
+            if not norm(first.jacobian.dot(x - first.x) - change) <= _TOLERANCE * norm(change):
+                return self._replace(constant=None)
+        return self
 
     @property
     def probed(self) -> Mask:
         """The columns that still need differences."""
-        probed = np.ones(self.shift.size, bool)
+        probed = np.full(self.shift.size, self.constant is None)
         probed[[i for i in (self.amplitude, self.offset) if i is not None]] = False
         return probed
 
     def fill(self, jacobian: Array, x: Array, residuals: Array) -> None:
         """Write the other columns into a Jacobian in which they are 0."""
+        if self.constant:
+            jacobian[:] = self.constant.jacobian
+            return
         if (i := self.amplitude) is not None:
             weights, level = self._amplitudes(x)
             value = residuals + self.data.y - level * self.data.ones
@@ -83,6 +104,9 @@ class LinearParameters(NamedTuple):
 
     def fill_errors(self, errors: Array, x: Array, residual_error: float) -> None:
         """Write the same for the norms of the columns' errors."""
+        if self.constant:
+            errors[:] = self.constant.errors
+            return
         if (i := self.amplitude) is not None:
             weights = self._amplitudes(x)[0]
             errors[i] = (residual_error + norm(errors * weights)) / abs(weights[i])

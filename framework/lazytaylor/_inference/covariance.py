@@ -86,7 +86,7 @@ class Covariance:
             return jacobian, errors
         with suppress(Stop):
             for i in np.flatnonzero((growth < 1) & ~(errors <= _ACCURATE)):
-                jacobian[:, i], errors[i] = self._column_near_zero(point, i)
+                jacobian[:, i], errors[i] = self._column_near_zero(point, int(i))
         return jacobian, errors
 
     def _column_near_zero(self, point: Point, i: int) -> tuple[Array, float]:

@@ -7,7 +7,8 @@ A Jacobian by differences is not worth its calls once x is far within a standard
 minimum. With m residuals of variance σ² = 2f/m, an EDM of σ²·d²/2 is d standard errors. So from a
 small d, one more Newton step s ends the run. Its remainder e = r(x + s) − r(x) − J·s shows that J
 has changed by the share 2‖e‖/‖J·s‖. That changes the gradient in each of the n directions by as
-large a share of σ, or of r's own component along e, which bounds the EDM that is left.
+large a share of σ, or of r's own component along e, which estimates the EDM that is left.
+The true distance is usually less than half that estimate.
 """
 
 import math
@@ -28,7 +29,7 @@ from lazytaylor._termination.source import Descent, Finding, ModelSource
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
-_LAST_STEP, _NEAR_ENOUGH = 0.03, 1e-4  # standard errors, before that step and after it
+_LAST_STEP, _NEAR_ENOUGH = 0.03, 2e-4  # standard errors before it, and by that estimate after it
 
 _WRONG_JACOBIAN = Ending(
     Status.BAD_GRADIENT,
@@ -95,7 +96,7 @@ class GaussNewton(ModelSource):
         loss_gradient = self._loss(residuals)[1]
         next_step, edm = model.newton_step(trial, model.directions @ (loss_gradient @ jacobian))
         by_chance = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
-        change = 2 * max(by_chance, abs(loss_gradient @ remainder)) / norm(linear)
+        change = 2 * max(by_chance, abs(float(loss_gradient @ remainder))) / norm(linear)
         edm, goal = edm + change * change / 2, self._edm_of(_NEAR_ENOUGH, trial)
         if edm <= goal:
             self._recent.append((trial.x, residuals))

@@ -1,6 +1,7 @@
 """This module imports a PEtab problem through pyPESTO, and compiles its AMICI model once."""
 
 import hashlib
+import io
 import logging
 import os
 import shutil
@@ -14,10 +15,12 @@ from importlib.util import find_spec
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
+from urllib.request import urlopen
 
 from filelock import FileLock
 
 from lazytaylor import UsageError
+from lazytaylor_plugins.oracles.petab_parameters import read_parameters
 
 _PACKAGES = ("petab", "amici", "pypesto")
 _COMPILERS = ("c++", "g++", "clang++", "cl")
@@ -37,6 +40,8 @@ def import_problem(path: str | Path, cache: str | Path | None = None) -> Any:
         handler.setLevel(logging.CRITICAL)  # failed simulations are common, and are counted
     with _explained(f"{path} is not a valid PEtab problem"):
         tables, name = _read(path), f"model_{_fingerprint(path)}"
+        if not read_parameters(tables):  # which refuses what it can before anything is compiled
+            raise UsageError(f"{path} has no parameter to estimate")
         folder = Path(cache or _default_cache()).expanduser().resolve() / name
         importer = PetabImporter(tables, str(folder), name)
     importer.validate_petab = False  # it has just been done
@@ -76,21 +81,32 @@ def _fingerprint(path: Path) -> str:
     import yaml
 
     digest = hashlib.sha256(f"{sys.implementation.cache_tag} {version('amici')}".encode())
-    for text in _texts(yaml.safe_load(path.read_bytes())):
-        if (file := path.parent / text).suffix == ".tsv" and file.is_file():
-            table = pandas.read_csv(file, sep="\t", dtype=str)
-            digest.update(table.drop(columns=_NOT_COMPILED, errors="ignore").to_csv().encode())
-        else:
-            digest.update(file.read_bytes() if os.path.isfile(file) else text.encode())
+    for key, text in _entries("", yaml.safe_load(path.read_bytes())):
+        content = _content(path.parent, key, text)
+        if content is not None and text.endswith(".tsv"):
+            table = pandas.read_csv(io.BytesIO(content), sep="\t", dtype=str)
+            content = table.drop(columns=_NOT_COMPILED, errors="ignore").to_csv().encode()
+        digest.update(text.encode() if content is None else content)
     return digest.hexdigest()[:16]
 
 
-def _texts(node: Any) -> Iterator[str]:
-    if isinstance(node, dict | list):
-        for child in node.values() if isinstance(node, dict) else node:
-            yield from _texts(child)
+def _entries(key: str, node: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(node, dict):
+        for name, child in node.items():
+            yield from _entries(str(name), child)
+    elif isinstance(node, list):
+        for child in node:
+            yield from _entries(key, child)
     else:
-        yield str(node)
+        yield key, str(node)
+
+
+def _content(folder: Path, key: str, text: str) -> bytes | None:
+    """Return the file that an entry of the YAML file names, by its path or its URL."""
+    if "://" in text and key.endswith(("file", "files", "location")):
+        with urlopen(text) as file:
+            return bytes(file.read())
+    return (folder / text).read_bytes() if os.path.isfile(folder / text) else None
 
 
 def _compile(importer: Any, folder: Path) -> None:

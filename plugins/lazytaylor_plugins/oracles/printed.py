@@ -11,6 +11,7 @@ from lazytaylor_plugins.oracles.printed_line import Line, parse_line
 CUT = "\0cut"  # the line that stands for a part of the output that has not been read
 
 _NOT_BLANK = re.compile(r"[^\s\[\]][^\r\n]*|\[[ \t\[]*+[^\s\]][^\r\n]*")
+_PIECE = re.compile(r"(?s:.{1,10000})[^\r\n]*")
 _LONGEST_INTERRUPTION = 20  # lines
 _JSON_TRIES = 20
 _REMEDY = "give oracle.count, or name a text that the result follows as oracle.after"
@@ -84,11 +85,13 @@ def is_part_of_a_table(text: str, count: int) -> bool:
 
 
 def _lines(text: str, is_upward: bool) -> Iterator[Line]:
-    found = _NOT_BLANK.findall(text)
-    for line in reversed(found) if is_upward else found:
-        if line == CUT:
-            raise TooShort("its result is too long")
-        yield parse_line(line.rstrip())
+    pieces = _PIECE.findall(text)  # so that a long log is not split into all its lines at once
+    for piece in reversed(pieces) if is_upward else pieces:
+        found = _NOT_BLANK.findall(piece)
+        for line in reversed(found) if is_upward else found:
+            if line == CUT:
+                raise TooShort("its result is too long")
+            yield parse_line(line.rstrip())
 
 
 def _block(
@@ -108,7 +111,9 @@ def _block(
             rows.append(line)
             size += len(line.numbers)
         block.append(line)
-        if is_upward and line.index == 1 < rows[0].index and count is None:  # R's vector begins
+        if (
+            is_upward and line.position == 1 < rows[0].position and count is None
+        ):  # R's vector begins
             break
     return block, None
 
@@ -130,7 +135,7 @@ def _refuse_misreadings(rows: list[Line]) -> None:
             f"{doubtful} seems to have a decimal comma; print points, as with LC_ALL=C, or give "
             "oracle.count if it separates whole numbers"
         )
-    firsts = [row.numbers[0] for row in rows if len(row.numbers) > 1 and not row.index]
+    firsts = [row.numbers[0] for row in rows if len(row.numbers) > 1 and not row.position]
     if len(firsts) == len(rows) > 2 and firsts in (
         list(range(len(rows))),
         list(range(1, len(rows) + 1)),

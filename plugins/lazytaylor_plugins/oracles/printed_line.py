@@ -33,15 +33,15 @@ class Line(NamedTuple):
         ``"damaged"``, which has no words and may have been meant as numbers.
     label : str
         What precedes the numbers, without its digits, so that r(1) and r(2) are alike.
-    index : int
-        The position of its first number, as R prints it, or 0.
+    position : int
+        That of its first number, as R prints it, or 0.
     """
 
     text: str
     kind: Literal["numbers", "factor", "columns", "damaged", "text"]
     numbers: tuple[float, ...] = ()
     label: str = ""
-    index: int = 0
+    position: int = 0
     may_have_decimal_commas: bool = False
 
     def __str__(self) -> str:
