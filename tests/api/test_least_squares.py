@@ -127,8 +127,13 @@ def test_bad_input_is_named(arguments, named):
 )
 def test_curve_fit_gives_scipys_covariance(sigma, absolute_sigma):
     arguments = model, DECAY.times, DECAY.data, None, sigma, absolute_sigma
-    for ours, theirs in zip(lt.curve_fit(*arguments), optimize.curve_fit(*arguments), strict=True):
+    expected = optimize.curve_fit(*arguments)
+    for ours, theirs in zip(lt.curve_fit(*arguments, ftol=1e-12), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3)
+    # By default the Jacobian is from one step earlier, which shows in a correlation near 0.
+    (x, cov), errors = lt.curve_fit(*arguments), np.sqrt(np.diag(expected[1]))
+    np.testing.assert_allclose(x, expected[0], rtol=1e-3)
+    assert (np.abs(cov - expected[1]) <= 1e-3 * np.outer(errors, errors)).all()
 
 
 def test_curve_fit_takes_minpacks_keywords_and_names_a_misspelt_one():

@@ -213,10 +213,10 @@ def test_names_stay_text_from_a_config_to_the_store(folder):
     )
 
 
-def test_with_catch_a_simulation_that_stops_early_has_failed():
+def test_a_simulation_that_stops_early_has_failed():
     def residuals(x):
         return np.array([np.arctan(4 * (x[0] - 1)), 1, 1])[: 2 if x[0] < 0.9 else 3]
 
     with pytest.warns(RuntimeWarning, match="3 residuals at first, and now returns 2"):
-        fit = lt.least_squares(residuals, [1.7], catch=ValueError, first_step=9)
+        fit = lt.least_squares(residuals, [1.7], first_step=9)
     assert fit.success and fit.nfailed and fit.cost == pytest.approx(1)

@@ -1,5 +1,8 @@
 """Calls that were written for SciPy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -139,3 +142,17 @@ def test_under_statsmodels(swapped, method):
         return models.Logit(LABELS, FEATURES).fit(**options).params
 
     swapped(fit, "minimize", "scipy.optimize.minimize")
+
+
+def test_scipys_own_names_can_be_replaced_before_any_run():
+    script = """
+import lazytaylor, scipy.optimize as so
+so.minimize = lazytaylor.minimize
+assert so.minimize(so.rosen, [0, 0], method="BFGS").success
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_callback_of_trust_constr():
+    result = lt.minimize(rosen, X0, method="trust-constr", callback=lambda x, state: state.nit > 2)
+    assert result.status == lt.Status.CALLBACK and result.nit == 3

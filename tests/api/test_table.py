@@ -32,6 +32,7 @@ def test_a_column_of_text_stays_text(tmp_path):
         ("t,y\n1,0.5\n2,0,7\n3,1\n", "line 3 has 3 cells"),
         ('t,y\n1,"1,250"\n', "line 2: the comma in '1,250'"),
         ("t;y\n1.5;0,7\n", "the comma in '0,7'"),
+        ('t,note\n1,"5 inch\n2,none\n', "quotation mark"),
         ("t,t\n1,2\n", "'t' stands twice"),
         ("1,2\n3,4\n", "headings"),
         ("", "headings"),

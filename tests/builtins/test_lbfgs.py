@@ -70,10 +70,14 @@ def test_a_quadratic_takes_about_n_calls_on_both_sides_of_the_switch(n):
 
 
 def test_it_needs_fewer_calls_than_l_bfgs_b_with_a_hundred_pairs():
-    options = {"jac": rosen_der, "tol": 1e-5}
-    x0, peer = np.resize([-1.2, 1.0], 60), lt.component("method", "l-bfgs-b", pairs=100)
-    ours, theirs = (lt.minimize(rosen, x0, method=m, **options) for m in ("fast", peer))
-    assert ours.success and theirs.success and ours.ncalls < theirs.ncalls
+    def calls(method):
+        """Rounding moves one run's calls by 3%, so this adds up runs that differ by rounding."""
+        starts = np.outer(1 + 1e-13 * np.arange(8), np.resize([-1.2, 1.0], 60))
+        results = [lt.minimize(rosen, x0, jac=rosen_der, tol=1e-5, method=method) for x0 in starts]
+        assert all(result.success for result in results)
+        return sum(result.ncalls for result in results)
+
+    assert calls("fast") < calls(lt.component("method", "l-bfgs-b", pairs=100))
 
 
 def test_pairs_are_forgotten_only_where_the_hessian_changes():

@@ -4,7 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
-from itertools import permutations
+from itertools import permutations, repeat
 from pathlib import Path
 
 import numpy as np
@@ -214,3 +214,15 @@ def test_a_full_disk_names_the_journal_and_loses_nothing(tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     kept = len(lt.read_journal(journal))
     assert lt.minimize(rosen, X0, journal=journal).nreplayed == kept > 5
+
+
+def test_an_outage_that_outlasts_a_resumed_run_passes_too(tmp_path):
+    def run(calls_left):
+        def simulate(x):
+            return rosen(x) if next(calls_left, None) else np.nan
+
+        return lt.minimize(simulate, X0, journal=tmp_path / "journal")
+
+    for _ in range(4):
+        assert not run(iter([True] * (CHECKS if (tmp_path / "journal").exists() else 7))).success
+    assert run(repeat(True)).success

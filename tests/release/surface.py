@@ -7,7 +7,6 @@ import json
 import runpy
 import subprocess
 import sys
-from types import SimpleNamespace
 from unittest import mock
 
 import yaml
@@ -43,10 +42,9 @@ def describe(name, thing):
 
 def pypesto_module():
     """Return the names of `lazytaylor.pypesto`. pyPESTO needs another environment than this."""
-    stand_in = SimpleNamespace(
-        Optimizer=object, OptimizerResult=dict, minimize_decorator_collection=lambda method: method
-    )
-    parts = ("pypesto", "pypesto.optimize", "pypesto.optimize.optimizer", "pypesto.result")
+    stand_in = mock.Mock(Optimizer=object, minimize_decorator_collection=lambda method: method)
+    parts = ["pypesto", "pypesto.C", "pypesto.history", "pypesto.result"]
+    parts += ["pypesto.optimize", "pypesto.optimize.optimizer"]
     with mock.patch.dict(sys.modules, dict.fromkeys(parts, stand_in)):
         return runpy.run_module("lazytaylor.pypesto")
 

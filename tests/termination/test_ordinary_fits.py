@@ -185,3 +185,27 @@ def test_no_wild_step_is_accepted_for_its_merit():
             callback=lambda intermediate_result: costs.append(intermediate_result.cost),
         )
     assert max(costs) < 1e10
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("log_scale", [None, True])
+def test_a_valley_whose_end_is_lost_in_rounding_is_no_success(log_scale, seed):
+    y = 2 * X + 0.02 * X**2 + 0.05 * np.random.default_rng(seed).standard_normal(X.size)
+    fit = lt.least_squares(
+        lambda p: p[0] * (1 - np.exp(-X / p[1])) - y, [10, 3], log_scale=log_scale
+    )
+    assert fit.status == lt.Status.NOT_ATTAINED
+
+
+def test_a_plateau_that_the_data_never_reach_is_a_success():
+    x = np.linspace(0, 5, 15)
+    y = 1 + 2 * x + 0.05 * np.random.default_rng(9).standard_normal(15)
+    fit = lt.least_squares(lambda p: p[0] + p[1] * np.minimum(x, p[2]) - y, [1, 1, 2])
+    assert fit.success and 2 * fit.cost <= np.polyfit(x, y, 1, full=True)[1][0] * (1 + 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_rate_that_has_jumped_onto_its_plateau_comes_back():
+    x = np.linspace(0, 100, 30)
+    y = decay(x, 1000, 0.02, 50) + 5 * np.random.default_rng(2).standard_normal(30)
+    assert lt.curve_fit(decay, x, y)[0] == pytest.approx([1000, 0.02, 50], rel=0.2)

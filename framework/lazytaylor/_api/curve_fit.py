@@ -134,6 +134,8 @@ def _data(
     for name, array in [("ydata", y), *[("xdata", x)] * is_array]:
         if is_masked is not None and array.shape[array.ndim - y.ndim :] == y.shape:
             array = array[..., ~is_masked]
+        elif is_masked is not None and array.shape[: y.ndim] == y.shape:
+            array = array[~is_masked]
         if (is_strict and not np.isfinite(array).all()) or (
             nan_policy == "raise" and np.isnan(array).any()
         ):
@@ -161,7 +163,10 @@ def _masked(shape: tuple[int, ...], ydata: Any, sigma: Any, xdata: Any) -> Mask 
     if not arrays:
         return None
     is_masked = np.zeros(shape, bool)
-    for mask in map(np.ma.getmaskarray, arrays):
+    for array in arrays:
+        mask: Any = np.ma.getmaskarray(array)
+        if mask.shape[: len(shape)] == shape != mask.shape[mask.ndim - len(shape) :]:
+            mask = mask.reshape(*shape, -1).any(axis=-1)  # a row for each measurement
         if mask.shape[mask.ndim - len(shape) :] != shape:
             raise UsageError(f"a mask of shape {mask.shape} does not fit ydata's shape {shape}")
         is_masked |= mask.reshape(-1, *shape).any(axis=0)

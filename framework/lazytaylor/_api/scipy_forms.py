@@ -1,8 +1,10 @@
 """What callers written for `scipy.optimize.minimize` pass, in the terms of `RunOptions`."""
 
+import inspect
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,7 +67,9 @@ def under_scipys_name(options: dict[str, Any], has_scipys_options: bool) -> dict
     stop when f or x no longer changes, so `ftol` is added to `tol`. But a baseline under its own
     name with a tolerance is being measured, and keeps to that tolerance.
     """
-    name = options["method"]
+    name, callback = options["method"], options.get("callback")
+    if name == "trust-constr" and callable(callback) and _takes_two_arguments(callback):
+        options = options | {"callback": partial(_call_with_state, callback)}
     has_tolerance = options.get("tol") is not None or options.get("ftol") is not None
     if name in _BASELINES and has_tolerance and not has_scipys_options:
         return options
@@ -76,3 +80,17 @@ def under_scipys_name(options: dict[str, Any], has_scipys_options: bool) -> dict
         options = options | {"tol": PAPER_TOL}
     is_missing = options.get("tol") is not None and options.get("ftol") is None
     return options | {"ftol": Preset.default_ftol} if is_missing else options
+
+
+def _takes_two_arguments(function: Callable[..., object]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _call_with_state(callback: Callable[..., object], intermediate_result: Any) -> None:
+    """Call it as trust-constr does, which stops if it returns True."""
+    if callback(intermediate_result.x, intermediate_result):
+        raise StopIteration

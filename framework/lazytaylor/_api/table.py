@@ -46,7 +46,9 @@ def read_table(path: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
         return _columns(*_rows(_text(path.read_bytes())))
     except OSError as error:
         raise UsageError(f"{path} cannot be read ({error.strerror})") from None
-    except (UsageError, csv.Error) as error:
+    except csv.Error as error:
+        raise UsageError(f"{path}: a quotation mark is out of place ({error})") from None
+    except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
 
 
@@ -64,18 +66,17 @@ def _text(raw: bytes) -> str:
 def _rows(text: str) -> tuple[_Row, list[_Row], str]:
     """Return the headings, the rows below them, and the delimiter that splits most rows alike."""
 
-    def split(delimiter: str) -> list[_Row]:
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
+    def split(delimiter: str, is_strict: bool = False) -> list[_Row]:
+        lines = io.StringIO(text, newline="")
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=is_strict)
         rows = (_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        return [row for row in rows if row.size]
+        return [row for row in rows if row.size and not row.cells[0].startswith("# ")]
 
     def most_alike(delimiter: str) -> int:
         widths = [len(row.cells) for row in split(delimiter) if len(row.cells) > 1]
         return int(np.bincount(widths or [0]).max()) * bool(widths)
 
-    rows = split(delimiter := max(_DELIMITERS, key=most_alike))
+    rows = split(delimiter := max(_DELIMITERS, key=most_alike), is_strict=True)
     width = np.median([row.size for row in rows] or [0])
     sizes = (row.size + (not row.cells[0]) for row in rows)  # R and pandas leave a corner empty
     first = next((i for i, size in enumerate(sizes) if size >= width), len(rows))

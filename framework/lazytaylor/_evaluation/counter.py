@@ -211,13 +211,13 @@ class Counter:
             self.lowest_f, self._lowest = f, (self._batch[key], known)
 
     def _resized(self, evaluation: Evaluation, size: int) -> Evaluation:
-        """A model that has failed may return one NaN for all its residuals, or stop early."""
+        """A model that has failed may return one NaN for all its residuals, or only some."""
         m = self._residual_count = self._residual_count or size
         if size == m:
             return evaluation
         if math.isfinite(evaluation.f):
             message = f"fun returned {m} residuals at first, and now returns {size}"
-            if not self.workers.has_failures:
+            if size > m and not self.workers.has_failures:
                 raise UsageError(message)
             warnings.warn(f"{message}; such a point has failed", RunWarning, stacklevel=1)
         derivatives = {

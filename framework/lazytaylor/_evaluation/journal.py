@@ -52,7 +52,7 @@ class Journal:
     journal is checked at its first point and at its lowest before anything is replayed.
 
     A point may have failed because of x, or because of an outage or too short a time-out. So
-    `retry_failure` tries one again. If it succeeds, no point that has failed only once is replayed.
+    `retry_failure` tries one again. If it succeeds, no failure from before then is ever replayed.
 
     With `starts` it holds the answers of those starts alone, and shares its file with the
     processes that run others.
@@ -74,7 +74,8 @@ class Journal:
         self._start: int | None = None
         self._offsets: dict[_Key, list[int]] = {}  # of the answers
         self._failures: dict[_Key, list[int]] = {}  # the same, where the oracle had none
-        self._has_retried = self._replays_all_failures = False
+        self._has_retried = False
+        self._recoveries: dict[int | None, int] = {}  # by start: the last answer to a failed point
         self._mutex = threading.RLock()
         with ExitStack() as stack:
             self._open(stack)
@@ -91,33 +92,32 @@ class Journal:
 
     def read(self, key: bytes, request: Request) -> Evaluation | None:
         """Return what earlier runs were told at the point with this digest, as far as needed."""
-        found, failures = Evaluation(), self._failures.get((self._start, key), [])
-        failures = failures if self._replays_all_failures or len(failures) > 1 else []
-        for offset in self._offsets.get((self._start, key), []) + failures:
+        found, place = Evaluation(), (self._start, key)
+        for offset in self._offsets.get(place, []) + self._recent_failures(place):
             found = self._evaluation_at(offset).updated(found)
             if not found.missing_orders(request):
                 break
         return found if found.derivatives else None
 
     def retry_failure(self, key: bytes, evaluate: Callable[[Request], Evaluation]) -> None:
-        """Try the last failed point again, once a run is about to replay its first."""
-        if self._has_retried or len(self._failures.get((self._start, key), ())) != 1:
+        """Before a run replays its first failure, try the last of those that were tried least."""
+        if self._has_retried or not self._recent_failures((self._start, key)):
             return
         self._has_retried = True
-        for place, offsets in reversed(self._failures.items()):
-            if place[0] != self._start or len(offsets) > 1 or place in self._offsets:
-                continue
-            record = self._record_at(offsets[0])
-            x, orders = (
-                decode(record["x"], (self._n,)).copy(),
-                self._evaluation_at(offsets[0]).derivatives,
-            )
+        own = [self._recent_failures(place) for place in self._failures if place[0] == self._start]
+        for *_, offset in sorted(filter(None, own), key=lambda tries: (len(tries), -tries[-1])):
+            x = decode(self._record_at(offset)["x"], (self._n,)).copy()
+            orders = tuple(self._evaluation_at(offset).derivatives)
             if orders and (self._box is None or self._box.contains(x)):
-                answer = evaluate(Request(x, tuple(orders), "probe"))
-                offset, self._replays_all_failures = self.write(x, answer), answer.has_failed
+                offset = self.write(x, answer := evaluate(Request(x, orders, "probe")))
                 if not answer.has_failed:
-                    self._offsets[place] = [offset]
+                    self._offsets.setdefault((self._start, digest(x)), []).append(offset)
+                    self._recoveries[self._start] = offset
                 return
+
+    def _recent_failures(self, place: _Key) -> list[int]:
+        since = self._recoveries.get(place[0], 0)
+        return [offset for offset in self._failures.get(place, ()) if offset > since]
 
     def write(self, x: Array, evaluation: Evaluation) -> int:
         """Return the record's offset."""
@@ -171,7 +171,9 @@ class Journal:
                 x = decode(record["x"], (self._n,))
                 has_failed = evaluation_of(record, self._n).has_failed
                 index = self._failures if has_failed else self._offsets
-                index.setdefault((start, digest(x)), []).append(offset)
+                index.setdefault(place := (start, digest(x)), []).append(offset)
+                if place in self._failures and not has_failed:
+                    self._recoveries[start] = offset
                 first = first if first or has_failed else (start, x)
                 is_inside = self._box is None or self._box.contains(x)  # bounds may have changed
                 value = is_inside and record["derivatives"].get("0")

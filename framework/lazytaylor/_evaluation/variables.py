@@ -26,6 +26,8 @@ class Variables:
     ----------
     start, free_box
         `x0` and `box` as the run has them. The box is None if no free variable has a bound.
+    is_log
+        Which of the run's variables are logarithms.
     """
 
     def __init__(
@@ -37,8 +39,8 @@ class Variables:
     ) -> None:
         self.x0, self.box, self.names = x0, box, names
         self.free = np.arange(x0.size) if box is None else np.flatnonzero(box.lower < box.upper)
-        self._logs = np.zeros(self.free.size, bool) if logs is None else logs[self.free]
-        self.has_logs = bool(self._logs.any())
+        self.is_log = np.zeros(self.free.size, bool) if logs is None else logs[self.free]
+        self.has_logs = bool(self.is_log.any())
         self.are_the_users = self.free.size == x0.size and not self.has_logs
         self.start = self._of(x0)
         free_box = None if box is None else Box(*map(self._of, box))
@@ -47,7 +49,7 @@ class Variables:
     @np.errstate(all="ignore")
     def _of(self, whole: Array) -> Array:
         x, x0 = whole[self.free], self.x0[self.free]
-        return np.where(self._logs, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
+        return np.where(self.is_log, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
 
     def name(self, index: int) -> str:
         return label(self.names, self.free[index])
@@ -62,7 +64,7 @@ class Variables:
     @np.errstate(all="ignore")
     def _exponentiated(self, x: Array) -> Array:
         grown = np.clip(self.x0[self.free] * np.exp(x - 1), sys.float_info.min, sys.float_info.max)
-        found = np.where(self._logs, grown, x)
+        found = np.where(self.is_log, grown, x)
         if self.box is None or self.free_box is None:
             return found
         box = Box(*(side[self.free] for side in self.box))  # rounding must not miss a bound
@@ -73,7 +75,7 @@ class Variables:
         """Return the derivative of each of the user's free variables by the run's."""
         if not self.has_logs:
             return np.ones(x.size)
-        return np.where(self._logs, self.whole(x)[self.free], 1.0)
+        return np.where(self.is_log, self.whole(x)[self.free], 1.0)
 
     def growth(self, x: Array) -> Array:
         """Return each variable on a log scale divided by its start, and 1 for the others."""
@@ -105,7 +107,9 @@ class Variables:
         found = _rescaled(free, self.rates(x))
         if (hessian := found.derivatives.get(2)) is not None:
             diagonal = sparse.diags_array if is_sparse(hessian) else np.diag
-            found.derivatives[2] = hessian + diagonal(found.derivatives.get(1, np.nan) * self._logs)
+            found.derivatives[2] = hessian + diagonal(
+                found.derivatives.get(1, np.nan) * self.is_log
+            )
         return found
 
     def to_user(self, evaluation: Evaluation, x: Array) -> Evaluation:
@@ -115,7 +119,7 @@ class Variables:
         derivatives = dict(evaluation.derivatives)
         if self.has_logs:
             if 2 in derivatives:
-                derivatives[2] = derivatives[2] - np.diag(derivatives[1] * self._logs)
+                derivatives[2] = derivatives[2] - np.diag(derivatives[1] * self.is_log)
             derivatives = _rescaled(Evaluation(derivatives), 1 / self.rates(x)).derivatives
         whole = {order: np.full((self.x0.size,) * order, np.nan) for order in derivatives}
         for order, array in derivatives.items():
@@ -140,7 +144,7 @@ class Variables:
             return times(vector)
         rates = self.rates(x)
         found = rates * times(self.whole_step(rates * vector))[self.free]
-        return np.asarray(found + self._logs * gradient * vector)
+        return np.asarray(found + self.is_log * gradient * vector)
 
     def _restricted(self, array: Array | Sparse) -> Array | Sparse:
         if is_sparse(array):

@@ -30,9 +30,12 @@ from lazytaylor._termination.svd import JacobianSVD
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
 _PERIOD = 3  # times n + 1: the steps between two looks at a fit
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
-_FAR = 4.0  # times the `Scale.max_move` of the start
+_FAR = 4.0  # times a variable's size at the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
-_LOOSE, _LONG_WAY = 1e-3, 0.1  # of a variable's size
+_LONG_WAY = 0.1  # of a variable's size
+_UNCERTAIN = 1e-3  # of that size: how far it can move before f has risen by `Goal.margin`
+_LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole way back
+_MOST_VALLEYS = 8  # that are probed
 
 
 def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
@@ -51,49 +54,68 @@ def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
 class RunawayCheck:
     """At a minimum x converges with f. In an endless valley only f does.
 
-    So a variable is suspect if it has grown beyond twice its start, the local model does not pin it
-    down, and the last negligible decrease of f has still taken it a long way out. It is suspect too
-    if f ignores it, since one long step may have reached the asymptote. A probe back along the
-    valley decides: if f is the same there, the valley is flat, as when only a sum matters.
+    So variables run away if they have grown, and the last negligible decrease of f has still moved
+    them a long way out. They do too if they have gone far along a direction that is now flat, for
+    one long step or noise may have hidden the end of the approach. In both cases a probe back along
+    the valley decides: if f is the same there, the valley is level, as when only a sum matters.
     """
 
     def __init__(self, tools: Toolkit, goal: Goal) -> None:
         self._tools, self._scale, self._goal = tools, tools.scale, goal
-        self._since_f, self._since_x = math.inf, tools.scale.x0  # the decrease has been negligible
+        self._earlier_f, self._earlier_x = math.inf, tools.scale.x0
 
     def observe(self, point: Point) -> None:
+        """Keep an earlier iterate from which f has decreased by no more than is negligible."""
         near_zero = _NEGLIGIBLE_AT_ZERO * self._scale.zero_reference(point.f)
-        if self._since_f - point.f > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
-            self._since_f, self._since_x = point.f, point.x
+        if self._earlier_f - point.f > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
+            self._earlier_f, self._earlier_x = point.f, point.x
 
     def variables(self, point: Point, model: QuadraticModel) -> Mask:
         """Return those that run away, at a point that would otherwise be a solution."""
-        scale, x, margin = self._scale, point.x, self._goal.margin(point)
-        travelled, sizes = x - scale.x0, scale.size(x)
-        has_grown: Mask = np.abs(travelled) > scale.size(scale.x0)
+        scale = self._scale
+        has_grown: Mask = np.abs(point.x - scale.x0) > scale.size(scale.x0)
         if not has_grown.any():
             return has_grown
         self.observe(point)
         has_grown &= _may_grow(self._tools, point)
-        is_late = has_grown & ((x - self._since_x) * np.sign(travelled) > _LONG_WAY * sizes)
-        if point.f == 0:  # it has underflowed on the way, or it is a loss that is flat from here
-            return is_late
-        if is_late.any():
-            is_late &= (model.half_widths(margin) > _LOOSE * sizes) | model.flat.any(axis=0)
-        if is_late.any():
-            leader = int(np.argmax(is_late * np.abs(x - self._since_x) / sizes))
-            valley = model.valley(leader)
-            back = x + valley * ((self._since_x - x)[leader] / valley[leader])
-            if self._differs(point, back, max(margin, _LONG_WAY * (self._since_f - point.f))):
-                return is_late
-        ignored = has_grown & model.flat_variables
-        return ignored & (
-            ignored.any() and self._differs(point, np.where(ignored, scale.x0, x), margin)
-        )
+        found = self._still_moving(point, model, has_grown)
+        # A loss may well be flat from where it reaches 0.
+        return found if found.any() or point.f == 0 else self._far_and_flat(point, model, has_grown)
 
-    def _differs(self, point: Point, x: Array, margin: float) -> bool:
-        x = x if point.box is None else point.box.clip(x)
-        return not abs(self._tools.counter.values(x)[0] - point.f) <= margin
+    def _still_moving(self, point: Point, model: QuadraticModel, has_grown: Mask) -> Mask:
+        x, margin = point.x, self._goal.margin(point)
+        sizes = np.where(self._tools.counter.variables.is_log, 1.0, self._scale.size(x))
+        moves = (x - self._earlier_x) * np.sign(x - self._scale.x0) / sizes
+        is_moving: Mask = has_grown & (moves > _LONG_WAY)
+        if point.f == 0 or not is_moving.any():  # at 0, f has underflowed
+            return is_moving
+        is_moving &= (model.half_widths(margin) > _UNCERTAIN * sizes) | model.flat.any(axis=0)
+        if not is_moving.any():
+            return is_moving
+        leader = int(np.argmax(is_moving * moves))
+        valley = model.valley(leader)
+        back = valley * ((self._earlier_x - x)[leader] / valley[leader])
+        least = max(margin, _LONG_WAY * (self._earlier_f - point.f))
+        return is_moving & self._changes_f(point, back, least)
+
+    def _far_and_flat(self, point: Point, model: QuadraticModel, has_grown: Mask) -> Mask:
+        scale, travelled = self._scale, point.x - self._scale.x0
+        sizes = np.where(self._tools.counter.variables.is_log, 1.0, np.abs(point.x))
+        is_far = has_grown & (np.abs(travelled) > _FAR * scale.size(scale.x0))
+        is_far &= model.flat.any(axis=0)
+        least = max(self._goal.margin(point), _LEVEL * self._goal.size(point))
+        for i in np.flatnonzero(is_far)[:_MOST_VALLEYS]:
+            valley = model.valley(int(i))
+            back = -valley * (travelled[i] / valley[i])
+            takes_part = np.abs(back) / sizes > _LONG_WAY * abs(back[i]) / sizes[i]
+            # Where only a product matters, one factor's way back takes the other further out.
+            if (back * travelled < 0)[takes_part].all() and self._changes_f(point, back, least):
+                return np.asarray(is_far & takes_part)
+        return np.zeros(is_far.size, bool)
+
+    def _changes_f(self, point: Point, step: Array, least: float) -> bool:
+        x = point.x + step if point.box is None else point.box.clip(point.x + step)
+        return not abs(self._tools.counter.values(x)[0] - point.f) <= least
 
 
 def _may_grow(tools: Toolkit, point: Point) -> Mask:
@@ -105,7 +127,7 @@ def _may_grow(tools: Toolkit, point: Point) -> Mask:
 
 
 class DivergenceWatch:
-    """`watches_fit` adds the second test. The paper's test by `tol` does without it."""
+    """It ends a run whose f is unbounded; and with `watches_fit`, one that walks out to a limit."""
 
     def __init__(self, tools: Toolkit, watches_fit: bool) -> None:
         self._tools, self._scale = tools, tools.scale

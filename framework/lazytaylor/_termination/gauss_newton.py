@@ -29,7 +29,8 @@ from lazytaylor._termination.source import Descent, Finding, ModelSource
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
-_LAST_STEP, _NEAR_ENOUGH = 0.03, 2e-4  # standard errors before it, and by that estimate after it
+_LONGEST_LAST_STEP = 0.03  # standard errors
+_NEAR_ENOUGH = 2.5e-4  # standard errors: the estimated distance that the last step may leave
 
 _WRONG_JACOBIAN = Ending(
     Status.BAD_GRADIENT,
@@ -85,7 +86,7 @@ class GaussNewton(ModelSource):
         return GaussNewtonModel("gauss_newton", point.x, *fields, svd=svd)
 
     def last_step_edm(self, point: Point) -> float:
-        return self._edm_of(_LAST_STEP, point) if self._spares_last_jacobian else 0.0
+        return self._edm_of(_LONGEST_LAST_STEP, point) if self._spares_last_jacobian else 0.0
 
     def after_last_step(self, origin: Point, model: QuadraticModel, trial: Point) -> Descent | None:
         jacobian, step = self._evaluator.jacobian(origin), trial.x - origin.x
@@ -95,9 +96,10 @@ class GaussNewton(ModelSource):
         remainder = residuals - self._jacobians.residuals(origin) - linear
         loss_gradient = self._loss(residuals)[1]
         next_step, edm = model.newton_step(trial, model.directions @ (loss_gradient @ jacobian))
-        by_chance = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
-        change = 2 * max(by_chance, abs(float(loss_gradient @ remainder))) / norm(linear)
-        edm, goal = edm + change * change / 2, self._edm_of(_NEAR_ENOUGH, trial)
+        # The size of ΔJᵀr: for random residuals, and for those that resemble e.
+        if_random = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
+        gradient_error = 2 * max(if_random, abs(float(loss_gradient @ remainder))) / norm(linear)
+        edm, goal = edm + gradient_error**2 / 2, self._edm_of(_NEAR_ENOUGH, trial)
         if edm <= goal:
             self._recent.append((trial.x, residuals))
         return Descent(origin, model, trial, next_step, edm, goal)

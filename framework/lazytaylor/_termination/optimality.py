@@ -19,6 +19,7 @@ import math
 from typing import NamedTuple
 
 from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.approx_hessian import ApproxHessian
@@ -32,9 +33,7 @@ from lazytaylor._termination.newton import NewtonSearch
 from lazytaylor._termination.source import Descent, Finding, ModelSource
 
 _ATTEMPTS = 4  # models from one source
-_DEFERRALS = (
-    2  # times in a row that the engine may go on when a cheap model's Newton step has failed
-)
+_FAILED_STEPS = 2  # Newton steps of a cheap model that may fail in a row before it is doubted
 # Newton steps in a measured model finish in fewer calls than the engine's. So that check is made
 # early, once the predicted decrease is within ftol^(−1/3) times the goal (1e4 times, by default).
 # It is tried again only at a 1e6 times smaller prediction, and never after one that was undecided.
@@ -47,27 +46,27 @@ class _Undecided(NamedTuple):
     descent: Descent | None
 
 
-def _sources(tools: Toolkit, goal: Goal, is_default: bool) -> list[ModelSource]:
+def _sources(tools: Toolkit, goal: Goal, spares_last_jacobian: bool) -> list[ModelSource]:
     """Return the ways to estimate the model that this problem offers, the cheapest first."""
     structure, measured = tools.setting.structure, MeasuredHessian(tools, goal)
     if structure.loss:
         # Without a Jacobian, a large sparse fit cannot afford a probe for each variable.
         is_too_large = structure.kind == "sparse_squares" and not structure.order
-        gauss_newton = GaussNewton(tools, goal, structure.loss, spares_last_jacobian=is_default)
+        gauss_newton = GaussNewton(tools, goal, structure.loss, spares_last_jacobian)
         return [gauss_newton] if is_too_large else [gauss_newton, measured]
     return [ApproxHessian(tools, goal), measured] if structure.kind == "approx_hess" else [measured]
 
 
 class OptimalityCheck:
-    """`is_default` says that the user has not chosen this `ftol`."""
+    """`spares_last_jacobian` lets a fit end short of `ftol`, as gauss_newton.py describes."""
 
-    def __init__(self, tools: Toolkit, ftol: float, is_default: bool = False) -> None:
+    def __init__(self, tools: Toolkit, ftol: float, spares_last_jacobian: bool = False) -> None:
         self._tools, self._goal = tools, Goal(tools.scale, ftol)
-        self._sources = _sources(tools, self._goal, is_default)
+        self._sources = _sources(tools, self._goal, spares_last_jacobian)
         self._search = NewtonSearch(tools, self._goal)
         self._classifier = Classifier(tools, self._goal)
         self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, math.inf
-        self._deferrals = 0
+        self._failed_steps = 0
 
     def run_if_due(self, point: Point, step: Array, predicted: float) -> Decision:
         """Run the check if the engine's next step predicts a negligible decrease, or nearly."""
@@ -81,7 +80,9 @@ class OptimalityCheck:
         if predicted > self._early_below:
             return None
         if source.is_cheap:
-            return self.run(point, True) if predicted <= source.last_step_edm(point) else None
+            return (
+                self.run(point, is_early=True) if predicted <= source.last_step_edm(point) else None
+            )
         early = self._early_factor * goal.relative(point)
         if predicted <= max(early, goal.near_zero(point, step, predicted, 1.0)):
             self._early_below = predicted / _EARLY_BACKOFF
@@ -89,7 +90,11 @@ class OptimalityCheck:
         return None
 
     def run(self, point: Point, is_early: bool = False) -> Decision:
-        """Return how the run ends, a lower point, or None if it is too soon to tell."""
+        """Return how the run ends, a lower point, or None if it is too soon to tell.
+
+        `is_early` says that the goal is not yet predicted to be met: the check is made in the hope
+        that its own Newton steps finish the run, and it gives up quietly if they do not.
+        """
         descent = None
         for source in self._sources:
             outcome = self._check(source, point, is_early)
@@ -117,9 +122,9 @@ class OptimalityCheck:
             descent = search.descend(point, model, source)
             point = descent.point
             if is_early and source.is_cheap and not descent.has_converged:
-                self._postpone(descent)
+                self._schedule_last_step(descent)
                 return point if descent.has_moved else None
-            if self._defers(source, descent):
+            if self._leaves_to_engine(source, descent):
                 return None
             # Step 3
             finding = source.verify(descent) if descent.has_converged else Finding.INACCURATE
@@ -127,8 +132,7 @@ class OptimalityCheck:
                 break
             # Step 4
             if finding in (Finding.CONFIRMED, Finding.NOTHING_LOWER):
-                lower = leave_zero(self._tools, point, self._goal.margin(point))
-                return lower or classifier.stationary(descent, finding)
+                return self._classify(descent, finding)
 
             # The model has not explained f. If the check has clearly gained, the run goes on.
             by_probes = finding is Finding.LOWER_PROBE or not source.is_cheap
@@ -143,18 +147,28 @@ class OptimalityCheck:
                 return classifier.unless_at_edge(lower) if lower else _Undecided(descent)
         return _Undecided(descent)
 
-    def _postpone(self, descent: Descent) -> None:
-        """Try a last step again when the contraction that this one has shown would suffice."""
+    def _classify(self, descent: Descent, finding: Finding) -> Decision:
+        point = descent.point
+        if lower := leave_zero(self._tools, point, self._goal.margin(point)):
+            return lower
+        ending = self._classifier.stationary(descent, finding)
+        if ending.status is Status.NOT_ATTAINED:  # the probe back along the valley may be lower
+            return self._search.lower_point(point, descent, by_probes=True) or ending
+        return ending
+
+    def _schedule_last_step(self, descent: Descent) -> None:
+        """This step has left too much. The EDM left is proportional to a step's decrease, so
+        try again once a step predicts as much less as is needed."""
         if descent.has_failed:
             self._early_below = 0.0
         elif descent.goal:
             decrease = descent.origin.f - descent.point.f
             self._early_below = decrease * descent.goal / descent.edm
 
-    def _defers(self, source: ModelSource, descent: Descent) -> bool:
+    def _leaves_to_engine(self, source: ModelSource, descent: Descent) -> bool:
         """In a curved valley a Newton step fails where the engine's regularized one succeeds."""
         is_large = descent.edm > self._goal.margin(descent.point)
         has_failed = source.is_cheap and descent.has_failed and is_large
         if source.is_cheap:
-            self._deferrals = (self._deferrals + 1) % (_DEFERRALS + 1) if has_failed else 0
-        return has_failed and self._deferrals > 0
+            self._failed_steps = (self._failed_steps + 1) % (_FAILED_STEPS + 1) if has_failed else 0
+        return has_failed and self._failed_steps > 0

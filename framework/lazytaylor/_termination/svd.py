@@ -17,6 +17,7 @@ from lazytaylor._derivatives.jacobians import column_norms
 
 _DETERMINED = 10.0  # times its error: a singular value that is not 0
 _MOST_VECTOR_ERROR = 0.01
+_ROUNDING = 1e-13  # in an entry of a singular vector
 _TIE = 1e-6  # relative, of two singular values
 _FILTERINGS, _LEFT = 6, 1e-3  # passes of the damped solver, and the norm that may survive them
 _ROWS = 10_000  # at a time, so that no second Jacobian is held
@@ -52,7 +53,8 @@ class JacobianSVD:
         self._errors = column_norms((self.vectors * np.fmin(errors, 1.0)).T) + k * EPS
         self.is_determined = kept = self.values > _DETERMINED * self._errors
         self.determined_steps = self.vectors[kept] / self.values[kept, None] / self.norms
-        self.undetermined_steps = self.vectors[~kept] / self.norms
+        null = self.vectors[~kept]
+        self.undetermined_steps = np.where(np.abs(null) > _ROUNDING, null, 0.0) / self.norms
 
     def solve(self, change: Array) -> Array:
         """Return the determined step that comes nearest to this change of the residuals."""

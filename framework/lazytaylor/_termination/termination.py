@@ -17,6 +17,9 @@ a baseline has ended by itself         STALLED                     _engine/basel
 
 All of these are returned as an `Ending`. Only what can happen in the middle of any evaluation is
 raised, as `Stop`: a spent budget of calls or time, a callback, or differences that cannot be taken.
+
+A block is one run of the paper's Algorithm 1, and the adapter is the component that chooses σ and
+accepts steps. _core/interfaces.py describes both.
 """
 
 import math
@@ -62,19 +65,23 @@ class Tolerances(NamedTuple):
 
 
 class Termination:
-    """`is_default` says that the user has not chosen the `ftol`."""
+    """`is_default_ftol` says that the user has not chosen it, so that a fit may end sooner."""
 
     def __init__(
-        self, tools: Toolkit, tolerances: Tolerances, max_iter: int | None, is_default: bool = False
+        self,
+        tools: Toolkit,
+        tolerances: Tolerances,
+        max_iter: int | None,
+        is_default_ftol: bool = False,
     ) -> None:
         self._tools = tools
         self._tol, ftol, self._curvature_tol = tolerances
         self._max_iter = math.inf if max_iter is None else max_iter
-        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, is_default)
+        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, is_default_ftol)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
         self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
         self._iterations = self._restarts = self._checks_that_found_lower = 0
-        self._handled_gradient: Array | None = None  # the last that needs no test by `tol`
+        self._tested_gradient: Array | None = None  # so that none is tested against `tol` twice
         self._check_is_forced = False  # whatever the next step predicts
         self._baseline_progress = 0, math.inf  # the calls and f at its last gain
 
@@ -86,7 +93,7 @@ class Termination:
 
     def before_step(self, x: Point, is_best: bool, target: Array, predicted: float) -> Decision:
         """Decide before a call is spent on the step from x to `target`."""
-        if x.gradient is not self._handled_gradient and (decision := self._check_tol(x)):
+        if x.gradient is not self._tested_gradient and (decision := self._check_tol(x)):
             return decision
         return self.check_iterations() or (
             self._check_ftol(x, target, predicted) if is_best else None
@@ -149,7 +156,7 @@ class Termination:
         """
         start_f = best.f + step.block_decrease
         if self._tol is None or step.trial.f > start_f + self._tools.noise.floor(start_f):
-            self._handled_gradient = step.trial.gradient
+            self._tested_gradient = step.trial.gradient
             return None
         decision = self._check_tol(step.trial)
         if isinstance(decision, Ending) and decision.is_success and self._tools.scale.has_gradient:
@@ -160,7 +167,7 @@ class Termination:
         if self._tol is None:
             return None
         ending = check_gradient_norm(self._tools, point, self._tol)
-        self._handled_gradient = point.gradient
+        self._tested_gradient = point.gradient
         return self._with_curvature(ending)
 
     def _check_ftol(self, point: Point, target: Array, predicted: float) -> Decision:

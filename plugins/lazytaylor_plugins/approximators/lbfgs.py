@@ -27,7 +27,6 @@ _VECTORS = 16  # that a step needs beside the pairs
 # tend to have less curvature than the steps had.
 _INITIAL_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
-_EXACT = 1e-3  # the same, over several pairs
 _STALE, _ALWAYS_KEPT = 0.3, 4  # the same, where an old pair belongs to another Hessian; pairs
 _FLAT = 1e-12  # the cosine of s and y, below which the curvature is not positive
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
@@ -56,7 +55,6 @@ class LBFGS(SecantMatrix):
         self._units: Array | None = None
         self._diagonal: Array | None = None
         self._unscaled = 0  # pairs since the last change of scale
-        self._conjugate = 0  # how many of the newest pairs are conjugate to each other
 
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         if self._tensor is None:
@@ -101,22 +99,14 @@ class LBFGS(SecantMatrix):
         return np.ones(self.setting.n) if self._units is None else self._units
 
     def _conjugated(self, s: Array, y: Array) -> Array:
-        """Return the pair, made conjugate to as many of the last as one quadratic explains.
+        """Return the pair, made conjugate to the last one if one quadratic explains both.
 
-        The matrix then meets all their secant conditions, as after exact line searches.
+        The matrix then meets both secant conditions, as after an exact line search.
         """
         pairs, pair, curvature = self._pairs, np.array([s, y]), s.dot(y)
-        count, self._conjugate = min(self._conjugate, len(pairs)), 1
         if not pairs or self.block is False:
             return pair
         one, other = s.dot(pairs.newest[1]), y.dot(pairs.newest[0])
-        if (one - other) ** 2 <= _EXACT**2 * curvature:
-            ones, others = pairs.products(s / pairs.scale)[1], pairs.products(y * pairs.scale)[0]
-            ones[:-count] = others[:-count] = 0.0
-            left = curvature - ones.dot(others)
-            if _square(ones - others) <= _EXACT**2 * left and left >= _EXACT**2 * curvature:
-                self._conjugate = count + 1
-                return pair - pairs.sums(np.array([others, others]))
         is_quadratic = (one - other) ** 2 <= _ASYMMETRY**2 * curvature
         if is_quadratic and one * other <= (1 - _LEAST_LEFT) * curvature:
             pair -= other * pairs.newest

@@ -64,17 +64,13 @@ class Pairs:
 
     def combination(self, weights: Array) -> Array:
         """Return the sum of each s and y times its weight."""
-        steps, changes = self.sums(weights) * self._factors
-        return np.asarray(steps + changes)
-
-    def sums(self, weights: Array) -> Array:
-        """Return the weighted sum of all s, and that of all y, unscaled."""
         first, *others = self.pages
         done = first.shape[1]
         total = weights[:, None, :done] @ first
         for page in others:
             total += weights[:, None, done : (done := done + page.shape[1])] @ page
-        return np.asarray(total[:, 0])
+        steps, changes = total[:, 0] * self._factors
+        return np.asarray(steps + changes)
 
     def with_pair(self, pair: Array) -> Self:
         """Return the pairs with one more, in O(n · pairs). The oldest goes if there is no room."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds
 
 from lazytaylor import Array, Baseline, Setting
+from lazytaylor_plugins.scipy_functions import minimize
 
 _ENDLESS = 10**9
 

@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from lazytaylor import Array, Baseline, Setting
+from lazytaylor_plugins.scipy_functions import least_squares
 
 _ENDLESS = 10**8
 _LEAST_TOLERANCE = 1.01 * float(np.finfo(float).eps)  # SciPy does not let all its tests be off

@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import Any
+
+import numpy as np
 
 from lazytaylor_plugins.oracles.printed_line import Line, parse_line
 
@@ -47,12 +49,17 @@ def read_json(text: str) -> dict[str, Any] | None:
 
 
 def read_numbers(
-    text: str, count: int | None, after: str | None, is_vector: bool = False
+    text: str,
+    count: int | None,
+    after: str | None,
+    is_vector: bool = False,
+    is_count_sure: bool = False,
 ) -> list[float]:
     """Return the numbers that end the text or follow the last `after`.
 
     With a `count` they are that many, under any labels. Without one, or with `is_vector`, they are
-    all those in the lines that share a label.
+    all those in the lines that share a label. With `is_count_sure`, a count that matches
+    settles what a comma or a first column means.
     """
     if after is not None:
         if after not in text:
@@ -68,7 +75,7 @@ def read_numbers(
         raise Unreadable(f"{beyond} is not a line of numbers{hint}")
     in_order = block[::-1] if is_upward else block
     numbers = _numbers(in_order)
-    if len(numbers) != count:
+    if len(numbers) != count or not is_count_sure:
         _refuse_misreadings([line for line in in_order if line.kind == "numbers"])
     if count is None and beyond:
         _refuse_interruption(block, beyond, lines, is_upward)
@@ -111,10 +118,6 @@ def _block(
             rows.append(line)
             size += len(line.numbers)
         block.append(line)
-        if (
-            is_upward and line.position == 1 < rows[0].position and count is None
-        ):  # R's vector begins
-            break
     return block, None
 
 
@@ -129,18 +132,25 @@ def _numbers(block: list[Line]) -> list[float]:
 
 
 def _refuse_misreadings(rows: list[Line]) -> None:
-    doubtful = next((row for row in rows if row.may_have_decimal_commas), None)
-    if doubtful and not any("." in row.text for row in rows):
+    doubtful = [row for row in rows if row.has_doubtful_comma]
+    if doubtful and not any("." in row.body for row in rows if row not in doubtful):
         raise Unreadable(
-            f"{doubtful} seems to have a decimal comma; print points, as with LC_ALL=C, or give "
-            "oracle.count if it separates whole numbers"
+            f"{doubtful[0]} seems to have a decimal comma; print points, as with LC_ALL=C, or give "
+            "oracle.count if the comma separates two numbers"
         )
-    firsts = [row.numbers[0] for row in rows if len(row.numbers) > 1 and not row.position]
-    if len(firsts) == len(rows) > 2 and firsts in (
-        list(range(len(rows))),
-        list(range(1, len(rows) + 1)),
-    ):
-        raise Unreadable(f"the lines from {rows[0]} on seem to be numbered; print only the result")
+    column = [row.numbers[0] for row in rows if len(row.numbers) > 1 and not row.position]
+    is_numbered = len(column) == len(rows) and _counts_up(column)
+    has_names = len(rows[0].numbers) > 2 and _counts_up(rows[0].numbers)  # as R prints them
+    is_plain = rows[0].body.split()[0].isdigit() and any("." in row.body for row in rows[1:])
+    if is_plain and (is_numbered or has_names):
+        raise Unreadable(f"from {rows[0]} on, the numbers seem to be numbered; print only them")
+    starts = [row.position for row in rows]
+    if max(starts) > 1 and (starts[0] > 1 or starts != sorted(set(starts))):
+        raise Unreadable(f"the lines from {rows[0]} on are not one whole vector")
+
+
+def _counts_up(numbers: Sequence[float]) -> bool:
+    return len(numbers) > 1 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
 def _refuse_interruption(
@@ -149,22 +159,26 @@ def _refuse_interruption(
     """Refuse a result that may go on beyond the line that has ended it, as around a warning."""
     rows = [line for line in block if line.kind == "numbers"]
     label, width = rows[0].label, len(rows[-1].numbers)
+    remedy = _REMEDY if is_upward else "give oracle.count"
     if beyond.kind == "damaged":
-        raise Unreadable(f"{beyond} is next to the result and cannot be read; {_REMEDY}")
+        raise Unreadable(f"{beyond} is next to the result and cannot be read; {remedy}")
     if is_upward and beyond.kind == "numbers":
-        if not label and len(beyond.numbers) > 1:
-            raise Unreadable(f"the result may or may not begin at {beyond}; {_REMEDY}")
-        if not beyond.label and len(rows) == width == 1:
-            raise Unreadable(f"{rows[0]} may be the result, or a remark below it; {_REMEDY}")
-    for line in islice(others, 0 if beyond.is_heading else _LONGEST_INTERRUPTION):
-        if line.kind == "numbers" and line.label == label:
+        may_begin = len(beyond.numbers) > 1 or ("resid" in beyond.label and "." in beyond.body)
+        if may_begin and not label:
+            raise Unreadable(f"the result may or may not begin at {beyond}; {remedy}")
+        if label and len(rows) == width == 1:
+            raise Unreadable(f"{rows[0]} may be the result, or a remark below it; {remedy}")
+    has_warned, distance = False, 0
+    for line in chain([beyond], others):
+        has_warned |= line.is_warning
+        distance += not line.is_warning
+        if line.is_heading or distance > _LONGEST_INTERRUPTION:
+            return
+        if line.kind == "factor" or (line.kind == "numbers" and line.label == label):
             # Only the last line of a vector can be shorter than the others.
-            if is_upward:
-                fits = len(line.numbers) == width or (len(rows) == 1 and len(line.numbers) > width)
-            else:
-                fits = len(line.numbers) <= width
-            if fits:
-                remedy = _REMEDY if is_upward else "give oracle.count"
+            other = len(line.numbers)
+            is_last_shorter = len(rows) == 1 and other > width if is_upward else other < width
+            if has_warned or other == width or is_last_shorter:
                 raise Unreadable(
                     f"{beyond} stands between lines of numbers; print it to stderr, or {remedy}"
                 )

@@ -152,8 +152,8 @@ class Program:
         is_vector = self.returns == "residuals"
         if self.size and not count:
             with suppress(Unreadable):
-                return read_numbers(text, self.size, self.after, is_vector)
-        return read_numbers(text, count, self.after, is_vector)
+                return read_numbers(text, self.size, self.after, is_vector, is_count_sure=True)
+        return read_numbers(text, count, self.after, is_vector, bool(self.size or self.count))
 
     def _answer(self, numbers: Array) -> Any:
         if not (is_finite := np.isfinite(numbers)).all():

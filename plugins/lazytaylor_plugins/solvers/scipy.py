@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import minimize
 
 from lazytaylor import Array, Model, Proposal, SubproblemSolver
+from lazytaylor_plugins.scipy_functions import minimize
 from lazytaylor_plugins.solvers.newton import natural_length
 
 
