@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 import threading
@@ -243,3 +244,13 @@ def test_many_starts_are_grouped_by_few_comparisons(kinds):
         Endpoint(i % kinds // 2, 1e6, True, 1e-9, np.array([i % 2.0]), *unit) for i in range(20_000)
     ]
     assert group(ends).minima == [list(range(i, 20_000, kinds)) for i in range(kinds)]
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_start_that_sees_a_valley_joins_those_that_did_not(order):
+    places = [(0.2, False), (1.0, False), (0.6, True)]
+    ends = [
+        Endpoint(1.0, 9.0, True, 1e-9, np.array([at]), np.zeros(1), np.array([is_loose]))
+        for at, is_loose in (places[i] for i in order)
+    ]
+    assert group(ends) == (0, [[0, 1, 2]], 1)

@@ -159,9 +159,12 @@ def test_a_kink_is_not_taken_for_noise(seed):
     x = np.arange(13.0)
     y = hinge(6, 2, 0.2, 1.5) + 0.3 * np.random.default_rng(seed).standard_normal(13)
     y[6] -= 0.5 * (seed % 2)
-    fit = lt.least_squares(lambda p: hinge(*p) - y, [4.5, 1, 0, 1])
+    # Rounding decides the path along the kink, and one run in sixty ends 2e-5 above the minimum.
+    starts = np.outer(1 + 1e-13 * np.arange(5), [4.5, 1, 0, 1])
+    costs = [lt.least_squares(lambda p: hinge(*p) - y, start).cost for start in starts]
     at_the_kink = optimize.least_squares(lambda p: hinge(6, *p) - y, [0, 0, 0])
-    assert fit.cost == pytest.approx(at_the_kink.cost, rel=1e-5)
+    assert np.median(costs) == pytest.approx(at_the_kink.cost, rel=1e-7)
+    assert max(costs) == pytest.approx(at_the_kink.cost, rel=1e-4)
 
 
 @pytest.mark.parametrize("n", [2, 4])

@@ -124,13 +124,14 @@ class Step:
         if trial.box is None:
             return _NONE_SINGULAR
         move = trial.x - origin.x
-        arrived: Mask = (trial.box.sides(trial.x) != 0) & (move != 0)
-        if not math.isfinite(trial.f) or trial.gradient is None:
-            return arrived & (not trial.finite)
-        usual = abs(trial.f - origin.f) + self.proposal.predicted
-        if trial.gradient.dot(move) <= _SINGULAR_DERIVATIVE * usual:
-            return np.zeros_like(arrived)
-        return arrived & ~(trial.gradient * move <= _SINGULAR_DERIVATIVE * usual)
+        gradient, f = trial.gradient, trial.f
+        steep = _SINGULAR_DERIVATIVE * (abs(f - origin.f) + self.proposal.predicted)
+        is_singular: Mask | bool = not trial.finite
+        if math.isfinite(f) and gradient is not None:
+            is_singular = not gradient.dot(move) <= steep and ~(gradient * move <= steep)
+        if is_singular is False:
+            return np.zeros(move.size, bool)
+        return np.asarray(is_singular & (trial.box.sides(trial.x) != 0) & (move != 0))
 
 
 @dataclass(frozen=True)

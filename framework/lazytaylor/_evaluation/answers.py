@@ -125,7 +125,7 @@ def _of_residuals(
 ) -> Evaluation:
     """Return r and J, with the value and the gradient that follow from them."""
     _require_orders(output, orders, "`residuals`")
-    if np.ma.is_masked(output[0]):
+    if isinstance(output[0], np.ma.MaskedArray):
         output = _without_masked(output)
     residuals = real_array(output[0], "residuals")
     if residuals.ndim > 1 or not residuals.size:

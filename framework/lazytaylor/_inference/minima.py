@@ -100,14 +100,18 @@ def group(ends: Sequence[Endpoint]) -> Landscape:
         near = compared[first:last]
         is_apart = np.abs(position[near] - position[i]) > _NEAR + leeway[near] + leeway[i]
         is_same = are_level(i, near) & ~(is_apart & ~loose[near] & ~loose[i]).any(axis=1)
-        number = numbers[first:last].min(where=is_same, initial=len(minima))
+        number, *others = np.unique(numbers[first:last][is_same]).tolist() or [len(minima)]
         if number == len(minima):
             if not success[i]:
                 continue
             minima.append([])
+        for other in others if success[i] else ():  # this start shows that they are one valley
+            minima[number] = sorted(minima[number] + minima[other], key=lambda j: (f[j], j))
+            minima[other], numbers[numbers == other] = [], number
         minima[number].append(i)
         if success[i] and len(minima[number]) <= _COMPARED:
             compared[count], values[count], numbers[count], count = i, f[i], number, count + 1
+    minima = [starts for starts in minima if starts]
     best = next((m[0] for m in minima if lowest in m), int(lowest))
     return Landscape(best, minima, int(are_level(lowest, [m[0] for m in minima]).sum()))
 

@@ -1,6 +1,7 @@
 """A component's options: its dataclass fields."""
 
 import dataclasses
+import functools
 import typing
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +12,15 @@ from lazytaylor._core.status import UsageError
 
 def options_of(component: Any) -> dict[str, Any]:
     """The options of a component, or the defaults of a component's class."""
-    if not dataclasses.is_dataclass(component):
-        return {}
-    fields = [field for field in dataclasses.fields(component) if field.init]
-    if not isinstance(component, type):
-        return {field.name: getattr(component, field.name) for field in fields}
-    return {field.name: _default(field) for field in fields}
+    if isinstance(component, type):
+        return {field.name: _default(field) for field in _fields(component)}
+    cls: type = type(component)
+    return {field.name: getattr(component, field.name) for field in _fields(cls)}
+
+
+@functools.lru_cache(maxsize=64)  # every run asks
+def _fields(cls: type) -> "list[dataclasses.Field[Any]]":
+    return [f for f in dataclasses.fields(cls) if f.init] if dataclasses.is_dataclass(cls) else []
 
 
 def _default(field: "dataclasses.Field[Any]") -> Any:
@@ -27,9 +31,11 @@ def _default(field: "dataclasses.Field[Any]") -> Any:
 
 def construct(kind: str, cls: type, options: Mapping[str, Any]) -> Any:
     """Make a component, refusing options that it lacks or that have the wrong type."""
+    if not options:
+        return cls()
     known = options_of(cls)
     try:
-        hints = typing.get_type_hints(cls) if options else {}
+        hints = typing.get_type_hints(cls)
     except NameError:  # annotations that name what is imported only for type checkers
         hints = {}
     for key, value in options.items():

@@ -118,7 +118,15 @@ class QuadraticModel:
         """The tᵢ (columns) of a unit step in each variable (row)."""
         sizes = np.abs(self.directions).max(axis=0, initial=0.0)
         sizes[sizes == 0] = 1.0
-        return np.asarray(np.linalg.pinv(self.directions / sizes) / sizes[:, None])
+        return np.asarray(_pseudo_inverse(self.directions / sizes) / sizes[:, None])
+
+
+def _pseudo_inverse(rows: Array) -> Array:
+    """Most models have n independent directions, whose inverse takes a fraction of the time."""
+    try:
+        return np.asarray(np.linalg.inv(rows))
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.pinv(rows))
 
 
 def active_gradient(scale: Scale, point: Point, gradient: Array, margin: float) -> Array:

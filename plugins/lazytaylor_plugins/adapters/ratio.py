@@ -99,8 +99,9 @@ class RatioAdapter(StepSizeAdapter):
         # At a stationary point there was no gradient to take the first σ from.
         self._sigma = self._next_sigma(step) if self._sigma != SIGMA_RANGE[0] else None
         if accept:
-            self._limit.extend(step)
-            self._cap = self._next_cap(step)
+            self._limit.extend(step, terms := cubic_terms(step))
+            if terms and self.interpolate and self.setting.order >= 2:
+                self._cap = _next_cap(step, *terms)
         # A new block lets a lazy tensor be made anew. At p = 1 it is stale after any step.
         stale = accept if self.setting.order == 1 else not (accept or tried_corner)
         return Verdict(accept, "success" if stale and self.suffices(step.block_decrease) else None)
@@ -108,16 +109,6 @@ class RatioAdapter(StepSizeAdapter):
     def suffices(self, decrease: float) -> bool:
         """Return whether a block that has lowered f by this much may end."""
         return decrease > 0
-
-    def _next_cap(self, step: Step) -> float:
-        """Return a low cap on σ if f was quadratic along the step: any error was the tensor's."""
-        p = self.setting.order
-        terms = cubic_terms(step) if self.interpolate and p >= 2 else None
-        if terms is None or not terms[1] < _QUADRATIC * terms[0]:
-            return inf
-        s = step.proposal.step
-        effective = abs(step.model.slope.dot(s)) / s.dot(s) ** ((p + 1) / 2)
-        return float(effective * max(terms[1] / terms[0], _NEGLIGIBLE))
 
     def _next_sigma(self, step: Step) -> float:
         p, sigma, predicted = self.setting.order, step.model.sigma, step.proposal.predicted
@@ -138,6 +129,15 @@ class RatioAdapter(StepSizeAdapter):
         fitted = factorial(p + 1) * (predicted - step.decrease) / power  # makes the model exact
         effective = abs(step.model.slope.dot(s)) / power  # a smaller σ changes little
         return float(max(_MIN_GROWTH * sigma, min(fitted, _MAX_GROWTH * max(sigma, effective))))
+
+
+def _next_cap(step: Step, curvature: float, third_order: float) -> float:
+    """Return a low cap on σ if f was quadratic along the step: any error was the tensor's."""
+    if not third_order < _QUADRATIC * curvature:
+        return inf
+    s = step.proposal.step
+    effective = abs(step.model.slope.dot(s)) / s.dot(s) ** ((step.model.order + 1) / 2)
+    return float(effective * max(third_order / curvature, _NEGLIGIBLE))
 
 
 def _is_corner_near(model: Model, f: float) -> bool:

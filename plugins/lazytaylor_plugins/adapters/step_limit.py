@@ -29,11 +29,11 @@ class StepLimit:
         self._longest = (0.0, 0.0)
         self._trusted: tuple[float, float] | None = None  # by the last step's third-order term
 
-    def extend(self, step: Step) -> None:
-        """Record an accepted step."""
+    def extend(self, step: Step, terms: tuple[float, float] | None) -> None:
+        """Record an accepted step, which has these `cubic_terms`."""
         plain, scaled = _lengths(step.model.tensor.scale, step.proposal.step)
         self._longest = max(plain, self._longest[0]), max(scaled, self._longest[1])
-        factor = _extrapolation(step)
+        factor = 1.0 if terms is None else _extrapolation(*terms, step.noise_floor)
         self._trusted = factor * plain, factor * scaled
 
     def excess(self, scale: Array | None, step: Array) -> float:
@@ -72,9 +72,6 @@ def cubic_terms(step: Step) -> tuple[float, float] | None:
     return abs(float((after - before).dot(move))), abs(third_order)
 
 
-def _extrapolation(step: Step) -> float:
-    """Return over how many lengths of this step a quadratic model of f can be trusted."""
-    if (terms := cubic_terms(step)) is None:
-        return 1.0
-    curvature, third_order = terms
-    return max(1.0, _THIRD_ORDER_SHARE * curvature / max(third_order, step.noise_floor, _TINY))
+def _extrapolation(curvature: float, third_order: float, noise_floor: float) -> float:
+    """Return over how many lengths of a step a quadratic model of f can be trusted."""
+    return max(1.0, _THIRD_ORDER_SHARE * curvature / max(third_order, noise_floor, _TINY))

@@ -206,9 +206,9 @@ class ResidualTensor(Tensor):
 
     def weights(self, step: Array | None) -> Array:
         """Return the row weights √(loss′(r)/r) of iteratively reweighted least squares."""
-        residuals = self._residuals_at(step)
         if self._is_plain:
-            return np.ones(residuals.size)
+            return np.ones(self.residuals.size)
+        residuals = self._residuals_at(step)
         _, loss_gradient, curvatures = self.loss(residuals)
         squares = np.where(residuals == 0, curvatures, loss_gradient / residuals)
         return np.asarray(np.sqrt(np.abs(squares)))

@@ -17,7 +17,7 @@ from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _DAMPING_TRIES, _DAMPING_INCREASE, _DAMPING_DECREASE = 8, 3.0, 30.0
 _ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
-_TOLERANCE = 1e-3  # on an iteration's decrease, relative to the total and to what is left of f
+_OF_TOTAL, _OF_REST = 1e-2, 1e-3  # a small decrease, beside all so far and what is left of f
 
 
 @dataclass
@@ -60,7 +60,7 @@ class TensorNewton(SubproblemSolver):
             if lower is None:
                 break
             decrease, (step, value) = value - lower[1], lower
-            if decrease < _TOLERANCE * min(-value, f + value):
+            if decrease < min(_OF_TOTAL * -value, _OF_REST * (f + value)):
                 break
         return step
 
