@@ -26,3 +26,8 @@ def toolkit(oracle, x0, order=2, tol=1e-5):
 def normal(x, size=None):
     """Return standard normal noise that is the same whenever x is."""
     return np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(size)
+
+
+def complex_step(fun):
+    """Return a gradient or Jacobian that is exact to rounding."""
+    return lambda x: 1e30 * np.array([fun(z).imag for z in x + 1e-30j * np.eye(x.size)]).T

@@ -197,6 +197,13 @@ def test_a_probe_that_leaves_the_domain_is_turned(oracle_order, side):
     assert np.allclose(found, rod.hess(rod.x0).toarray(), atol=1e-3 / rod.h)
 
 
+def test_a_variable_that_touches_all_others_needs_few_colours():
+    band = sparse.diags_array([1.0] * 5, offsets=range(-2, 3), shape=(200, 200)).tolil()
+    band[100, :] = band[:, 100] = 1
+    shuffled = np.random.default_rng(0).permutation(200)
+    assert Substitution(sparse.csr_array(band)[shuffled][:, shuffled]).colours.max() + 1 <= 5
+
+
 def test_a_pattern_that_misses_entries_is_given_up_with_a_warning():
     rod = Rod(100)
     with pytest.warns(OptimizeWarning, match="hess_sparsity misses entries"):

@@ -108,6 +108,17 @@ def test_one_variable_from_values(fun, x0, best, error):
     assert result.success and abs(result.x[0] - best) <= error and result.ncalls <= 60
 
 
+def test_a_variable_that_must_change_by_1e18_times_its_start_is_no_plateau():
+    result = lt.minimize(lambda x: 1 + (x[0] / 1e18 - 3) ** 2, [1.0])
+    assert result.success and result.x[0] == pytest.approx(3e18, rel=1e-5)
+
+
+def test_a_jacobian_is_found_in_a_domain_that_is_narrower_than_its_first_steps():
+    with np.errstate(invalid="ignore"):
+        fit = lt.least_squares(lambda x: np.r_[np.arcsin(x / 1e-10) - 0.5, 1], [0.0])
+    assert fit.success and fit.x[0] / 1e-10 == pytest.approx(np.sin(0.5), rel=1e-3)
+
+
 def test_a_count_regression_on_an_unscaled_covariate():
     random = np.random.default_rng(5)
     design = np.c_[np.ones(60), random.uniform(0, 3000, 60)]

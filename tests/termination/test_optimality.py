@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from parts import toolkit
+from parts import complex_step, toolkit
 from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import DECAY
 
@@ -19,9 +19,7 @@ every_order = pytest.mark.parametrize("q", [0, 1, 2])
 
 def derivatives(fun):
     """Return a gradient by complex steps, and a Hessian by differences of that."""
-
-    def jac(x):
-        return 1e30 * np.array([fun(z).imag for z in x + 1e-30j * np.eye(x.size)]).T
+    jac = complex_step(fun)
 
     def hess(x):
         return np.array([jac(x + step) - jac(x - step) for step in 1e-6 * np.eye(x.size)]) / 2e-6
@@ -99,6 +97,18 @@ def test_so_is_a_narrow_valley():
     matrix, gradient = np.array([[1, 1 - 1e-6], [1 - 1e-6, 1]]), np.array([3e-8, -3e-8])
     oracle = with_approx_hess(matrix, gradient, 0.01 * np.eye(2))
     assert finds_lower(oracle, [0.0, 0.0], x0=[1, 1])
+
+
+@pytest.mark.parametrize(("curvature", "derivative"), [(-1, 0), (1e-3, 1e-6)])
+def test_so_is_a_decrease_along_an_axis_that_it_makes_too_steep(curvature, derivative):
+    oracle = with_approx_hess(np.diag([1, curvature]), np.array([0, derivative]), np.eye(2))
+    assert finds_lower(oracle, [0.0, 0.0], x0=[1, 1])
+
+
+def test_a_wrong_gradient_that_agrees_with_approx_hess_ends_the_check():
+    options = {"jac": True, "approx_hess": True}
+    oracle = lt.FunctionOracle(lambda x: (1 + x @ x / 2, x - 0.01, np.eye(2)), **options)
+    assert check(oracle, [0.01, 0.01], x0=[1, 1]).status is Status.BAD_GRADIENT
 
 
 def test_the_probes_for_approx_hess_count_as_probes():

@@ -78,6 +78,16 @@ def test_a_value_that_is_approached_for_ever_is_no_minimum(tail, q):
     assert "x[0]" in result.message and "x[1]" not in result.message
 
 
+@pytest.mark.parametrize("q", [0, 2])
+def test_nor_is_it_if_that_value_is_0(q):
+    assert solve(lambda x: np.exp(-x[0]), [1], q).status == Status.NOT_ATTAINED
+
+
+def test_tol_is_below_a_small_error_of_the_gradient():
+    result = lt.minimize(lambda x: 1 + rosen(x), X0, jac=lambda x: rosen_der(x) + 1e-2, tol=1e-10)
+    assert result.status == Status.NOISE and "tol is below the noise" in result.message
+
+
 @every_order
 def test_a_variable_that_does_not_matter_is_named(q):
     result = solve(lambda x: 1 + (x[0] - 1) ** 2 if x[1] > 0 else np.nan * x[0], [0, 0.5], q)

@@ -15,7 +15,6 @@ from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.steps import forward_steps
 
 _COARSE = 3.0  # a step must be this many times what the error of its gradient moves it by
-_SOON = 30.0  # steps will soon be this many times shorter
 
 
 class GradientError:
@@ -44,12 +43,12 @@ class GradientError:
 
     def reduce_if_due(self, origin: Point, step: Array, best: Point) -> bool:
         """Tune the forward steps anew if they were too coarse for this step, and go over to central
-        ones if they soon would be again. Return whether the gradient has changed."""
+        ones if they still are. Return whether the gradient has changed."""
         if not self.is_too_coarse(origin, step):
             return False
         self._prober.measure_noise(best)
         self._prober.along_axes(best, is_rough=True)
-        self._evaluator.refresh(central=self.is_too_coarse(origin, step / _SOON))
+        self._evaluator.refresh(central=self.is_too_coarse(origin, step))
         return True
 
     def of_central(self, point: Point) -> Array:

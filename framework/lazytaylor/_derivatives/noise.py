@@ -18,7 +18,6 @@ SIGNIFICANT = 4.0  # two levels of noise within this factor count as the same
 _LOST_TO_CANCELLATION = 1e3  # sums with cancellation, such as residuals, commonly lose three digits
 _FLOOR_DEVIATIONS = 10.0
 _DIFFERENCE_DEVIATIONS = 6.0
-_MOST_GRADIENT_ERROR = 1e-5  # relative. It would ask for steps too long to give a derivative.
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class NoiseModel:
         if estimate.gradient is not None:
             self.gradient = estimate.gradient
         if estimate.relative_gradient is not None:
-            self._relative_gradient = min(estimate.relative_gradient, _MOST_GRADIENT_ERROR)
+            self._relative_gradient = estimate.relative_gradient
         is_overruled = self.spans_step and (estimate.residuals or 0.0) < self.residuals
         if estimate.value is not None and (estimate.spans_step or not is_overruled):
             self.value = max(estimate.value, self.value * estimate.spans_step)

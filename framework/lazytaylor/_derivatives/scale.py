@@ -15,7 +15,6 @@ from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._derivatives.noise import NoiseModel
 
 _LEAST_VARIATION = 1e6  # times the error of f. A central second difference is then 100 errors.
-_AMPLE_VARIATION = 1e9  # times the error. While f has hardly decreased, |f| counts up to this.
 _SHORTENING = 4096.0  # divides V, which makes central steps a quarter as long
 _STEEP = 100.0  # a length is guessed to be at most this many times |f| / |∂f/∂xᵢ|
 _ALL_ROUNDING = 1e-24  # of the decrease: f is then the rounding of the terms that cancel in it
@@ -93,10 +92,7 @@ class Scale:
     def variation(self, f: float, error: float | None = None) -> float:
         """Return V: mostly the decrease so far, which no constant added to f changes."""
         error = self.noise.error(f) if error is None else error
-        if (decrease := self.decrease(f)) > 0:
-            variation = max(decrease, min(abs(f), _AMPLE_VARIATION * error))
-        else:
-            variation = abs(f) or math.inf
+        variation = decrease if (decrease := self.decrease(f)) > 0 else abs(f) or math.inf
         return max(min(variation, error / EPS) / self.shortening, _LEAST_VARIATION * error)
 
     def decrease(self, f: float) -> float:

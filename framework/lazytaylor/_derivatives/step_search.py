@@ -19,7 +19,6 @@ from lazytaylor._evaluation.counter import Counter
 
 _ROUNDS = 14
 _LEAST_SIGNAL = 30.0  # times the error of f
-_MOST_ROUGH_SIGNAL = 1e-6  # of V: up to this a probe tells L, though not the best derivative
 _LEAST_GROWTH = 8.0
 _SAFE_GROWTH = 1e-3  # of L: a probe that showed nothing grows at most to what may be this long
 _RETREAT = 1 / 64  # from outside the domain
@@ -39,7 +38,7 @@ def search_steps(
     """Return central differences along the directions (rows), and the error of f that they assume.
 
     If they are not those of a smooth function, `measure_noise` is called once, with the probes.
-    With `is_rough`, any probe that tells the length will do.
+    With `is_rough`, a shorter probe will do, as long as it tells the length.
     """
     x, sizes = point.x, np.abs(directions)
     # Each of these is a factor on the directions.
@@ -86,9 +85,7 @@ def _stretches(found: Differences, error: float, variation: float, is_rough: boo
     """Return the factor by which each probe should be longer, or 1 if it will do."""
     digits = variation / error if error else 1 / EPS  # 1/η
     target, leeway = error * digits ** (1 / 3), digits ** (1 / 6)
-    least, most = max(target / leeway, _LEAST_SIGNAL * error), target * leeway
-    if is_rough:
-        least, most = _LEAST_SIGNAL * error, max(most, _MOST_ROUGH_SIGNAL * variation)
+    least, most = max(0.0 if is_rough else target / leeway, _LEAST_SIGNAL * error), target * leeway
     signals, curvatures = found.signals(variation), np.abs(found.curvatures)
     growth = max(_LEAST_GROWTH, _SAFE_GROWTH * digits**0.5)
     return np.select(
