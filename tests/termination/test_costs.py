@@ -33,10 +33,10 @@ def cubic(x):
     return np.polyval(x, T) - Y
 
 
-def noisy(residuals, size):
+def noisy(residuals, size, seed=0):
     def spoilt(x):
         r = residuals(x)
-        return r + size * normal(x, r.size) * (np.abs(r) + 0.1)
+        return r + size * normal(x + seed, r.size) * (np.abs(r) + 0.1)
 
     return spoilt
 
@@ -91,15 +91,19 @@ def test_an_early_check_is_not_repeated_at_every_step():
 
 
 def test_newton_steps_end_at_the_noise_of_the_gradient():
-    assert minimize(cubic, np.zeros(4), "jac hess", noise=1e-5).ncalls <= 80
+    runs = [minimize(cubic, np.full(4, 1e-9 * k), "jac hess", noise=1e-5) for k in range(9)]
+    assert np.median([run.ncalls for run in runs]) <= 60
 
 
 @pytest.mark.parametrize(
-    ("residuals", "most"),
-    [(lambda x: np.float32(cubic(x)).astype(float), 30), (noisy(cubic, 1e-9), 60)],
+    ("spoilt", "most"),
+    [
+        (lambda x, seed: np.float32(cubic(x)).astype(float), 30),
+        (lambda x, seed: noisy(cubic, 1e-9, seed)(x), 55),
+    ],
     ids=["single precision", "noise"],
 )
-def test_a_jacobians_steps_are_made_long_enough_at_once(residuals, most):
-    fit = lt.least_squares(residuals, np.zeros(4))
-    assert fit.success and fit.ncalls <= most
-    assert fit.x == pytest.approx(np.polyfit(T, Y, 3), rel=1e-3)
+def test_a_jacobians_steps_are_made_long_enough_at_once(spoilt, most):
+    fits = [lt.least_squares(spoilt, np.zeros(4), args=(seed,)) for seed in range(9)]
+    assert all(fit.success for fit in fits) and np.median([fit.ncalls for fit in fits]) <= most
+    assert all(fit.x == pytest.approx(np.polyfit(T, Y, 3), rel=1e-3) for fit in fits)

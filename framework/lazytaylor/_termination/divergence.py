@@ -33,7 +33,6 @@ _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
 _FAR = 4.0  # times a variable's size at the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LONG_WAY = 0.1  # of a variable's size
-_UNCERTAIN = 1e-3  # of that size: how far it can move before f has risen by `Goal.margin`
 _LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole way back
 _MOST_VALLEYS = 8  # that are probed
 
@@ -58,6 +57,7 @@ class RunawayCheck:
     them a long way out. They do too if they have gone far along a direction that is now flat, for
     one long step or noise may have hidden the end of the approach. In both cases a probe back along
     the valley decides: if f is the same there, the valley is level, as when only a sum matters.
+    If f rises ahead as it does behind, the point is a minimum, though a shallow one.
     """
 
     def __init__(self, tools: Toolkit, goal: Goal) -> None:
@@ -89,14 +89,15 @@ class RunawayCheck:
         is_moving: Mask = has_grown & (moves > _LONG_WAY)
         if point.f == 0 or not is_moving.any():  # at 0, f has underflowed
             return is_moving
-        is_moving &= (model.half_widths(margin) > _UNCERTAIN * sizes) | model.flat.any(axis=0)
-        if not is_moving.any():
-            return is_moving
         leader = int(np.argmax(is_moving * moves))
         valley = model.valley(leader)
         back = valley * ((self._earlier_x - x)[leader] / valley[leader])
-        least = max(margin, _LONG_WAY * (self._earlier_f - point.f))
-        return is_moving & self._changes_f(point, back, least)
+        decrease, behind = self._earlier_f - point.f, self._increase(point, back)
+        if abs(behind) <= max(margin, _LONG_WAY * decrease):
+            return np.zeros(x.size, bool)
+        # A shallow minimum rises ahead too. That counts only if the probes keep to the valley.
+        is_minimum = 0 < behind < 2 * decrease and self._increase(point, -back) > _LONG_WAY * behind
+        return is_moving & (not is_minimum)
 
     def _far_and_flat(self, point: Point, model: QuadraticModel, has_grown: Mask) -> Mask:
         scale, travelled = self._scale, point.x - self._scale.x0
@@ -109,13 +110,14 @@ class RunawayCheck:
             back = -valley * (travelled[i] / valley[i])
             takes_part = np.abs(back) / sizes > _LONG_WAY * abs(back[i]) / sizes[i]
             # Where only a product matters, one factor's way back takes the other further out.
-            if (back * travelled < 0)[takes_part].all() and self._changes_f(point, back, least):
+            is_inward = (back * travelled < 0)[takes_part].all()
+            if is_inward and not abs(self._increase(point, back)) <= least:
                 return np.asarray(is_far & takes_part)
         return np.zeros(is_far.size, bool)
 
-    def _changes_f(self, point: Point, step: Array, least: float) -> bool:
+    def _increase(self, point: Point, step: Array) -> float:
         x = point.x + step if point.box is None else point.box.clip(point.x + step)
-        return not abs(self._tools.counter.values(x)[0] - point.f) <= least
+        return float(self._tools.counter.values(x)[0] - point.f)
 
 
 def _may_grow(tools: Toolkit, point: Point) -> Mask:
