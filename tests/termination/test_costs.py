@@ -106,4 +106,4 @@ def test_newton_steps_end_at_the_noise_of_the_gradient():
 def test_a_jacobians_steps_are_made_long_enough_at_once(spoilt, most):
     fits = [lt.least_squares(spoilt, np.zeros(4), args=(seed,)) for seed in range(9)]
     assert all(fit.success for fit in fits) and np.median([fit.ncalls for fit in fits]) <= most
-    assert all(fit.x == pytest.approx(np.polyfit(T, Y, 3), rel=1e-3) for fit in fits)
+    assert all((np.abs(fit.x - np.polyfit(T, Y, 3)) < 0.01 * fit.stderr).all() for fit in fits)
