@@ -17,6 +17,7 @@ from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 
 _PATIENCE = 8  # idle steps before the first stall. It doubles with each, which bounds their cost.
+_MOST_PATIENCE = 128
 # So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
 _STALLS = 3
@@ -66,7 +67,7 @@ class StallWatch:
             return Ending(Status.STALLED, f"{NO_PROGRESS} {advice}")
         if self._idle < self._patience:
             return False
-        self._idle, self._patience = 0, 2 * self._patience
+        self._idle, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
         self._stalls += 1
         return Ending(Status.NOT_FINITE, AT_THE_EDGE) if self._outside else True
 
