@@ -30,4 +30,4 @@ def normal(x, size=None):
 
 def complex_step(fun):
     """Return a gradient or Jacobian that is exact to rounding."""
-    return lambda x: 1e30 * np.array([fun(z).imag for z in x + 1e-30j * np.eye(x.size)]).T
+    return lambda x: 1e30 * np.array([fun(z).imag for z in x + 1e-30j * np.eye(len(x))]).T

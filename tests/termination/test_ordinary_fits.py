@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from parts import complex_step
 from scipy import optimize
 
 import lazytaylor as lt
@@ -10,12 +11,8 @@ X = np.linspace(0.1, 10, 40)
 NOISE = 0.05 * np.random.default_rng(0).standard_normal(X.size)
 
 
-def exact_jacobian(residuals):
-    return lambda p: np.transpose([residuals(z).imag for z in p + 1e-99j * np.eye(len(p))]) * 1e99
-
-
 def errors_at(residuals, p):
-    jacobian = exact_jacobian(residuals)(p)
+    jacobian = complex_step(residuals)(p)
     norms = np.linalg.norm(jacobian, axis=0)
     return np.linalg.norm(np.linalg.pinv(jacobian / norms), axis=1) / norms
 
@@ -30,7 +27,7 @@ def fit_curve(model, truth, start, **options):
     fit = lt.curve_fit(model, X, y, start, full_output=True, **options)[2]
     variance = np.sum(residuals(fit.x) ** 2) / (X.size - len(start))
     errors = errors_at(residuals, fit.x) * np.sqrt(variance)
-    step = np.linalg.lstsq(exact_jacobian(residuals)(fit.x), residuals(fit.x))[0]
+    step = np.linalg.lstsq(complex_step(residuals)(fit.x), residuals(fit.x))[0]
     assert np.abs(step / errors).max() < 1e-4 and fit.stderr == pytest.approx(errors, rel=1e-3)
     return fit
 
@@ -119,7 +116,7 @@ def test_a_large_offset_is_neither_noise_nor_single_precision(offset, has_jacobi
     def residuals(p):
         return decay(X, *p) - (decay(X, 3, 1, offset) + NOISE)
 
-    jac = exact_jacobian(residuals) if has_jacobian else None
+    jac = complex_step(residuals) if has_jacobian else None
     fit = lt.least_squares(residuals, [2, 0.5, offset + 0.5], jac)
     scalar = lt.minimize(lambda p: residuals(p) @ residuals(p) / 2, [2, 0.5, offset + 0.5])
     assert fit.cost < NOISE @ NOISE / 2 and fit.cost == pytest.approx(scalar.fun, rel=1e-4)
@@ -139,7 +136,7 @@ def test_a_valley_without_end_is_no_success(model, y, start, names, has_jacobian
     def residuals(p):
         return model(X, *p) - y - NOISE
 
-    fit = lt.least_squares(residuals, start, exact_jacobian(residuals) if has_jacobian else None)
+    fit = lt.least_squares(residuals, start, complex_step(residuals) if has_jacobian else None)
     assert fit.status == lt.Status.NOT_ATTAINED and f"size of {names} keeps" in fit.message
 
 
@@ -184,7 +181,7 @@ def test_no_wild_step_is_accepted_for_its_merit():
         lt.least_squares(
             residuals,
             [start, 1],
-            exact_jacobian(residuals),
+            complex_step(residuals),
             callback=lambda intermediate_result: costs.append(intermediate_result.cost),
         )
     assert max(costs) < 1e10

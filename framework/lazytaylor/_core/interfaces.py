@@ -126,11 +126,12 @@ class Step:
         move = trial.x - origin.x
         gradient, f = trial.gradient, trial.f
         steep = _SINGULAR_DERIVATIVE * (abs(f - origin.f) + self.proposal.predicted)
-        is_singular: Mask | bool = not trial.finite
-        if math.isfinite(f) and gradient is not None:
-            is_singular = not gradient.dot(move) <= steep and ~(gradient * move <= steep)
-        if is_singular is False:
+        if not math.isfinite(f) or gradient is None:
+            is_singular = np.full(move.size, not trial.finite)
+        elif gradient.dot(move) <= steep:  # the usual case
             return np.zeros(move.size, bool)
+        else:
+            is_singular = ~(gradient * move <= steep)
         return np.asarray(is_singular & (trial.box.sides(trial.x) != 0) & (move != 0))
 
 

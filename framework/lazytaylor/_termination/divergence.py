@@ -33,6 +33,7 @@ _INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
 _FAR = 4.0  # times a variable's size at the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LONG_WAY = 0.1  # of a variable's size
+_COMPARABLE = 0.1  # a change of f counts if it is this share of the one that it is compared with
 _LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole way back
 _MOST_VALLEYS = 8  # that are probed
 
@@ -93,10 +94,11 @@ class RunawayCheck:
         valley = model.valley(leader)
         back = valley * ((self._earlier_x - x)[leader] / valley[leader])
         decrease, behind = self._earlier_f - point.f, self._increase(point, back)
-        if abs(behind) <= max(margin, _LONG_WAY * decrease):
+        if abs(behind) <= max(margin, _COMPARABLE * decrease):
             return np.zeros(x.size, bool)
         # A shallow minimum rises ahead too. That counts only if the probes keep to the valley.
-        is_minimum = 0 < behind < 2 * decrease and self._increase(point, -back) > _LONG_WAY * behind
+        is_in_valley = 0 < behind < 2 * decrease
+        is_minimum = is_in_valley and self._increase(point, -back) > _COMPARABLE * behind
         return is_moving & (not is_minimum)
 
     def _far_and_flat(self, point: Point, model: QuadraticModel, has_grown: Mask) -> Mask:

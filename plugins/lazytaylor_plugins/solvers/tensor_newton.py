@@ -17,7 +17,9 @@ from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _DAMPING_TRIES, _DAMPING_INCREASE, _DAMPING_DECREASE = 8, 3.0, 30.0
 _ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
-_OF_TOTAL, _OF_REST = 1e-2, 1e-3  # a small decrease, beside all so far and what is left of f
+# Iteration stops once it lowers the model by less than both these shares: of the model's whole
+# decrease so far, and of the value of f that the model predicts.
+_OF_DECREASE, _OF_PREDICTED_F = 1e-2, 1e-3
 
 
 @dataclass
@@ -60,7 +62,7 @@ class TensorNewton(SubproblemSolver):
             if lower is None:
                 break
             decrease, (step, value) = value - lower[1], lower
-            if decrease < min(_OF_TOTAL * -value, _OF_REST * (f + value)):
+            if decrease < min(_OF_DECREASE * -value, _OF_PREDICTED_F * (f + value)):
                 break
         return step
 
