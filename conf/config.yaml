@@ -15,6 +15,14 @@ max_simplex_gradients: null  # a budget in units of n + 1 calls
 blas_threads: null  # null: 1 under a parallel launcher, otherwise no limit
 study: null  # whose figure the report adds
 
+repeats: 1  # run each job with this many seeds, from `seed` up
+resume: false  # reuse the finished runs of the store
+
+solvers: {}  # by name, each with its own method, components and options
+problems: {}  # the same for problems; see docs/sweeps.md
+solver_name: null  # null: each of them
+problem_name: null
+
 score: null  # calls, rounds or time: each job runs all of the sweep's problems and returns that
 held_out: 0.5  # the share of those problems that is scored apart
 penalty: 10  # a failure costs this many budgets
@@ -53,6 +61,7 @@ hydra:
         lazytaylor oracle=python oracle.residuals=model.py:misfit 'x0=[1,2]' 'bounds=[[0,null]]'
         lazytaylor oracle=petab oracle.path=problem.yaml starts=20
         lazytaylor -m oracle=logistic order=2 method=fast,paper,bfgs
+        lazytaylor -m problems=quick method=fast,bfgs features.noise=1e-6 repeats=5 resume=true
         lazytaylor -m experiment=laziness
 
       Flags:

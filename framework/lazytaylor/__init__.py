@@ -6,6 +6,7 @@ from lazytaylor._api.minimize import minimize
 from lazytaylor._api.scipy import scipy_method
 from lazytaylor._api.table import read_table
 from lazytaylor._core.box import Box
+from lazytaylor._core.feature import Feature
 from lazytaylor._core.interfaces import (
     Block,
     Outcome,
@@ -39,6 +40,7 @@ __all__ = [
     "Box",
     "DenseTensor",
     "Evaluator",
+    "Feature",
     "FunctionOracle",
     "LocalModel",
     "Model",

@@ -8,7 +8,7 @@ _EXPORTED = (
     "functions interfaces loading minimize model records registry scipy status tensors tracker"
 )
 _MOVED = {f"_{name}": "" for name in _EXPORTED.split()} | {
-    "_recorder": "._engine.recorder",
+    "_recorder": "._engine.history",
     # Release f679d13.
     "_oracle": "._evaluation",
     "_oracle.functions": "._evaluation.functions",
@@ -16,7 +16,7 @@ _MOVED = {f"_{name}": "" for name in _EXPORTED.split()} | {
     "_oracle.losses": "._evaluation.losses",
     "_oracle.residual_functions": "._evaluation.residual_functions",
     "_run": "._engine",
-    "_run.recorder": "._engine.recorder",
+    "_run.recorder": "._engine.history",
 }
 
 

@@ -30,6 +30,7 @@ from lazytaylor_plugins.baselines.fides import Fides
 from lazytaylor_plugins.baselines.nlopt import NEWUOA
 from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
 from lazytaylor_plugins.baselines.squares import DFOLS, LeastSquares
+from lazytaylor_plugins.features import FEATURES
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
 from lazytaylor_plugins.oracles.command import Command
 from lazytaylor_plugins.oracles.cosine import Cosine
@@ -119,6 +120,11 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "safeguarded_radius": SafeguardedRadius,
         "safeguarded_valley": SafeguardedValley,
     }
+
+
+@hookimpl
+def lazytaylor_features() -> Mapping[str, type]:
+    return FEATURES
 
 
 register_old_names()

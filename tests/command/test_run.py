@@ -110,6 +110,7 @@ def test_list_shows_options_and_packages(tmp_path):
 def test_the_commands_defaults_are_the_librarys(tmp_path):
     config = safe_load(run("--cfg", "job", cwd=tmp_path).stdout)
     keywords = inspect.signature(lt.minimize).parameters
+    assert set(config.pop("features").values()) == {keywords["features"].default}
     shared = config.keys() & keywords.keys() - {"method", "adapter"}
     assert len(shared) > 10
     assert {key: config[key] for key in shared} == {key: keywords[key].default for key in shared}

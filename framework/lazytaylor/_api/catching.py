@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lazytaylor._core.oracle import Oracle, ResidualOracle
+from lazytaylor._api.wrappers import ResidualWrapper, Wrapper
+from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.answers import unknown, unknown_jacobian
@@ -71,36 +72,9 @@ def _kind(given: Any) -> type[Exception]:
 
 
 @dataclass
-class _Catching(Oracle):
-    oracle: Any
+class _Catching(Wrapper):
     kinds: Kinds
     starts: Array
-
-    @property
-    def order(self) -> int:
-        return int(self.oracle.order)
-
-    @property
-    def has_approx_hess(self) -> bool:
-        return bool(self.oracle.has_approx_hess)
-
-    @property
-    def may_be_sparse(self) -> bool:
-        return bool(self.oracle.may_be_sparse)
-
-    @property
-    def has_hessp(self) -> bool:
-        return bool(self.oracle.has_hessp)
-
-    def hessian_times(self, x: Array, vector: Array) -> Any:
-        return self.oracle.hessian_times(x, vector)
-
-    @property
-    def batched(self) -> bool:
-        return bool(self.oracle.batched)
-
-    def abort(self) -> None:
-        self.oracle.abort()
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> _Output:
         return self._one(self.oracle.evaluate, x, orders)
@@ -125,13 +99,7 @@ class _Catching(Oracle):
             return [self._one(ask, x, orders) for x in xs]
 
 
-class _CatchingResiduals(_Catching, ResidualOracle):
-    def loss(self, residuals: Array) -> tuple[float, Array, Array]:
-        if np.isnan(residuals).all():  # the oracle's own loss may count on their number
-            return np.nan, residuals, residuals
-        found: tuple[float, Array, Array] = self.oracle.loss(residuals)
-        return found
-
+class _CatchingResiduals(_Catching, ResidualWrapper):
     def residuals(self, x: Array, orders: Sequence[int]) -> _Output:
         return self._one(self.oracle.residuals, x, orders)
 

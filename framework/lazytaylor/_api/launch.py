@@ -8,6 +8,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.catching import failed_point
+from lazytaylor._api.features import chosen_features
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem, pose
 from lazytaylor._api.run import Run
@@ -25,7 +26,8 @@ def launch(
     assembly: Assembly,
     fit: FitOptions | None = None,
 ) -> OptimizeResult:
-    problem, start = pose(oracle, x0, options), options.start
+    features = chosen_features(assembly.manager, options.features, options.seed or 0)
+    problem, start = pose(oracle, x0, options, features), options.start
     kinds = problem.failures
     on_failure = partial(failed_point, problem.oracle, kinds, problem.starts) if kinds else None
     workers = Workers(

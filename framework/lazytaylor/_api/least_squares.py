@@ -14,6 +14,7 @@ from scipy.optimize import Bounds, OptimizeResult
 from lazytaylor._api.curve import Curve
 from lazytaylor._api.launch import launch
 from lazytaylor._api.options import FitOptions, RunOptions, takes_run_options
+from lazytaylor._api.result import Result
 from lazytaylor._api.run import wrap_callback
 from lazytaylor._api.starts import Results
 from lazytaylor._core.checks import count, function, share
@@ -203,7 +204,7 @@ def _with_cost(callback: Callable[..., object]) -> Callable[..., object]:
 
 def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
     """Listeners may have kept `run`, so it is not changed."""
-    result = OptimizeResult(run)
+    result = Result(run)
     for name in {"starts", "minima"} & run.keys():
         result[name] = Results(_in_scipys_terms(other, loss) for other in run[name])
     residuals, jacobian = result.pop("residuals"), result.pop("jacobian")

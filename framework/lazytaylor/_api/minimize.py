@@ -84,9 +84,12 @@ def minimize(
         the first, and may be left out. The result is that of the best start, with the calls of
         all, and has ``starts`` and ``minima``. The budgets apply to each start separately.
     seed : int
-        The seed that scrambles those points.
+        The seed of those points, of the `features`, and of randomized components.
     start : int, optional
         Run only the start with this number, counted from 0.
+    features : dict, optional
+        Changes of the problem for a benchmark, such as ``{"noise": 1e-6, "rotation": True}``. The
+        result is that of the altered problem, and has ``true_fun`` and ``true_x`` of the original.
     method : str, Preset or Baseline, optional
         ``"fast"`` (the default), ``"paper"``, or a baseline such as ``"bfgs"``. A name of SciPy's
         that is no baseline here, such as ``"Nelder-Mead"``, means the default.

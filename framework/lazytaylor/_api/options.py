@@ -42,6 +42,7 @@ class RunOptions:
     starts: int | None = _plain(None, partial(count, least=1, most=MOST_STARTS))
     start: int | None = _plain(None, partial(count, least=0))
     seed: int = _plain(0, partial(count, least=0))
+    features: Mapping[str, Any] | None = _plain(None)
     hess_sparsity: Any = _plain(None)
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))

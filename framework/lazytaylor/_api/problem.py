@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
 from lazytaylor._api.catching import Kinds, catching, caught_kinds
+from lazytaylor._api.features import LinearMap, moved_start
 from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._api.options import RunOptions
 from lazytaylor._core.box import Box, checked_box
@@ -17,6 +18,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._derivatives.colouring import Substitution, checked_pattern
+from lazytaylor._evaluation.features import Features
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._plugins.loading import load
 
@@ -33,12 +35,14 @@ class Problem:
     starts: Array
     failures: Kinds
     pattern: Substitution | None  # of the Hessian, in the free variables
+    features: Features | None = None
+    linear: LinearMap | None = None  # by which the features have changed the variables
 
     def variables(self, start: int | None) -> Variables:
         return Variables(self.starts[start or 0], self.box, self.logs, self.layout.names)
 
 
-def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
+def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None) -> Problem:
     layout = _layout(oracle, x0, options)
     bounds = layout.bounds(oracle.problem_bounds if options.bounds is None else options.bounds)
     box = checked_box(bounds, layout.x0.size, partial(label, layout.names))
@@ -57,8 +61,16 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions) -> Problem:
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
     pattern = _pattern(oracle, options.hess_sparsity, fixed)
+    linear = LinearMap.of(features, x, box, logs) if features else None
+    if features:
+        starts = np.array([moved_start(features, start, box, logs) for start in starts])
+    if linear:
+        if pattern and not linear.is_diagonal:
+            raise UsageError("hess_sparsity does not hold once features have mixed the variables")
+        oracle, box = linear.around(oracle), linear.box_in_y
+        x, starts = linear.to_y(x), linear.to_y(starts)
     oracle = catching(oracle, failures, starts)
-    return Problem(oracle, layout, x, box, logs, starts, failures, pattern)
+    return Problem(oracle, layout, x, box, logs, starts, failures, pattern, features, linear)
 
 
 def _pattern(oracle: Oracle, given: Any, fixed: Mask) -> Substitution | None:

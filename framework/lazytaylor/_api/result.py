@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from lazytaylor._api.layout import Layout
+from lazytaylor._api.problem import Problem
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
@@ -21,15 +21,23 @@ from lazytaylor._termination.decision import Ending
 Callback = Callable[[OptimizeResult], object]
 
 
+class Result(OptimizeResult):  # type: ignore[misc]
+    """SciPy's result, which does not spell out the history when it is printed."""
+
+    def __repr__(self) -> str:
+        brief = {"history": repr(self["history"])} if "history" in self else {}
+        return repr(OptimizeResult(self, **brief))
+
+
 class ResultMaker:
     """`start` is the run's number, if it is one of many."""
 
     def __init__(
-        self, tools: Toolkit, layout: Layout, covariance: Covariance | None, start: int | None
+        self, tools: Toolkit, problem: Problem, covariance: Covariance | None, start: int | None
     ) -> None:
         self._counter, self._noise, self._setting = tools.counter, tools.noise, tools.setting
         self._variables = tools.counter.variables
-        self._layout, self._covariance, self._start = layout, covariance, start
+        self._problem, self._covariance, self._start = problem, covariance, start
 
     def call_back(self, callback: Callback, point: Point, iterations: int) -> None:
         x = self._variables.whole(point.x).copy()
@@ -48,7 +56,7 @@ class ResultMaker:
         counter, variables = self._counter, self._variables
         point = self._final_point(ending, recorder.best)
         of_fit = self._covariance.fields(point, ending) if self._covariance else {}  # may call
-        result = OptimizeResult(
+        result = Result(
             message=ending.message,
             success=ending.is_success,
             status=ending.status,
@@ -79,6 +87,10 @@ class ResultMaker:
         if variables.box is not None:
             result.active_mask = variables.box.sides(result.x)
         result.update(self._named(result.x))
+        if self._problem.features:
+            linear = self._problem.linear
+            result.true_fun = counter.true_f(point.x)
+            result.true_x = linear.to_x(result.x) if linear else result.x.copy()
         if self._start is not None:
             result.update(location(variables, point, ending), start=self._start)
         if of_fit:
@@ -89,7 +101,7 @@ class ResultMaker:
         return result
 
     def _named(self, x: Array) -> dict[str, Any]:
-        layout = self._layout
+        layout = self._problem.layout
         return {"params": layout.unpack(x.copy()), "names": layout.names} if layout.names else {}
 
     def _gradient(self, point: Point) -> Array:

@@ -11,6 +11,7 @@ import pluggy
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.catching import is_caught
+from lazytaylor._api.features import switched_on
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.result import Callback, ResultMaker
@@ -69,6 +70,8 @@ class Run:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
         self._variables, self._assembly = problem.variables(options.start), assembly
         self._groups = _column_groups(fit, self._variables)
+        if self._groups and problem.linear and not problem.linear.is_diagonal:
+            raise UsageError("jac_sparsity does not hold once features have mixed the variables")
         steps = checked_scale(fit and fit.diff_step, self._variables.x0.size, "diff_step")
         self._diff_step = None if steps is None else steps[self._variables.free]
         self._offered = structure_of(problem, self._variables, options, self._groups)
@@ -82,7 +85,7 @@ class Run:
         curve = self._fit.curve if self._fit and not self._variables.has_logs else None
         patterns = self._problem.pattern, self._groups
         tools = Toolkit.of(counter, setting, *patterns, self._diff_step, curve)
-        maker = ResultMaker(tools, self._problem.layout, self._covariance(tools), options.start)
+        maker = ResultMaker(tools, self._problem, self._covariance(tools), options.start)
         recorder = self._recorder(tools, maker, hooks)
         termination = Termination(tools, self._tolerances, options.max_iter, options.ftol is None)
 
@@ -151,6 +154,8 @@ class Run:
         self._config = options.changed() | assembly.config | self._tolerances._asdict()
         self._config |= {"n": variables.x0.size, "max_calls": self._budget}
         self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
+        for name, value in switched_on(self._config.pop("features", None)).items():
+            self._config[f"features.{name}"] = value
         if problem.pattern:
             self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
 
@@ -178,7 +183,7 @@ class Run:
         own_journal = journal and journal.of(self._options.start)
         with_jacobian = structure.loss is not None and structure.order > 0
         terms = self._workers, self._budget, own_journal, self._variables
-        return Counter(*terms, most_steps, with_jacobian)
+        return Counter(*terms, most_steps, with_jacobian, self._problem.features)
 
     def _recorder(self, tools: Toolkit, maker: ResultMaker, hooks: pluggy.HookRelay) -> Recorder:
         options, callback = self._options, self._options.callback

@@ -54,12 +54,11 @@ def make_setting(
     x, kind, q = variables.start, structure.kind, structure.order
     given = problem.layout.spread(options.x_scale, "x_scale", 1.0)
     x_scale = checked_scale(given, variables.x0.size)
-    tol = PAPER_TOL if options.tol is None else options.tol
+    tol, seed = PAPER_TOL if options.tol is None else options.tol, options.seed or 0
     if isinstance(method, Baseline):
         q = min(q, method.uses)
-        return Setting(
-            x, q + 1, q, tol, box=structure.box, loss=structure.loss, jac_calls=structure.colours
-        )
+        plain = Setting(x, q + 1, q, tol, box=structure.box, loss=structure.loss, seed=seed)
+        return replace(plain, jac_calls=structure.colours)
     width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
     if kind == "sparse_hess":
         if options.order not in (None, 2):
@@ -83,6 +82,7 @@ def make_setting(
         hess_calls=structure.colours if kind == "sparse_hess" else None,
         jac_calls=None if kind == "sparse_hess" else structure.colours,
         has_sparse_jacobian=kind == "sparse_squares",
+        seed=seed,
     )
 
 

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
+from lazytaylor._api.result import Result
 from lazytaylor._api.run import Run, wrap_callback
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.workers import Workers
@@ -128,9 +129,9 @@ class _Tape:
 def _together(results: list[OptimizeResult]) -> OptimizeResult:
     """The best start's result, with the counts of all."""
     best, minima, ties = group([Endpoint.of(result, result.history) for result in results])
-    whole = OptimizeResult(results[best], starts=Results(results))
+    whole = Result(results[best], starts=Results(results))
     whole.message += describe_ties(ties)
-    whole.minima = Results(OptimizeResult(results[m[0]], found_by=sorted(m)) for m in minima)
+    whole.minima = Results(Result(results[m[0]], found_by=sorted(m)) for m in minima)
     whole.update({name: sum(r[name] for r in results) for name in _COUNTS if name in whole})
     for name in ("calls_by_order", "calls_by_purpose"):
         tally = collections.Counter[str]()

@@ -1,35 +1,39 @@
 """This module runs the Hydra app, makes configs from the plugins, and shortens Hydra's errors."""
 
 import argparse
-import functools
 import os
 import re
 import sys
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from lazytaylor._api.options import RunOptions
-from lazytaylor._command.axes import key_of
-from lazytaylor._command.config import FILE_GROUPS, NAME_KEY, NEEDS_HEADER, NEEDS_ROOT, flatten
+from lazytaylor._command.axes import key_of, quoted
+from lazytaylor._command.config import (
+    FILE_GROUPS,
+    NAME_KEY,
+    NEEDS_HEADER,
+    NEEDS_ROOT,
+    component_node,
+    flatten,
+    option_defaults,
+)
+from lazytaylor._command.expansion import SweepAgain
 from lazytaylor._command.folders import read_leniently
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.job import run_job
 from lazytaylor._command.scores import score_job
-from lazytaylor._command.sweep import SweepAgain, SweepCallback, SweepRefused
+from lazytaylor._command.sweep import SweepCallback, SweepRefused
 from lazytaylor._command.yaml_files import is_yaml
 from lazytaylor._core.methods import Preset
 from lazytaylor._core.status import UsageError
-from lazytaylor._plugins.options import options_of
-from lazytaylor._plugins.registry import KINDS, offers, plugin_manager
+from lazytaylor._plugins.registry import GROUPS, offers, plugin_manager
 
 HYDRA_FLAGS = (
     *("--help", "--hydra-help", "--version", "--info", "--cfg", "--resolve", "--package"),
@@ -53,10 +57,10 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises, and does not print and exit
     with SweepCallback.watching(invocation):
         try:
-            if overrides := _attempt(app, arguments):
-                keys = set(map(key_of, overrides))
+            while (overrides := _attempt(app, arguments)) is not None:
+                keys = {"--run", "-r", "--multirun", "-m", "hydra.mode", *map(key_of, overrides)}
                 kept = [argument for argument in arguments if key_of(argument) not in keys]
-                _attempt(app, ["--multirun", *kept, *overrides])
+                arguments = ["--multirun", *kept, *overrides]
         except (Exception, SweepRefused) as caught:  # jobs handle their own errors
             error = caught if isinstance(caught, Exception) else caught.__cause__
             assert isinstance(error, Exception)
@@ -66,39 +70,35 @@ def run_app(invocation: Invocation, arguments: list[str]) -> int:
     return invocation.exit_code
 
 
-def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str]:
-    """Run the app, and return the overrides with which it asks to be run again, if any."""
+def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str] | None:
+    """Run the app, and return more overrides if it asks to be run again as a sweep."""
     sys.argv[1:] = arguments
     try:
         app()
     except SweepAgain as again:
         return again.overrides
-    return []
+    except ConfigCompositionException as error:
+        # Hydra 1.4 looks for the mode only in the primary config, and not in a group's.
+        if "hydra.mode changed" not in str(error) or {"-m", "--multirun"} & set(arguments):
+            raise
+        return []
+    return None
 
 
 def _store_components() -> dict[str, list[str]]:
     """Register a config for the run and each component, and return each option's components."""
-    ConfigStore.instance().store("run_options", RunOptions.plain_defaults())
+    ConfigStore.instance().store("run_options", option_defaults())
     manager = plugin_manager()
     owners: dict[str, list[str]] = {}
-    for kind in KINDS:
+    for kind in GROUPS:
         for name, (cls, _) in offers(manager, kind).items():
-            options = {key: value for key, value in options_of(cls).items() if _is_plain(value)}
-            node = {NAME_KEY: name, **options}
+            node = component_node(kind, name)
+            for key in node.keys() - {NAME_KEY}:
+                owners.setdefault(f"{kind}.{key}", []).append(f"{kind}={name}")
             if issubclass(cls, Preset):
                 node["defaults"] = [{"override /adapter@_global_.adapter": cls.adapter}]
             ConfigStore.instance().store(name, node, group=kind)
-            for key in options:
-                owners.setdefault(f"{kind}.{key}", []).append(f"{kind}={name}")
     return owners
-
-
-def _is_plain(value: Any) -> bool:
-    try:
-        OmegaConf.create([value])
-    except OmegaConfBaseException:
-        return False
-    return True
 
 
 def _checked_config_dir(arguments: list[str]) -> Path | None:
@@ -130,13 +130,13 @@ def _check_flags(arguments: list[str]) -> None:
             raise UsageError.unknown("flag", flag, [*HYDRA_FLAGS, "--plugin"])
 
 
-@functools.cache
 def _root_keys() -> list[str]:
     root = OmegaConf.create(files("lazytaylor_conf").joinpath("config.yaml").read_text("utf-8"))
     return [
         *flatten(OmegaConf.to_container(root)),
-        *RunOptions.plain_defaults(),
-        *KINDS,
+        *option_defaults(),
+        *flatten(option_defaults()),
+        *GROUPS,
         *FILE_GROUPS,
     ]
 
@@ -155,14 +155,8 @@ def _quoted(argument: str) -> str:
     except HydraException:
         if value.startswith(("[", "{", "'", '"')):
             raise UsageError(f"cannot read {argument}; a list is like '{key}=[1,2]'") from None
-        items = (re.sub(r"(\\*)('|$)", _escape, item) for item in value.split(","))
-        return key + "=" + ",".join(f"'{item}'" for item in items)
+        return key + "=" + ",".join(map(quoted, value.split(",")))
     return argument
-
-
-def _escape(match: re.Match[str]) -> str:
-    backslashes, quote = match.groups()
-    return 2 * backslashes + ("\\'" if quote else "")
 
 
 def _explain(error: Exception, owners: dict[str, list[str]]) -> UsageError:

@@ -1,6 +1,7 @@
 """This module finds out whether a sweep varies the problem or the solver."""
 
 import itertools
+import re
 from typing import Any, NamedTuple
 
 from hydra import compose
@@ -11,6 +12,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._report.labels import PROBLEM_KEYS
 
 _BUDGETS = ("max_calls", "max_simplex_gradients")
+_NO_AXES = ("tracking", "repeats", "resume")
 
 
 class Problem(NamedTuple):
@@ -20,6 +22,20 @@ class Problem(NamedTuple):
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def quoted(text: str) -> str:
+    """Return the text as one value of an override."""
+    return "'" + re.sub(r"(\\*)('|$)", _escape, text) + "'"
+
+
+def _escape(match: re.Match[str]) -> str:
+    backslashes, quote = match.groups()
+    return 2 * backslashes + ("\\'" if quote else "")
+
+
+def overridden_keys(config: DictConfig) -> set[str]:
+    return {override.key_or_group for override in _overrides(config)}
 
 
 def varies_the_solver(config: DictConfig) -> bool:
@@ -52,7 +68,7 @@ def _overrides(config: DictConfig) -> list[Any]:
     typed: Any = OmegaConf.to_container(config.hydra.overrides.task, resolve=False)
     lines = [*(f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()), *typed]
     latest = {o.key_or_group: o for o in OverridesParser.create().parse_overrides(lines)}
-    return [override for override in latest.values() if _root(override) != "tracking"]
+    return [override for override in latest.values() if _root(override) not in _NO_AXES]
 
 
 def _root(override: Any) -> str:

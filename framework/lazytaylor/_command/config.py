@@ -12,15 +12,45 @@ from lazytaylor._api.options import RunOptions
 from lazytaylor._core.checks import count
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import PARTS
-from lazytaylor._plugins.registry import component
+from lazytaylor._plugins.options import options_of
+from lazytaylor._plugins.registry import component, offers, plugin_manager
 
 NAME_KEY = "use"  # in a group's config; `name` is an option of the cutest oracle
 NEEDS_HEADER = "a file in {}/ must begin with the line `# @package _global_`"
 NEEDS_ROOT = "this config lacks {}; begin it with `defaults: [config, _self_]`"
 FILE_GROUPS = ("experiment", "problems")
+TABLES = {
+    "problems": "problem_name",
+    "solvers": "solver_name",
+}  # and the keys that choose from them
 _BY_NAME = ("x0", "bounds", "x_scale")  # their keys are the user's, and MLflow would refuse some
-_COMMAND_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
-_SCORE_KEYS = ("score", "held_out", "penalty")  # these concern the job, and not its runs
+_NEEDED_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
+_COMMAND_KEYS = (*_NEEDED_KEYS, *TABLES.values())
+_JOB_KEYS = ("score", "held_out", "penalty", "repeats", "resume")  # these do not concern one run
+
+
+def component_node(kind: str, name: str) -> dict[str, Any]:
+    """Return the config of a component with its defaults."""
+    options = options_of(offers(plugin_manager(), kind)[name].cls)
+    return {NAME_KEY: name} | {key: value for key, value in options.items() if _is_plain(value)}
+
+
+def _is_plain(value: Any) -> bool:
+    try:
+        OmegaConf.create([value])
+    except OmegaConfBaseException:
+        return False
+    return True
+
+
+def option_defaults() -> dict[str, Any]:
+    """Return the keywords of `minimize` that a config holds, with a key for every feature."""
+    features = dict.fromkeys(offers(plugin_manager(), "feature"))
+    return RunOptions.plain_defaults() | {"features": features}
+
+
+def run_keys() -> list[str]:
+    return ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS]
 
 
 def flatten(config: Any, prefix: str = "") -> dict[str, Any]:
@@ -39,10 +69,10 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
         config: Any = OmegaConf.to_container(raw_config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
         raise UsageError(str(error)) from None
-    missing = [key for key in ("method", *_COMMAND_KEYS) if key not in config]
+    missing = [key for key in ("method", *_NEEDED_KEYS) if key not in config]
     if missing:
         raise UsageError(NEEDS_ROOT.format(missing[0]))
-    known = ["x0", "method", *PARTS, *RunOptions.plain_defaults(), *_COMMAND_KEYS, *_SCORE_KEYS]
+    known = [*run_keys(), *_JOB_KEYS, *TABLES]
     for key in config.keys() - known:
         if key in FILE_GROUPS:
             raise UsageError(NEEDS_HEADER.format(key))
@@ -52,15 +82,15 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
         raise UsageError(f"tracking must hold the keys {', '.join(tracking)}; it has no off switch")
     for key in config["tracking"].keys() - tracking:
         raise UsageError.unknown("key in tracking:", str(key), tracking)
-    return {key: value for key, value in config.items() if key not in _SCORE_KEYS}
+    return {key: value for key, value in config.items() if key not in _JOB_KEYS}
 
 
 def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments of `minimize`."""
     arguments = {key: value for key, value in config.items() if key not in _COMMAND_KEYS}
     for kind in ("method", *PARTS):
-        arguments[kind] = _component(kind, config.get(kind))
-    oracle = arguments["fun"] = _component("oracle", config["oracle"])
+        arguments[kind] = to_component(kind, config.get(kind))
+    oracle = arguments["fun"] = to_component("oracle", config["oracle"])
     if config["max_simplex_gradients"] is not None:
         n = Layout(oracle.start_point if config["x0"] is None else config["x0"]).x0.size
         budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
@@ -70,7 +100,8 @@ def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def _component(kind: str, node: Any) -> Any:
+def to_component(kind: str, node: Any) -> Any:
+    """Return the component that a config names, and anything else as it is."""
     if isinstance(node, str):  # `method: paper` in a file, where only the name can be meant
         return component(kind, node)
     if not isinstance(node, Mapping) or NAME_KEY not in node:

@@ -2,8 +2,9 @@
 
 import os
 import shlex
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ class Invocation:
     compares: bool = False  # whether it is a sweep over more than the problem
     problems: Sequence["Problem"] = ()  # what each job with a score runs
     exit_code: int = 0
+    started: float = field(default_factory=time.time)
 
     @classmethod
     def begin(cls, arguments: list[str], plugins: list[str]) -> "Invocation":
@@ -33,6 +35,11 @@ class Invocation:
         invocation = cls(Path.cwd(), pinned, os.environ.get("MLFLOW_TRACKING_URI"), command)
         invocation.load_plugins()
         return invocation
+
+    @property
+    def resuming_command(self) -> str:
+        kept = [word for word in shlex.split(self.command) if not word.startswith("resume=")]
+        return shlex.join([*kept, "resume=true"])
 
     def load_plugins(self) -> None:
         for plugin in self.plugins:

@@ -18,11 +18,12 @@ def list_components(arguments: list[str]) -> int:
     manager = plugin_manager()
     for kind in [only] if only else KINDS:
         for name, (cls, origin) in offers(manager, kind).items():
-            print(f"{kind}={name}    from {origin}")
+            key = f"features.{name}" if kind == "feature" else kind
+            print(f"{key if kind == 'feature' else f'{kind}={name}'}    from {origin}")
             text = " ".join((inspect.getdoc(cls) or "").split())
             if not text.startswith(f"{cls.__name__}("):  # a dataclass's stand-in for a docstring
                 print(textwrap.indent(textwrap.fill(text, 92), "    "))
             for option, default in options_of(cls).items():
-                print(f"      {kind}.{option}={json.dumps(default, default=repr)}")
+                print(f"      {key}.{option}={json.dumps(default, default=repr)}")
             print()
     return 0

@@ -4,6 +4,7 @@ import json
 import math
 import shlex
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -25,11 +26,14 @@ class Outcome:
     """This listener keeps the result, which `minimize` cannot return when it is interrupted.
 
     `job` is the job's number in a sweep. With `has_starts` it receives many runs, and saves each in
-    its own folder.
+    its own folder. So does a repetition with its own `seed`.
     """
 
-    def __init__(self, folder: Path, job: int | None) -> None:
-        self.folder, self.has_starts = folder, False
+    def __init__(self, folder: Path, job: int | None, seed: int | None = None) -> None:
+        self.folder = folder if seed is None else folder / f"seed_{seed}"
+        self.label = f"#{job} " * (job is not None) + f"seed={seed} " * (seed is not None)
+        self.seed, self.has_starts = seed, False
+        self.reused: list[Any] = []  # MLflow's runs, which stand for a result
         self.result: OptimizeResult | None = None
         self.tracker: Tracker | None = None
         self._job = job
@@ -44,9 +48,17 @@ class Outcome:
         answers = yield
         self._places[result.get("start")] = self.tracker._place if self.tracker else None
         if self.has_starts:
-            job = "" if self._job is None else f"#{self._job} "
-            print(f"{job}start {result.start} {_line(result)}", flush=True)
+            print(f"{self.label}start {result.start} {_line(result)}", flush=True)
         return answers
+
+    @property
+    def f(self) -> float:
+        """The value that was reached, without the features."""
+        if self.result is not None:
+            return float(self.result.get("true_fun", self.result.fun))
+        found = (run.data.metrics for run in self.reused if "f" in run.data.metrics)
+        best = min(found, key=lambda metrics: metrics["f"], default={"f": math.nan})
+        return float(best.get("true_f", best["f"]))
 
     def complete(self, result: OptimizeResult, oracle: Oracle) -> None:
         """Take the result that `minimize` has returned, and save the fitted curves."""
@@ -61,13 +73,17 @@ class Outcome:
     def show(self) -> None:
         """Print the result, and then wait for the store."""
         result, tracker = self.result, self.tracker
+        for run in self.reused:
+            status, metrics = run.data.tags[store.STATUS], run.data.metrics
+            figures = f"f {metrics.get('f', math.nan):.8g}, {metrics['oracle_calls']:.0f} calls"
+            print(f"{self.label}reused run {run.info.run_id}, {status}: {figures}", flush=True)
         if result is None or tracker is None or (self.has_starts and "starts" not in result):
             return
         is_brief = self._job is not None and result.status is not Status.INTERRUPTED
         is_full = not is_brief and not math.isnan(result.fun)
         try:
             if is_brief:
-                print(f"#{self._job} {_line(result)}", flush=True)
+                print(self.label + _line(result), flush=True)
             elif is_full:
                 print(f"{summary(result)}\n{'files':<11}{self.folder}", flush=True)
         finally:  # also if nobody reads the output
@@ -91,7 +107,8 @@ class Outcome:
         return place
 
     def _keep_curves(self, result: OptimizeResult, oracle: Oracle) -> None:
-        found = oracle.curves(result.get("params", result.x)) if math.isfinite(result.fun) else {}
+        is_a_fit = math.isfinite(result.fun) and "true_fun" not in result
+        found = oracle.curves(result.get("params", result.x)) if is_a_fit else {}
         if not found:
             return
         curves = {str(name): np.array(columns, float) for name, columns in found.items()}

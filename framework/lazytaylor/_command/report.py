@@ -15,7 +15,7 @@ def report(arguments: list[str], command: str) -> int:
         description="Write figures and tables from the MLflow store; by default of the last sweep.",
     )
     parser.add_argument("--out", type=Path, default=Path("report.html"), help="the page to write")
-    parser.add_argument("--sweep", help="the id of a sweep")
+    parser.add_argument("--sweep", action="append", help="the id of a sweep; may be repeated")
     parser.add_argument("--experiment", help="every run of this MLflow experiment")
     parser.add_argument("--filter", help="an MLflow search, such as \"params.order = '2'\"")
     parser.add_argument("--reference", help="the solver that ratios are relative to")
@@ -44,11 +44,18 @@ def report(arguments: list[str], command: str) -> int:
         raise UsageError(f"--label gives {blank[0]!r} an empty name")
     uri = store.existing_uri(options.uri)
 
-    from lazytaylor._report.origin import of_runs
+    from lazytaylor._report.origin import of_runs, stopping_tests
     from lazytaylor._report.page import Request, folder_of, write_report
     from lazytaylor._report.reading import read_runs
 
     selection = read_runs(uri, options.sweep, options.experiment, options.filter)
+    if len(tests := stopping_tests(selection.runs)) > 1:
+        complain(
+            f"the runs stopped by different tests: {'; '.join(tests)}. A tol or ftol that was "
+            "given is part of the problem, and solvers that took different defaults are compared "
+            "by f.",
+            "warning",
+        )
     made_by = of_runs(uri, selection)
     request = Request(options.reference, tau, options.style, names, command, made_by)
     folder = folder_of(options.out)

@@ -15,12 +15,14 @@ from scipy.optimize import OptimizeResult
 
 from lazytaylor._command.axes import Problem, key_of
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import job_number, overrides_of, run_problem
+from lazytaylor._command.job import job_number, overrides_of, run_problem, seeds_of
 from lazytaylor._command.outcome import Outcome
 from lazytaylor._core.checks import amount, share
 from lazytaylor._core.status import UsageError
+from lazytaylor._core.study import Run, true_values
 from lazytaylor._inference.summary import status_name
 from lazytaylor._plugins.hooks import hookimpl
+from lazytaylor._report.reading import read_all
 
 SCORE_FILE = "score.json"
 _UNITS = {"calls": "calls", "rounds": "rounds", "time": "s"}
@@ -68,6 +70,11 @@ class _Meter:
         self.spent["rounds"] += result.nrounds
         return (yield)
 
+    def add_stored(self, run: Run) -> None:
+        self.budget += int(run.params["max_calls"])
+        for name, column in (("calls", "oracle_calls"), ("rounds", "rounds"), ("time", "seconds")):
+            self.spent[name] += run.history[column][-1] if run.history else 0
+
     def cost(self, scoring: Scoring, is_solved: bool) -> float:
         """Return the cost. A failure is charged by its budget, so failing early gains nothing."""
         if is_solved:
@@ -83,22 +90,39 @@ def score_job(invocation: Invocation, raw_config: DictConfig) -> float:
     taken = set(map(key_of, problems[0].overrides))
     own = [override for override in overrides_of(hydra) if key_of(override) not in taken]
     for number, is_held_out in enumerate(scoring.are_held_out(len(problems))):
-        problem, meter = problems[number], _Meter()
-        outcome = Outcome(folder / f"problem_{number}", job_number())
-        outcome.folder.mkdir(exist_ok=True)
-        config = _on_problem(raw_config, problem)
-        has_ended = run_problem(invocation, config, own + problem.overrides, outcome, [meter])
-        if (result := outcome.result) is None:
-            return math.inf
-        is_solved = has_ended and result.success and result.fun <= result.history["f"][0]
-        row = {"problem": " ".join(problem.overrides), "held_out": is_held_out}
-        row |= {"solved": bool(is_solved), "status": status_name(result)}
-        rows.append(row | {"cost": meter.cost(scoring, is_solved)})
+        config = _on_problem(raw_config, problems[number])
+        for seed in seeds_of(config):
+            outcome, meter = Outcome(folder / f"problem_{number}", job_number(), seed), _Meter()
+            overrides = problems[number].overrides
+            has_ended = run_problem(invocation, config, own + overrides, outcome, [meter])
+            if outcome.result is None and not outcome.reused:
+                return math.inf
+            status, first_f = _ending(outcome, meter)
+            is_solved = has_ended and status == "converged" and outcome.f <= first_f
+            row: dict[str, Any] = {
+                "problem": " ".join(overrides + [f"seed={seed}"] * (seed is not None))
+            }
+            row |= {"held_out": is_held_out, "solved": bool(is_solved), "status": status}
+            rows.append(row | {"cost": meter.cost(scoring, is_solved)})
     record = {"job": job_number() or 0, "overrides": own, "measure": scoring.score}
     record |= {"score": _mean(rows, False), "score_held_out": _mean(rows, True), "problems": rows}
     (folder / SCORE_FILE).write_text(json.dumps(record, indent=2), encoding="utf-8")
     print(f"#{record['job']} {_line(record)}", flush=True)
     return _mean(rows, False) or math.inf
+
+
+def _ending(outcome: Outcome, meter: _Meter) -> tuple[str, float]:
+    """Return the status and f(x0) of the best start. Reused runs are charged to the meter."""
+    if (result := outcome.result) is not None:
+        return status_name(result), true_values(result.history)[0]
+    assert outcome.tracker
+    runs = read_all(outcome.tracker.uri, outcome.reused)
+    for run in runs:
+        meter.add_stored(run)
+    if not (valued := [run for run in runs if run.history]):
+        return runs[0].status, math.nan
+    best = min(valued, key=lambda run: run.history["f"][-1])
+    return best.status, true_values(best.history)[0]
 
 
 def _on_problem(raw_config: DictConfig, problem: Problem) -> DictConfig:

@@ -2,89 +2,64 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf import DictConfig
 
-from lazytaylor._api.options import MOST_STARTS
-from lazytaylor._command.axes import swept_problems, varies_the_solver
+from lazytaylor._command.axes import varies_the_solver
 from lazytaylor._command.console import ERROR, complain, hide_password_of
+from lazytaylor._command.expansion import (
+    SweepAgain,
+    expand,
+    needs_a_sweep,
+    starts_of,
+    value_before_jobs,
+)
 from lazytaylor._command.invocation import Invocation
-from lazytaylor._command.job import ERROR_FILE, is_serial, overrides_of, tracking_uri
+from lazytaylor._command.job import ERROR_FILE, overrides_of, tracking_uri
 from lazytaylor._command.outcome import viewer
-from lazytaylor._command.scores import SCORE_FILE, Scoring, best_of, read_scores
-from lazytaylor._command.sweep_summary import log_scores, summarize
+from lazytaylor._command.scores import SCORE_FILE, best_of, read_scores
+from lazytaylor._command.sweep_summary import describe_reuse, log_scores, summarize
+from lazytaylor._core.status import UsageError
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION
-from lazytaylor._tracking.tracker import versions
-
-
-class SweepAgain(BaseException):
-    """This asks to rerun the command as a sweep with other overrides.
-
-    It is a BaseException, because Hydra would swallow an Exception.
-    """
-
-    def __init__(self, overrides: list[str]) -> None:
-        self.overrides = overrides
+from lazytaylor._tracking.provenance import versions
 
 
 class SweepRefused(BaseException):
     """This carries its cause past Hydra, which would only warn of an Exception and go on."""
 
 
-def _value_before_jobs(config: DictConfig, key: str, default: Any = None) -> Any:
-    """Return a config value before any job has started, when ``${hydra:...}`` does not work yet.
-
-    If only a job can resolve it, return `default`.
-    """
-    with suppress(OmegaConfBaseException):
-        return OmegaConf.select(config, key)
-    with suppress(OmegaConfBaseException):
-        plain = OmegaConf.create(OmegaConf.to_yaml(config).replace("${hydra:", "${hydra."))
-        OmegaConf.copy_cache(config, plain)  # ${now:...} must stay what it was
-        return OmegaConf.select(plain, key)
-    return default
-
-
 def _own_overrides(config: DictConfig) -> list[str]:
     return [o for o in overrides_of(config.hydra) if "tracking" not in o.split("=")[0]]
-
-
-def _starts(config: DictConfig) -> int:
-    """Return how many starts one job would run."""
-    count = _value_before_jobs(config, "starts")
-    is_swept = any(o.lstrip("+").startswith("start=") for o in overrides_of(config.hydra))
-    is_one = is_swept or _value_before_jobs(config, "start") is not None
-    return count if isinstance(count, int) and 0 < count <= MOST_STARTS and not is_one else 0
 
 
 class _Sweep:
     def __init__(self, invocation: Invocation) -> None:
         self._invocation = invocation
         self._folder: Path | None = None
-        self._uri, self._has_jobs = "", True
+        self._uri, self._has_jobs, self._resumes = "", True, False
         self._earlier: set[tuple[Path, int]] = set()  # the files of a folder that is used again
 
     def open(self, config: DictConfig, folder: str) -> None:
         """Create the sweep's run. This also creates the store, before the jobs can race to."""
         try:
-            self._distribute(config)
+            expand(self._invocation, config)
         except Exception as error:
             raise SweepRefused from error
         self._folder, self._has_jobs = Path(folder).resolve(), folder != config.hydra.run.dir
         self._earlier = self._files(ERROR_FILE) | self._files(SCORE_FILE)
-        self._invocation.compares = varies_the_solver(config) or bool(
-            _value_before_jobs(config, "score")
+        self._invocation.compares = varies_the_solver(config) or any(
+            value_before_jobs(config, key) for key in ("score", "solvers")
         )
-        self._uri = tracking_uri(self._invocation, _value_before_jobs(config, "tracking.uri"))
+        self._resumes, study = (value_before_jobs(config, key) for key in ("resume", "study"))
+        self._uri = tracking_uri(self._invocation, value_before_jobs(config, "tracking.uri"))
         hide_password_of(self._uri)
         print("Opening the store and checking every job's config ...", file=sys.stderr, flush=True)
-        experiment = _value_before_jobs(config, "tracking.experiment", "lazytaylor")
+        experiment = value_before_jobs(config, "tracking.experiment", "lazytaylor")
         try:
             run = store.connect(self._uri).create_run(
                 store.experiment_id(self._uri, str(experiment)),
@@ -94,25 +69,16 @@ class _Sweep:
                     store.ROLE: "sweep",
                     store.COMMAND: self._invocation.command,
                     store.VERSIONS: ", ".join(map(" ".join, versions().items())),
+                    **({store.STUDY: str(study)} if study else {}),
                 },
             )
         except Exception as error:  # whatever the store's driver raises
-            complain(store.describe_failure(self._uri, error), "warning")
+            failure = store.describe_failure(self._uri, error)
+            if self._resumes:
+                raise SweepRefused from UsageError(f"resume: {failure}")
+            complain(failure, "warning")
         else:
             self._invocation.sweep_id = run.info.run_id
-
-    def _distribute(self, config: DictConfig) -> None:
-        """Give every scored job all problems, or else give each start a job under a launcher."""
-        if _value_before_jobs(config, "score") is not None:
-            scoring = Scoring.of(config)
-            if problems := swept_problems(config):
-                self._invocation.problems = problems
-                held = sum(scoring.are_held_out(len(problems)))
-                news = f"Each job runs {len(problems)} problems, {held} of them held out"
-                print(f"{news}; Hydra names only the first.", file=sys.stderr, flush=True)
-                raise SweepAgain(problems[0].overrides)
-        elif _starts(config) and not is_serial(config.hydra.launcher):
-            raise SweepAgain([f"start=range({_starts(config)})"])
 
     def close(self, status: str) -> None:
         if self._folder is None:
@@ -143,13 +109,19 @@ class _Sweep:
             return 0
         client = store.connect(self._uri)
         experiments = list(store.experiments(self._uri).values())
-        runs = store.search(self._uri, experiments, f"tags.`{store.SWEEP}` = '{sweep_id}'")
+        runs = store.runs_of_sweep(self._uri, experiments, sweep_id, store.IS_RUN)
         for run in runs:
             if run.info.status == "RUNNING":  # its worker was killed before it could say so
                 client.set_terminated(run.info.run_id, "KILLED")
         client.set_terminated(sweep_id, status)
         summarize(client, sweep_id, runs)
         log_scores(client, sweep_id, scores)
+        if self._resumes and runs:
+            print(describe_reuse(sweep_id, runs))
+        if status == "KILLED" or (status == "FAILED" and runs):
+            finished = sum(run.info.status == "FINISHED" for run in runs)
+            news = f"The sweep has stopped, with {finished} of its runs finished. To go on, run:"
+            print(f"{news}\n{self._invocation.resuming_command}", file=sys.stderr)
         if status == "FINISHED" and (self._has_jobs or self._invocation.exit_code != ERROR):
             print(f"sweep {sweep_id}; compare its runs with: {viewer(self._uri, 'report')}")
         return sum(run.info.status == "FAILED" for run in runs)
@@ -177,7 +149,9 @@ class SweepCallback(Callback):
             self._current.open(config, config.hydra.sweep.dir)
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        if self._current is not None and (
-            _starts(config) or _value_before_jobs(config, "score") is not None
-        ):
+        if self._current is None:
+            return
+        if needs_a_sweep(config):
+            raise SweepAgain([])
+        if starts_of(config) or value_before_jobs(config, "score") is not None:
             self._current.open(config, config.hydra.run.dir)

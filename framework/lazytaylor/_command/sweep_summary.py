@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from typing import Any
 
+from lazytaylor._inference.summary import inert
 from lazytaylor._report.labels import label_runs
 from lazytaylor._report.reading import chosen_params
 from lazytaylor._tracking import store
@@ -18,7 +19,6 @@ def summarize(client: Any, sweep_id: str, runs: list[Any]) -> None:
 
     if not runs:
         return
-    runs = sorted(runs, key=lambda run: int(run.data.tags.get(store.JOB, 0)))
     # Names of their own, so that a search by f or by calls still finds only runs.
     totals = {"sweep_runs": len(runs), "sweep_converged": _statuses(runs)["converged"]}
     totals["sweep_calls"] = _calls(runs)
@@ -27,6 +27,14 @@ def summarize(client: Any, sweep_id: str, runs: list[Any]) -> None:
         metrics=[Metric(name, value, now(), 0) for name, value in totals.items()],
         tags=[RunTag(_DESCRIPTION, _table(runs))],
     )
+
+
+def describe_reuse(sweep_id: str, runs: list[Any]) -> str:
+    """Return how many of a sweep's runs were reused, and why the others were made."""
+    made = [run.data.tags for run in runs if run.data.tags.get(store.SWEEP) == sweep_id]
+    reasons = Counter(tags.get(store.NOT_REUSED, "the job was refused") for tags in made)
+    lines = [f"  {count} because {inert(reason)}" for reason, count in reasons.most_common()]
+    return "\n".join([f"runs: {len(runs) - len(made)} reused, {len(made)} made", *lines])
 
 
 def log_scores(client: Any, sweep_id: str, scores: list[dict[str, Any]]) -> None:

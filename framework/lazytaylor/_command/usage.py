@@ -6,7 +6,7 @@ from string import Template
 import yaml
 
 from lazytaylor._api.options import RunOptions
-from lazytaylor._plugins.registry import KINDS, offers, plugin_manager
+from lazytaylor._plugins.registry import GROUPS, offers, plugin_manager
 
 
 def show_usage() -> int:
@@ -15,11 +15,12 @@ def show_usage() -> int:
     root = yaml.load(conf.joinpath("config.yaml").read_text("utf-8"), loader)
     template = Template(root.pop("hydra")["help"]["template"])
     del root["defaults"]
-    groups = {kind: list(offers(manager, kind)) for kind in KINDS}
+    groups = {kind: list(offers(manager, kind)) for kind in GROUPS}
     for folder in filter(lambda entry: entry.is_dir(), conf.iterdir()):
         names = (file.name.rpartition(".") for file in folder.iterdir())
         groups[folder.name] = [stem for stem, _, suffix in names if suffix == "yaml"]
     lines = [f"{name}: {', '.join(sorted(found))}\n" for name, found in groups.items() if found]
-    keys = yaml.safe_dump(RunOptions.plain_defaults() | root, sort_keys=False)
+    features = {"features": dict.fromkeys(offers(manager, "feature"))}
+    keys = yaml.safe_dump(RunOptions.plain_defaults() | features | root, sort_keys=False)
     print(template.substitute(APP_CONFIG_GROUPS="".join(sorted(lines)), CONFIG=keys).rstrip())
     return 0

@@ -80,6 +80,8 @@ class Setting:
         `ResidualOracle.loss`, if f is a sum of squares.
     has_approx_hess, hess_calls, jac_calls, has_sparse_jacobian
         The `structure`, as separate fields: its kind, and its colours for each kind of matrix.
+    seed : int
+        The run's seed, for a randomized component: ``np.random.default_rng(setting.seed)``.
     """
 
     x0: Array
@@ -95,6 +97,7 @@ class Setting:
     hess_calls: int | None = None
     jac_calls: int | None = None
     has_sparse_jacobian: bool = False
+    seed: int = 0
 
     @property
     def n(self) -> int:

@@ -42,6 +42,11 @@ class Run:
         return int(self.history["oracle_calls"][-1]) if self.history else 0
 
 
+def true_values(history: Mapping[str, Array]) -> Array:
+    """Return f at the solver's best point so far, as it was before any features altered it."""
+    return history["true_f" if "true_f" in history else "f"]
+
+
 @dataclass(frozen=True)
 class Section:
     """A part of the page. Its figure is also saved as `name`.pdf, and its table as `name`.csv and

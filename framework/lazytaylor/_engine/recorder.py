@@ -1,7 +1,7 @@
 """The history of a run and its best point; and telling the listeners."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pluggy
@@ -11,6 +11,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._engine.certificates import Audit
+from lazytaylor._engine.history import Columns
 from lazytaylor._evaluation.counter import Counter
 
 _NO_STEP = dict.fromkeys(("sigma", "lipschitz", "fd_step", "block", "accepted"), math.nan)
@@ -88,7 +89,7 @@ class Recorder:
         if self._ends_heard:
             self._hooks.lazytaylor_block_end(block=block, outcome=outcome)
 
-    def finish(self, point: Point) -> "History":
+    def finish(self, point: Point) -> Columns:
         """Return the history, with a last row for the result if that adds anything."""
         last = self._rows[-1] if self._rows else {}
         now = {"oracle_calls": self._counter.calls, "f": point.f, "grad_norm": point.grad_norm}
@@ -98,7 +99,7 @@ class Recorder:
         columns = {name: np.array([row.get(name, np.nan) for row in self._rows]) for name in names}
         if self._iterates is not None:
             columns["x"] = np.array(self._iterates)
-        return History(columns)
+        return Columns(columns)
 
     def _iteration(self, point: Point) -> None:
         self.iterations += 1
@@ -119,27 +120,10 @@ class Recorder:
             "grad_norm": grad_norm,
             **details,
         }
+        if self._counter.features:
+            row["true_f"] = self._counter.true_f(best.x)
         self._rows.append(row)
         if self._iterates is not None:
             self._iterates.append(self._counter.variables.whole(tried.x))
         if self._heard:
             self._hooks.lazytaylor_step(record=row, step=step)
-
-
-class History(Mapping[str, Array]):
-    """Columns by name. Not a dict, which a printed result would spell out in full."""
-
-    def __init__(self, columns: dict[str, Array]) -> None:
-        self._columns = columns
-
-    def __getitem__(self, name: str) -> Array:
-        return self._columns[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
-
-    def __repr__(self) -> str:
-        return f"<{len(self.get('f', ()))} rows of {', '.join(self)}>"

@@ -78,7 +78,7 @@ def unknown_jacobian(m: int, n: int) -> Any:
 def ask(oracle: Oracle, x: Array, orders: Sequence[int]) -> Evaluation:
     if squares := oracle.sum_of_squares:
         orders = _residual_orders(orders)
-        return _of_residuals(squares.residuals(x.copy(), orders), orders, squares, x.size)
+        return of_residuals(squares.residuals(x.copy(), orders), orders, squares, x.size)
     return _of_derivatives(oracle.evaluate(x.copy(), orders), orders, x.size)
 
 
@@ -89,7 +89,7 @@ def ask_batch(oracle: Oracle, xs: Array, orders: Sequence[int]) -> list[Evaluati
     if len(outputs) != len(xs):
         raise UsageError(f"evaluate_batch returned {len(outputs)} answers for {len(xs)} points")
     if squares:
-        return [_of_residuals(output, orders, squares, n) for output in outputs]
+        return [of_residuals(output, orders, squares, n) for output in outputs]
     return [_of_derivatives(output, orders, n) for output in outputs]
 
 
@@ -120,7 +120,7 @@ def _checked_derivative(raw: Any, quantity: Quantity, n: int) -> Array:
 
 
 @np.errstate(all="ignore")
-def _of_residuals(
+def of_residuals(
     output: Mapping[int, Any], orders: Sequence[int], oracle: ResidualOracle, n: int
 ) -> Evaluation:
     """Return r and J, with the value and the gradient that follow from them."""

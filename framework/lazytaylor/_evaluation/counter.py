@@ -15,6 +15,7 @@ from lazytaylor._evaluation.answers import unknown_jacobian
 from lazytaylor._evaluation.cache import Cache
 from lazytaylor._evaluation.evaluation import Evaluation, Request, digest
 from lazytaylor._evaluation.extrapolation import extrapolated
+from lazytaylor._evaluation.features import Features
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.precision import Precision
 from lazytaylor._evaluation.variables import Variables
@@ -42,6 +43,7 @@ class Counter:
         variables: Variables,
         max_steps: int | None = None,
         with_jacobian: bool = False,
+        features: Features | None = None,
     ) -> None:
         self.workers = workers
         self.variables = variables
@@ -59,6 +61,8 @@ class Counter:
         self._residual_count = 0
         self._journal = journal
         self._cache = Cache()
+        self.features = features
+        self._true_f: dict[bytes, float] = {}
 
     @property
     def lowest(self) -> tuple[Array, Evaluation] | None:
@@ -85,6 +89,10 @@ class Counter:
     def recall(self, x: Array) -> Evaluation:
         """Return what is still known at a point, in the user's variables."""
         return self._cache.get(digest(self.variables.whole(x))) or Evaluation()
+
+    def true_f(self, x: Array) -> float:
+        """Return f at an evaluated point, as it was before the features altered it."""
+        return self._true_f.get(digest(self.variables.whole(x)), math.nan)
 
     def fetch(self, requests: Sequence[Request]) -> list[Evaluation]:
         """Answer independent requests, calling the oracle only for what is new."""
@@ -147,7 +155,8 @@ class Counter:
         """Return ∇²f·vector, by `hessp`. It counts as a Hessian, but as no call."""
         self.by_order[2] += 1
         times = partial(self.workers.hessian_times, self.variables.whole(x))
-        return self.variables.product(times, x, gradient, vector)
+        product = self.variables.product(times, x, gradient, vector)
+        return self.features.values(product, 2, x, vector) if self.features else product
 
     def _unanswered(self, key: bytes, request: Request) -> Request | None:
         """Return the part of a request that the cache cannot answer."""
@@ -199,6 +208,10 @@ class Counter:
     def _count(self, key: bytes, request: Request, evaluation: Evaluation) -> None:
         if evaluation.residuals is not None and evaluation.residuals.size != self._residual_count:
             evaluation = self._resized(evaluation, evaluation.residuals.size)
+        if self.features:
+            self._true_f |= {key: evaluation.f} if 0 in evaluation.derivatives else {}
+            may_fail = key != digest(self.variables.x0)
+            evaluation = self.features.altered(evaluation, request.x, self.workers.oracle, may_fail)
         if not self._cache.is_paid(key):
             self.calls += 1
             self.by_purpose[request.purpose] += 1

@@ -31,6 +31,8 @@ def summary(result: OptimizeResult) -> str:
         "f": f"{result.fun:.8g}",
         "grad_norm": f"{result.grad_norm:.3g}" + " (estimate)" * result.jac_is_estimate,
     }
+    if "true_fun" in result:
+        lines["f"] += f" ({result.true_fun:.8g} without the features)"
     if not np.isnan(result.get("edm", np.nan)):
         lines["edm"] = f"{result.edm:.2g} (goal {result.edm_goal:.2g}, noise {result.noise:.2g})"
     if result.get("residuals") is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import pluggy
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._core.feature import Feature
 from lazytaylor._core.interfaces import (
     Block,
     Outcome,
@@ -48,6 +49,10 @@ class Hooks:
     @hookspec
     def lazytaylor_methods(self) -> Mapping[str, type[Preset] | type[Baseline]]:
         """Offer presets and baselines."""
+
+    @hookspec
+    def lazytaylor_features(self) -> Mapping[str, type[Feature]]:
+        """Offer changes of a problem. The name is what follows ``features.``."""
 
     # What a run announces. Listeners must not change what they are given.
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pluggy
 
+from lazytaylor._core.feature import Feature
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.oracle import Oracle
@@ -25,7 +26,9 @@ KINDS: dict[str, tuple[type, ...]] = {
     "approximator": (TensorApproximator,),
     "solver": (SubproblemSolver,),
     "adapter": (StepSizeAdapter,),
+    "feature": (Feature,),
 }
+GROUPS = tuple(kind for kind in KINDS if kind != "feature")  # a run has one of each
 
 
 class Offer(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.study import Run
+from lazytaylor._core.study import Run, true_values
 from lazytaylor._core.tensors import Array
 from lazytaylor._report.intervals import FROM, TO, interval_of_mean
 from lazytaylor._report.labels import function_of, label_runs
@@ -21,7 +21,11 @@ _BROKEN = ("failed", "interrupted", "unfinished")
 
 @dataclass
 class Comparison:
-    """This is a grid of runs by problem and solver. Of repeated runs, the latest counts."""
+    """This is a grid of runs by problem and solver. Of repeated runs, the latest that ended counts.
+
+    With several seeds, a problem with each seed is one of the `problems`. For each of these,
+    `instances` has the problem's name without the seed, and the seed.
+    """
 
     problems: list[str]
     solvers: list[str]
@@ -30,22 +34,32 @@ class Comparison:
     repeats: int
     by_value: bool
     tau: float
+    instances: dict[str, tuple[str, int]]
 
     @classmethod
     def of(cls, selection: Selection, tau: float | None = None) -> "Comparison":
         runs = selection.runs
-        problems, solvers, varied = label_runs([selection.chosen[run.id] for run in runs])
-        grid = dict(zip(zip(problems, solvers, strict=True), runs, strict=True))
-        # Solvers without gradients, or with different stopping tests, can be compared only by f.
-        # That needs two solvers, since a single one always attains its own lowest value.
-        values_only = any(run.params.get("oracle_order") == "0" for run in runs)
+        chosen = [selection.chosen[run.id] for run in runs]
+        problems, solvers, varied = label_runs(chosen)
+        pooled = label_runs([{k: v for k, v in own.items() if k != "seed"} for own in chosen])[0]
+        seeds = [int(own["seed"]) if own.get("seed", "").isdecimal() else 0 for own in chosen]
+        instances = dict(zip(problems, zip(pooled, seeds, strict=True), strict=True))
+        grid: dict[tuple[str, str], Run] = {}
+        for place, run in zip(zip(problems, solvers, strict=True), runs, strict=True):
+            if place not in grid or run.status not in _BROKEN or grid[place].status in _BROKEN:
+                grid[place] = run
+        # Solvers without true gradients, or with different stopping tests, can be compared only by
+        # f. That needs two solvers, since a single one always attains its own lowest value.
+        values_only = any(
+            r.params.get("oracle_order") == "0" or "true_f" in r.history for r in runs
+        )
         tests = {
             (run.params.get("tol") == "None", p) for run, p in zip(runs, problems, strict=True)
         }
         by_value = (values_only or len(tests) > len(set(problems))) and len(set(solvers)) > 1
         unique = [list(dict.fromkeys(labels)) for labels in (problems, solvers)]
         test = (by_value, VALUE_TOLERANCE) if tau is None else (True, tau)
-        return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), *test)
+        return cls(unique[0], unique[1], varied, grid, len(runs) - len(grid), *test, instances)
 
     def __post_init__(self) -> None:
         functions = {p: function_of(run.params) for (p, _), run in self.grid.items()}
@@ -55,16 +69,30 @@ class Comparison:
         self.lowest = dict.fromkeys(self.problems, math.inf)
         for (problem, _), run in self.grid.items():
             if run.history:
-                self.lowest[problem] = min(self.lowest[problem], run.history["f"].min())
+                self.lowest[problem] = min(self.lowest[problem], true_values(run.history).min())
+
+    @property
+    def seeds(self) -> list[int]:
+        """The seed of each of the `problems`."""
+        return [self.instances[problem][1] for problem in self.problems]
+
+    @property
+    def pooled(self) -> dict[str, list[str]]:
+        """For each problem without its seed, the `problems` that repeat it."""
+        found: dict[str, list[str]] = {}
+        for problem in self.problems:
+            found.setdefault(self.instances[problem][0], []).append(problem)
+        return found
 
     def cost(self, problem: str, solver: str, column: str = "oracle_calls") -> float:
         """Return the calls, rounds or seconds that solving it took, or inf for a failure."""
         if self.by_value:
             return self.cost_to_reach(problem, solver, self.tau, column)
         run = self.grid.get((problem, solver))
-        if run is None or not run.converged or run.history["f"][-1] > run.history["f"][0]:
+        if run is None or not run.converged:
             return math.inf
-        return float(run.history[column][-1])
+        f = true_values(run.history)
+        return math.inf if f[-1] > f[0] else float(run.history[column][-1])
 
     def costs(self) -> Array:
         """Return the calls, with a row for each solver and a column for each problem."""
@@ -75,7 +103,7 @@ class Comparison:
         run = self.grid.get((problem, solver))
         if run is None or run.status in _BROKEN or not run.history:
             return math.inf
-        f, low = run.history["f"], self.lowest[problem]
+        f, low = true_values(run.history), self.lowest[problem]
         reached = np.flatnonzero(f <= low + tau * (f[0] - low))
         return float(run.history[column][reached[0]]) if reached.size else math.inf
 
@@ -147,6 +175,7 @@ class Comparison:
         for (problem, solver), run in self.grid.items():
             cost = self.cost(problem, solver)
             last = {name: float(column[-1]) for name, column in run.history.items()}
+            last |= {"f": last["true_f"]} if "true_f" in last else {}
             row: dict[str, object] = {"problem": problem, "solver": solver, "status": run.status}
             row["calls to solve"] = int(cost) if math.isfinite(cost) else "not solved"
             row["calls"] = run.calls
@@ -165,7 +194,7 @@ class Comparison:
         return [float(np.exp(log)) for log in (logs.mean(), *ends)]
 
     def _gap(self, problem: str, solver: str, reference: str) -> float:
-        ours, theirs = (self.grid[problem, s].history["f"][-1] for s in (solver, reference))
+        ours, theirs = (true_values(self.grid[problem, s].history)[-1] for s in (solver, reference))
         return float((ours - theirs) / max(1.0, abs(theirs)))
 
 

@@ -6,7 +6,18 @@ from collections.abc import Mapping, Sequence
 Params = Mapping[str, str]
 
 START_KEYS = ("starts", "start", "seed")
-PROBLEM_KEYS = ("oracle", "x0", "bounds", "fixed", "n", "tol", "ftol", "curvature_tol", *START_KEYS)
+TEST_KEYS = ("tol", "ftol", "curvature_tol")
+PROBLEM_KEYS = (
+    "problem_name",
+    "oracle",
+    "features",
+    "x0",
+    "bounds",
+    "fixed",
+    "n",
+    *TEST_KEYS,
+    *START_KEYS,
+)
 _BOOKKEEPING = ("tracking", "journal", "study", "keep_iterates", "tensor_error", "blas_threads")
 _FIRST = (
     "method",

@@ -1,8 +1,8 @@
 """This module collects the commands, versions, dates and stopping tests behind a report."""
 
 import platform
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from lazytaylor._core.study import Run
 from lazytaylor._report.reading import Selection
 from lazytaylor._tracking import store
+from lazytaylor._tracking.tags import from_tags
 
 Fact = tuple[str, str]  # a heading, and its text
 
@@ -19,29 +20,30 @@ _BUDGETS = {"max_calls": "calls", "max_iter": "steps", "max_time": "seconds"}
 
 
 def of_runs(uri: str, selection: Selection) -> list[Fact]:
-    """Return the facts that the sweep has recorded, or else collect them from the runs."""
-    if (sweep := selection.sweep) and sweep.command and sweep.versions:
-        return [
-            ("Sweep", sweep.id),
-            ("Command", sweep.command),
-            ("Started", _date(sweep.started)),
-            ("Versions", sweep.versions),
-        ]
-    runs = list(_fetch(uri, [run.id for run in selection.runs]))
-    sweeps = Counter(run.data.tags.get(store.SWEEP, "") for run in runs)
+    """Return the sweeps that made the runs, and what the runs have recorded of their software."""
+    tags = list(selection.tags.values())
+    sweeps = Counter({selection.sweep_id: 0} if selection.sweep_id else {})
+    sweeps.update(own.get(store.SWEEP, "") for own in tags)
     facts = [("Outside any sweep", _count(alone))] if (alone := sweeps.pop("", 0)) else []
-    tags = {run.info.run_id: run.data.tags for run in _fetch(uri, list(sweeps))}
+    commands = {run.info.run_id: run.data.tags.get(store.COMMAND) for run in _fetch(uri, [*sweeps])}
     for sweep_id, count in sweeps.items():
-        facts.append(("Sweep", f"{sweep_id} ({_count(count)})"))
-        facts.append(("Command", tags.get(sweep_id, {}).get(store.COMMAND, "not recorded")))
-    times = sorted(datetime.fromtimestamp(run.info.start_time / 1000, UTC) for run in runs)
-    facts.append(("Started", " to ".join(dict.fromkeys(map(_date, times[:1] + times[-1:])))))
-    return facts + [("Versions", text) for text in _distinct(map(_versions, runs))]
+        is_reused = selection.sweep_id not in (None, sweep_id)
+        facts.append(("Reused from" if is_reused else "Sweep", f"{sweep_id} ({_count(count)})"))
+        facts.append(("Command", commands.get(sweep_id) or "not recorded"))
+    times = (datetime.fromtimestamp(end(selection.started) / 1000, UTC) for end in (min, max))
+    facts.append(("Started", " to ".join(dict.fromkeys(map(_date, times)))))
+    facts.append(("Versions", _merged(map(_versions, tags))))
+    files = (from_tags(store.CODE, own) | from_tags(store.DATA, own) for own in tags)
+    return [*facts, ("Digests of files", _merged(files))]
+
+
+def stopping_tests(runs: Iterable[Run]) -> list[str]:
+    return _distinct(_test(run) for run in runs if run.history)
 
 
 def of_stopping(runs: Iterable[Run]) -> list[Fact]:
     started = [run for run in runs if run.history]
-    facts = [("Stopping test", text) for text in _distinct(map(_test, started))]
+    facts = [("Stopping test", text) for text in stopping_tests(started)]
     for key, unit in _BUDGETS.items():
         if limits := sorted({float(text) for run in started if (text := _given(run, key))}):
             if len(limits) > _MOST_VALUES:
@@ -67,9 +69,17 @@ def _fetch(uri: str, ids: list[str]) -> Iterator[Any]:
         yield from store.search(uri, experiments, f"attributes.run_id IN ({listed})")
 
 
-def _versions(run: Any) -> str:
-    tags = sorted(run.data.tags.items())
-    named = (f"{key.partition('.')[2]} {text}" for key, text in tags if key.startswith("version."))
+def _versions(tags: Mapping[str, str]) -> dict[str, str]:
+    return {key.partition(".")[2]: text for key, text in tags.items() if key.startswith("version.")}
+
+
+def _merged(records: Iterable[Mapping[str, str]]) -> str:
+    """Return each name with its value, or with all its values if the runs differ."""
+    values = defaultdict[str, list[str]](list)
+    for record in records:
+        for name, value in record.items():
+            values[name].append(value)
+    named = (f"{name} {' or '.join(_distinct(values[name]))}" for name in sorted(values))
     return ", ".join(named) or "not recorded"
 
 

@@ -45,7 +45,11 @@ def write_report(selection: Selection, page: Path, request: Request) -> tuple[li
     with styled(request.styles):
         sections, printed = _sections(selection, comparison, request)
         contents, images = _draw(sections, comparison, request.names)
-    named = {part.name: _renamed(part.table, request.names) for part in sections if part.table}
+    names = dict(request.names)
+    for instance, (problem, seed) in comparison.instances.items():
+        if problem in names:
+            names.setdefault(instance, f"{names[problem]} seed={seed}")
+    named = {part.name: _renamed(part.table, names) for part in sections if part.table}
     for name, table in named.items():
         contents[PurePosixPath(f"{name}.csv")] = tables.as_csv(table)
         if name == "runs":  # with their ids, the rows are wider than a page
@@ -116,6 +120,11 @@ def _summary(comparison: Comparison, reference: str, its_name: str) -> Section:
         )
     else:
         test = "Solved means that the run met its stopping test with f ≤ f(x0)."
+    if any("true_f" in run.history for run in comparison.grid.values()):
+        test += (
+            " The solvers saw a problem that features had altered. In the tables and figures, f is "
+            "the true value at the solver's best point, and the gradient is the one that it saw."
+        )
     if comparison.is_one_function:
         units, drawn = "runs", "runs of this one function, and so says nothing of others"
     else:
@@ -146,7 +155,7 @@ def _draw(
     pdfs: dict[PurePosixPath, bytes] = {}
     try:
         drawn = {section.name: sheets.draw(section) for section in sections}
-        sheets.check_names(comparison.solvers, comparison.problems)
+        sheets.check_names(comparison.solvers, comparison.problems, list(comparison.pooled))
         for name, by_file in drawn.items():
             pdfs |= {path: _saved(figure, "pdf") for path, figure in by_file.items()}
             if whole := next(iter(by_file.values()), None):

@@ -2,11 +2,9 @@
 
 import csv
 import io
-import json
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,19 +19,9 @@ from lazytaylor._tracking import store
 from lazytaylor._tracking.database import local_path
 from lazytaylor._tracking.files import FORMAT_VERSION
 from lazytaylor._tracking.passwords import without_password
+from lazytaylor._tracking.tags import from_tags
 
 _STEP_METRICS = ("f", "grad_norm", "rounds", "tensor_error")
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """This describes a sweep. Older ones did not record their command or versions."""
-
-    id: str
-    name: str
-    started: datetime  # in UTC
-    command: str | None
-    versions: str | None
 
 
 @dataclass
@@ -42,14 +30,18 @@ class Selection:
     runs: list[Run]  # in the order in which they were launched
     chosen: dict[str, dict[str, str]]  # by run id: the parameters that the user set
     studies: list[str]
-    sweep_id: str | None  # if all runs are of one sweep
+    sweep_id: str | None  # if they are the runs of one sweep
     artifact: Callable[[str, str], str | None] = lambda run_id, name: None  # a file's text
-    sweep: Sweep | None = None  # that of `sweep_id`
+    tags: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by run id
+    started: Sequence[int] = ()  # the runs' times, in milliseconds
 
 
-def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str | None) -> Selection:
+def read_runs(
+    uri: str, sweep: str | Sequence[str] | None, experiment: str | None, search: str | None
+) -> Selection:
+    sweep_ids = [sweep] if isinstance(sweep, str) else list(dict.fromkeys(sweep or ()))
     try:
-        title, found = _find(uri, sweep, experiment, search)
+        title, sweeps, found = _find(uri, sweep_ids, experiment, search)
     except UsageError:
         raise
     except Exception as error:  # a bad filter, or whatever the store's driver raises
@@ -62,69 +54,65 @@ def read_runs(uri: str, sweep: str | None, experiment: str | None, search: str |
     if any(int(run.data.tags[store.FORMAT]) > FORMAT_VERSION for run in found):
         raise UsageError("some of these runs were written by a newer release; upgrade lazytaylor")
 
-    found.sort(key=lambda run: run.info.start_time)
-    sweeps = list(dict.fromkeys(run.data.tags.get(store.SWEEP) for run in found))
-    found.sort(
-        key=lambda run: (
-            sweeps.index(run.data.tags.get(store.SWEEP)),
-            int(run.data.tags.get(store.JOB, 0)),
-        )
-    )
-    studies = {run.data.tags.get(store.STUDY, "") for run in found} - {""}
+    studies = {run.data.tags.get(store.STUDY, "") for run in [*sweeps, *found]} - {""}
     by_id = {run.info.run_id: run for run in found}
-    sweep_id = sweeps[0] if len(sweeps) == 1 else None
+    owners = {run.info.run_id for run in sweeps} or {r.data.tags.get(store.SWEEP) for r in found}
     return Selection(
         title,
-        _read_all(uri, found),
-        {run.info.run_id: chosen_params(run) for run in found},
+        read_all(uri, found),
+        {run_id: chosen_params(run) for run_id, run in by_id.items()},
         sorted(studies),
-        sweep_id,
+        owners.pop() if len(owners) == 1 else None,
         lambda run_id, name: _artifact(uri, by_id[run_id], name),
-        _sweep(uri, sweep_id) if sweep_id else None,
+        {run_id: run.data.tags for run_id, run in by_id.items()},
+        [run.info.start_time for run in found],
     )
-
-
-def _sweep(uri: str, sweep_id: str) -> Sweep | None:
-    from mlflow.exceptions import MlflowException
-
-    try:
-        run = store.connect(uri).get_run(sweep_id)
-    except MlflowException:  # its jobs have outlived it
-        return None
-    started, tags = datetime.fromtimestamp(run.info.start_time / 1000, UTC), run.data.tags
-    name = str(run.info.run_name)
-    return Sweep(sweep_id, name, started, tags.get(store.COMMAND), tags.get(store.VERSIONS))
 
 
 def _find(
-    uri: str, sweep: str | None, experiment: str | None, search: str | None
-) -> tuple[str, list[Any]]:
+    uri: str, sweep_ids: list[str], experiment: str | None, search: str | None
+) -> tuple[str, list[Any], list[Any]]:
+    """Return a title, the chosen sweeps, and the runs in the order in which they were launched."""
     client = store.connect(uri)
     known = store.experiments(uri)
     if experiment is not None and experiment not in known:
         raise UsageError.unknown("experiment", experiment, known)
     ids = list(known.values()) if experiment is None else [known[experiment]]
-    titles = [f"experiment {experiment}"] if experiment else []
-    conditions = [f"tags.`{store.ROLE}` = 'run'"]
-    if not (sweep or experiment or search):
-        latest = client.search_runs(ids, f"tags.`{store.ROLE}` = 'sweep'", max_results=1)
-        if latest:
-            sweep = latest[0].info.run_id
-            _warn_of_later_runs(client, ids, latest[0])
-    if sweep:
-        if not sweep.isalnum():
-            raise UsageError(f"--sweep takes the id that a sweep prints at its end, not {sweep!r}")
-        titles.append(str(client.get_run(sweep).info.run_name))
-        conditions.append(f"tags.`{store.SWEEP}` = '{sweep}'")
-    if search:
-        titles.append(f"filter {search}")
-        conditions.append(search)
-    return ", ".join(titles) or "all runs", store.search(uri, ids, " and ".join(conditions))
+    sweeps = sorted((_sweep(client, i) for i in sweep_ids), key=lambda run: run.info.start_time)
+    if not (sweeps or experiment or search):
+        sweeps = client.search_runs(ids, f"tags.`{store.ROLE}` = 'sweep'", max_results=1)
+        if sweeps:
+            _warn_of_later_runs(client, ids, sweeps[0])
+    titles = [f"experiment {experiment}"] * bool(experiment)
+    titles += [str(run.info.run_name) for run in sweeps] + [f"filter {search}"] * bool(search)
+    condition = f"{store.IS_RUN} and {search}" if search else store.IS_RUN
+    if sweeps:
+        each = (store.runs_of_sweep(uri, ids, run.info.run_id, condition) for run in sweeps)
+        found = list({run.info.run_id: run for runs in each for run in runs}.values())
+    else:
+        found = _by_sweep(store.search(uri, ids, condition))
+    return ", ".join(dict.fromkeys(titles)) or "all runs", list(sweeps), found
+
+
+def _sweep(client: Any, sweep_id: str) -> Any:
+    if not (isinstance(sweep_id, str) and sweep_id.isalnum()):
+        raise UsageError(f"--sweep takes the id that a sweep prints at its end, not {sweep_id!r}")
+    return client.get_run(sweep_id)
+
+
+def _by_sweep(runs: list[Any]) -> list[Any]:
+    runs = sorted(runs, key=lambda run: run.info.start_time)
+    sweeps = list(dict.fromkeys(run.data.tags.get(store.SWEEP) for run in runs))
+
+    def place(run: Any) -> tuple[int, int]:
+        return sweeps.index(run.data.tags.get(store.SWEEP)), int(run.data.tags.get(store.JOB, 0))
+
+    return sorted(runs, key=place)
 
 
 def _warn_of_later_runs(client: Any, experiments: list[str], sweep: Any) -> None:
     """Warn if a single run is later than the sweep, since the user may have meant that run."""
-    last = client.search_runs(experiments, f"tags.`{store.ROLE}` = 'run'", max_results=1)
+    last = client.search_runs(experiments, store.IS_RUN, max_results=1)
     is_later = last and last[0].info.start_time > sweep.info.start_time
     if is_later and store.SWEEP not in last[0].data.tags:
         message = (
@@ -135,7 +123,7 @@ def _warn_of_later_runs(client: Any, experiments: list[str], sweep: Any) -> None
 
 
 def _params(run: Any) -> dict[str, str]:
-    true_names = json.loads(run.data.tags.get(store.RENAMED, "{}"))
+    true_names = from_tags(store.RENAMED, run.data.tags)
     return {true_names.get(name, name): value for name, value in run.data.params.items()}
 
 
@@ -147,13 +135,17 @@ def chosen_params(run: Any) -> dict[str, str]:
     chosen.pop("requested_method", None)
     if requested := _params(run).get("requested_method"):
         chosen["method"] = requested
-    if "start" not in chosen:
-        chosen.pop("seed", None)  # it is unused without starts, and older runs have none
+    if "solver_name" in chosen:
+        chosen["method"] = chosen.pop("solver_name")
+    if "problem_name" in chosen:
+        chosen["oracle"] = chosen.pop("problem_name")
+        chosen.pop("oracle.name", None)
+    chosen.setdefault("seed", "0")  # older runs have none
     # Runs that were left to their defaults are of one problem, whichever test each then took.
     return chosen if "ftol" in chosen else {"tol": str(PAPER_TOL)} | chosen
 
 
-def _read_all(uri: str, found: list[Any]) -> list[Run]:
+def read_all(uri: str, found: list[Any]) -> list[Run]:
     runs, thinned = [], []
     for run in found:
         try:
@@ -200,14 +192,14 @@ def _from_table(text: str) -> dict[str, Array]:
 
 def _from_metrics(uri: str, run: Any) -> dict[str, Array]:
     curves = {}
-    for name in _STEP_METRICS:
+    for name in (*_STEP_METRICS, "true_f"):
         if name in run.data.metrics:
             points = store.connect(uri).get_metric_history(run.info.run_id, name)
             curves[name] = {(point.step, point.timestamp): point.value for point in points}
     rows = sorted(curves["f"])
     history = {
         name: np.array([curves.get(name, {}).get(row, np.nan) for row in rows])
-        for name in _STEP_METRICS
+        for name in dict.fromkeys([*_STEP_METRICS, *curves])
     }
     calls, stamps = np.array(rows, dtype=float).T
     return history | {"oracle_calls": calls, "seconds": (stamps - stamps[0]) / 1000}

@@ -4,14 +4,16 @@ import functools
 import gc
 import logging
 import os
+import shlex
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from lazytaylor._core.status import UsageError
+from lazytaylor._core.status import RunWarning, UsageError
 from lazytaylor._tracking import dashboard, database
 from lazytaylor._tracking.database import SQLITE
 from lazytaylor._tracking.passwords import scrub, without_password
@@ -43,6 +45,18 @@ MESSAGE = "lazytaylor.message"
 RENAMED = "lazytaylor.renamed"  # for each name that stands in for a parameter's, the true one
 COMMAND = "lazytaylor.command"  # of a sweep, as is the next
 VERSIONS = "lazytaylor.versions"
+CODE = "lazytaylor.code"  # digests of the source that a run depends on
+DATA = "lazytaylor.data"  # and of its other files
+CONFIG = "lazytaylor.config"  # a digest of a job's config, without the next
+STOPPING = "lazytaylor.stopping"  # its stopping test and budgets
+NOT_REUSED = "lazytaylor.not_reused"  # why a sweep with `resume` made this run
+
+IS_RUN = f"tags.`{ROLE}` = 'run'"  # a condition of a search
+
+
+def reused_by(sweep_id: str) -> str:
+    """Return the tag of the runs that this sweep has reused, which holds the job's number."""
+    return f"lazytaylor.reused_by.{sweep_id}"
 
 
 def resolve_uri(uri: str | None) -> str:
@@ -120,13 +134,19 @@ def connect(uri: str) -> "MlflowClient":
 
 
 def experiment_id(uri: str, name: str) -> str:
-    """Find the experiment, or create it unless another job does so first."""
+    """Find the experiment, or create it unless another job does so first.
+
+    A deleted experiment keeps its name and takes no runs, so another stands in for it.
+    """
     client, path = connect(uri), database_path(uri)
     from mlflow.exceptions import MlflowException
 
     for attempt in range(1, _CREATION_TRIES + 1):
         if experiment := client.get_experiment_by_name(name):
-            return str(experiment.experiment_id)
+            if experiment.lifecycle_stage == "active":
+                return str(experiment.experiment_id)
+            _warn_of_deletion(uri, name, experiment.experiment_id)
+            return experiment_id(uri, f"{name} (new)")
         try:
             # Beside the database; MLflow would take the current folder, which differs by job.
             artifacts = (path.parent / database.ARTIFACTS).as_uri() if path else None
@@ -138,6 +158,16 @@ def experiment_id(uri: str, name: str) -> str:
     raise AssertionError("the last attempt returns or raises")
 
 
+@functools.cache  # every job of a sweep asks
+def _warn_of_deletion(uri: str, name: str, number: str) -> None:
+    store = f"MLFLOW_TRACKING_URI={shlex.quote(without_password(uri))}"
+    message = (
+        f"the MLflow experiment {name!r} is deleted, so runs go to '{name} (new)'. Choose another "
+        f"with tracking.experiment, or restore it: {store} mlflow experiments restore -x {number}"
+    )
+    warnings.warn(message, RunWarning, stacklevel=3)
+
+
 def experiments(uri: str) -> dict[str, str]:
     """Return the id of every experiment, by name."""
     return {found.name: found.experiment_id for found in _pages(connect(uri).search_experiments)}
@@ -146,6 +176,18 @@ def experiments(uri: str) -> dict[str, str]:
 def search(uri: str, experiments: list[str], condition: str) -> list["Run"]:
     """Return every matching run."""
     return list(_pages(functools.partial(connect(uri).search_runs, experiments, condition)))
+
+
+def runs_of_sweep(uri: str, experiments: list[str], sweep_id: str, condition: str) -> list["Run"]:
+    """Return the matching runs that a sweep has made or reused, in the order of its jobs."""
+    reused = reused_by(sweep_id)
+    runs = search(uri, experiments, f"{condition} and tags.`{SWEEP}` = '{sweep_id}'")
+    runs += search(uri, experiments, f"{condition} and tags.`{reused}` != ''")
+
+    def place(run: "Run") -> tuple[int, int]:
+        return int(run.data.tags.get(reused, run.data.tags.get(JOB, 0))), run.info.start_time
+
+    return sorted(runs, key=place)
 
 
 def _pages(fetch: Callable[..., Any]) -> Iterator[Any]:

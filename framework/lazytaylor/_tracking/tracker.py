@@ -1,15 +1,11 @@
 """`Tracker` is the listener that writes a run to MLflow."""
 
-import functools
-import json
 import math
 import os
-import platform
 import tempfile
 import time
 import warnings
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +16,12 @@ from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._tracking import store
 from lazytaylor._tracking.files import FORMAT_VERSION, plain, save
+from lazytaylor._tracking.tags import to_tags
 from lazytaylor._tracking.writer import Beginning, Ending, Metric, Place, Writer, now
 
 _CURVES = (
     "f",
+    "true_f",
     "grad_norm",
     "oracle_calls",
     "rounds",
@@ -35,12 +33,6 @@ _CURVES = (
 _FLUSH_SECONDS = 5.0
 _DENSE_ROWS, _THINNING = 100, 1.1  # a metric costs 0.1 ms, which shows with a cheap oracle
 _MLFLOW_STATUS = {Status.INTERRUPTED: "KILLED", Status.FAILED: "FAILED"}
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "mlflow")}
-    return {"lazytaylor": version("lazytaylor"), "Python": platform.python_version(), **libraries}
 
 
 class Tracker:
@@ -95,6 +87,7 @@ class Tracker:
         self._pending: list[Metric] = []
         self._last_flush = 0.0
         self._last_stamp = 0
+        self._folder, self._since = Path.cwd(), math.inf  # the command sets its own
 
     @hookimpl
     def lazytaylor_start(self, config: Mapping[str, Any]) -> None:
@@ -131,7 +124,7 @@ class Tracker:
         self._add(totals, result.ncalls)
         tags = _status_tags(result.status, result.message)
         if "params" in result:  # as a key, MLflow would refuse some names
-            tags[store.PARAMS] = json.dumps(plain(result.params), ensure_ascii=False)
+            tags |= to_tags(store.PARAMS, plain(result.params))
         with tempfile.TemporaryDirectory() as folder:
             save(result, Path(folder))
             files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
@@ -144,9 +137,10 @@ class Tracker:
         if config.get("start") != self._params.get("start"):
             name += f" start={config['start']}"
         tags = {store.FORMAT: str(FORMAT_VERSION), store.ROLE: "run"}
-        tags |= {f"version.{library.lower()}": number for library, number in versions().items()}
         texts = _texts(tags | self._tags), _texts(config)
-        self._writer.begin(Beginning(self.uri, self._experiment, name, *texts))
+        self._writer.begin(
+            Beginning(self.uri, self._experiment, name, *texts, self._folder, self._since)
+        )
         self._note(self._writer.place)
 
     def _end(self, ending: Ending, result: OptimizeResult) -> None:

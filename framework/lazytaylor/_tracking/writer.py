@@ -1,6 +1,5 @@
 """This module makes the calls to MLflow that store a run."""
 
-import json
 import tempfile
 import time
 import warnings
@@ -12,6 +11,8 @@ from typing import NamedTuple
 from lazytaylor._core.status import RunWarning
 from lazytaylor._tracking import store
 from lazytaylor._tracking.names import substitutes
+from lazytaylor._tracking.provenance import Provenance
+from lazytaylor._tracking.tags import to_tags
 
 _METRICS_PER_BATCH = 1000  # MLflow's limits
 _PARAMS_PER_BATCH = 100
@@ -31,6 +32,8 @@ class Beginning:
     name: str
     tags: Mapping[str, str]
     params: Mapping[str, str]
+    folder: Path  # as in `Provenance`, like the next
+    since: float
     time: int = field(default_factory=now)
 
 
@@ -58,6 +61,7 @@ class Writer:
     def begin(self, beginning: Beginning) -> None:
         self._beginning, self._reachable = beginning, True
         self.place, self._pending = None, []
+        self._provenance = Provenance(beginning.params, beginning.folder, beginning.since)
         self._attempt(self._open)
 
     def add(self, metrics: list[Metric]) -> None:
@@ -87,9 +91,10 @@ class Writer:
         from mlflow.entities import Param
 
         renamed = substitutes(given.params)
-        tags = _acceptable(given.tags)
+        versions = {f"version.{name}": text for name, text in self._provenance.versions.items()}
+        tags = _acceptable(versions | to_tags(store.CODE, self._provenance.code) | dict(given.tags))
         if renamed:
-            tags[store.RENAMED] = json.dumps({new: old for old, new in renamed.items()})
+            tags |= to_tags(store.RENAMED, {new: old for old, new in renamed.items()})
         if self.place is None:
             experiment = store.experiment_id(given.uri, given.experiment)
             run = client.create_run(experiment, given.time, tags, given.name)
@@ -115,7 +120,8 @@ class Writer:
         assert self.place is not None
         client, run = store.connect(self._beginning.uri), self.place.run
         self._flush()
-        client.log_batch(run, tags=[RunTag(*tag) for tag in _acceptable(ending.tags).items()])
+        tags = _acceptable(ending.tags) | to_tags(store.DATA, self._provenance.inputs())
+        client.log_batch(run, tags=[RunTag(*tag) for tag in tags.items()])
         if ending.files:
             with tempfile.TemporaryDirectory() as folder:
                 for name, content in ending.files.items():

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from lazytaylor import Array, Oracle, ResidualOracle, UsageError
+from lazytaylor_plugins.features import PerturbedStart
 from lazytaylor_plugins.oracles.s2mpj import S2mpjProblem
 
 
@@ -51,8 +52,8 @@ class Cutest(Oracle):
     """Load a CUTEst problem, such as ROSENBR or TRIDIA_50, which needs the `cutest` extra.
 
     It may have bounds, but no other constraints. A system of equations, such as MGH09, is taken as
-    the residuals of a sum of squares. A `seed` other than 0 moves each entry of the start at random
-    by about a tenth.
+    the residuals of a sum of squares. A `seed` other than 0 moves the start as
+    `features.perturbed_start=0.1` does.
     """
 
     name: str = "ROSENBR"
@@ -74,8 +75,8 @@ class Cutest(Oracle):
         problem = _problem(self.name)
         x0 = problem.x0
         if self.seed:
-            moves = np.random.default_rng([self.seed, *self.name.encode()]).standard_normal(x0.size)
-            x0 = x0 + 0.1 * moves * np.where(x0 == 0, 1.0, x0)
+            random = np.random.default_rng([self.seed, *self.name.encode()])
+            x0 = PerturbedStart(0.1).move_start(x0, random)
         return np.clip(x0, problem.bounds.lb, problem.bounds.ub)
 
     @property
