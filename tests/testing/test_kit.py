@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import pytest
 
 import lazytaylor as lt
@@ -28,6 +30,16 @@ def test_every_built_in_passes(kind, name, tmp_path, monkeypatch):
     if name in ("logistic", "log_sum_exp"):  # four features try the same formulas, in less time
         component._rows = component._rows[:, :4]
     check(component, orders=(1, 2, 3, 4))
+
+
+@pytest.mark.parametrize("name", offers(plugin_manager(), "method"))
+def test_every_built_in_method_passes(name, monkeypatch):
+    library = {"fides": "fides", "newuoa": "nlopt", "dfo-ls": "dfols"}.get(name, "scipy")
+    if not find_spec(library):
+        pytest.skip(f"needs {library}")
+    # DFO-LS allocates a list as long as its limit on calls.
+    monkeypatch.setattr("lazytaylor_plugins.baselines.squares._ENDLESS", 10**4)
+    check(lt.component("method", name))
 
 
 def test_a_class_is_no_component():

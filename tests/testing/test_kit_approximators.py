@@ -1,11 +1,12 @@
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 import lazytaylor as lt
 from lazytaylor.testing import check
+from lazytaylor_plugins.approximators.quasi_tensor import secant_update
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -39,14 +40,58 @@ class Differences(lt.TensorApproximator):
 
 
 class Secants(Differences):
-    """From the identity, with no probes."""
+    """From the identity as `built` changes it, with no probes."""
 
     def build(self, point, block, oracle):
-        return self.past[-1] if self.past else lt.DenseTensor(np.eye(self.setting.n))
+        first = self.built(np.eye(self.setting.n), self)
+        return self.past[-1] if self.past else lt.DenseTensor(first)
 
     def update(self, step, accepted, oracle):
         self.past = [super().update(step, accepted, oracle)]
         return self.past[-1]
+
+
+class Undivided(Differences):
+    """Its differences are not divided by h."""
+
+    def build(self, point, block, oracle):
+        below, steps = self.setting.order - 1, oracle.fd_steps(point.x, block.fd_step)
+        changes = oracle.derivative(point.x + np.diag(steps), below) - point.derivatives[below]
+        return lt.DenseTensor(self.built(changes, self))
+
+
+class MeasuringNoise(Secants):
+    def build(self, point, block, oracle):
+        oracle.noise(point, measure=not self.past)
+        return super().build(point, block, oracle)
+
+
+@dataclass
+class Eager(Differences):
+    """It also learns from a rejected step, unless f rose by `limit` times the prediction."""
+
+    limit: float = np.inf
+
+    def update(self, step, accepted, oracle):
+        is_near = -step.decrease < self.limit * step.proposal.predicted
+        return super().update(step, accepted or is_near, oracle)
+
+
+class FromLastTrial(Differences):
+    """Its y starts at the last trial point, also if that was rejected."""
+
+    def build(self, point, block, oracle):
+        self.last = point
+        return super().build(point, block, oracle)
+
+    def update(self, step, accepted, oracle):
+        last, self.last = self.last, step.trial
+        origin = replace(step.origin, derivatives=last.derivatives)
+        return super().update(replace(step, origin=origin), accepted, oracle)
+
+
+def least_change(entries, s, y):
+    return secant_update(lt.DenseTensor(entries), s, y).dense()
 
 
 def sr1(sign):
@@ -91,6 +136,10 @@ def noisy(entries, self):
         *((Secants(updated=rule), 2) for rule in (sr1(1), psb, bfgs, barzilai_borwein)),
         *((Differences(updated=rule, accurate=True), 2) for rule in (sr1(1), psb, bfgs)),
         (Secants(updated=lambda *pair: psb(*pair, share=0.3)), 2),
+        (Secants(lambda t, _: 0 * t, psb), 2),
+        (Secants(lambda t, _: 1e-4 * t, bfgs), 2),
+        (MeasuringNoise(updated=bfgs), 2),
+        (Eager(updated=sr1(1), limit=100), 2),
         (Differences(diagonal), 2),
         (Differences(diagonal), 3),
         (Differences(noisy), 2),
@@ -160,6 +209,7 @@ def first_three(entries, _):
         (Differences(lambda t, _: t + 0 * t[1], accurate=True), "n = 1"),
         (Differences(first_three, accurate=True), "n = 10 .* off by"),
         (SpoiltByRejection(accurate=True), "`update` spoils .* 10 times .* after a rejected step"),
+        (Eager(updated=psb, accurate=True), "grows .* after a far, rejected step"),
         (Unsymmetric(), "not symmetric"),
         (Remembering(), "second run"),
         (Overwriting(), "writes to what it is handed"),
@@ -187,6 +237,13 @@ def at_random(entries, self):
         (Differences(lambda _, self: self.past[0]), 3, "stale"),
         (Differences(lambda _, self: self.past[-2:][0]), 2, "stale"),
         (Secants(), 2, "stale"),
+        (Undivided(updated=sr1(1)), 2, "1e-05 times as large .* by its step h"),
+        (Undivided(diagonal, bfgs), 2, "by its step h"),
+        (Undivided(updated=least_change), 3, "by its step h"),
+        (Differences(lambda t, _: t / 1e-5, psb), 2, "by its step h, once"),
+        (Eager(updated=bfgs), 2, "grows .* after a far, rejected step"),
+        (Eager(updated=least_change), 3, "grows .* after a far, rejected step"),
+        (FromLastTrial(updated=sr1(1)), 2, "not from the last trial point"),
         (Differences(updated=lambda t, *_: -t), 2, "`update` spoils"),
         (Differences(updated=lambda t, *_: 0 * t), 2, "`update` spoils"),
     ],

@@ -13,12 +13,15 @@ from lazytaylor._core.interfaces import (
     SubproblemSolver,
     TensorApproximator,
 )
+from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Setting
 from lazytaylor.testing._adapters import check_adapter
 from lazytaylor.testing._approximators import check_approximator
 from lazytaylor.testing._assertions import attributed_to, require
+from lazytaylor.testing._baselines import check_baseline
 from lazytaylor.testing._oracles import check_oracle
+from lazytaylor.testing._presets import check_preset
 from lazytaylor.testing._problems import SIZES, kinds_of_setting
 from lazytaylor.testing._solvers import check_solver
 
@@ -39,12 +42,13 @@ def check(
 
     Parameters
     ----------
-    component : Oracle, TensorApproximator, SubproblemSolver or StepSizeAdapter
+    component : Oracle, TensorApproximator, SubproblemSolver, StepSizeAdapter, Preset or Baseline
     orders : sequence of int
         The orders to try, each with 1, 2, 3 and 10 variables. Cases that the component refuses
         are skipped, but it must accept at least one. A component that takes only sums of squares is
         tried on one, with and without its Jacobian. One that needs `approx_hess`, `hess_sparsity`
-        or a sparse Jacobian is given that.
+        or a sparse Jacobian is given that. A preset is also tried at the orders that it chooses
+        itself, and a baseline has no order.
     x0 : array_like, optional
         Where to check an oracle that has no start point. An oracle is also checked far from its
         start, with other signs and after a short descent, as far as its `problem_bounds` allow.
@@ -60,13 +64,20 @@ def check(
     >>> check(lazytaylor.component("approximator", "forward_fd"))
     """
     __tracebackhide__ = True
+    name, notices = type(component).__name__, []
     if isinstance(component, Oracle):
-        with attributed_to(name := type(component).__name__):
+        with attributed_to(name):
             start = component.start_point if x0 is None else x0
             notices = [f"{name}: {found}" for found in check_oracle(component, max(orders), start)]
+    elif isinstance(component, Baseline):
+        with attributed_to(name):
+            check_baseline(component)
+    elif isinstance(component, Preset):
+        with attributed_to(name):
+            check_preset(component, orders)
     else:
         is_known = isinstance(component, tuple(_CHECKS))
-        require(is_known, f"{component!r} is not an instance of one of the four interfaces")
+        require(is_known, f"{component!r} is not an instance of a component, preset or baseline")
         notices = list(_notices(component, orders))
     if notices:
         warnings.warn(notices[0], stacklevel=2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from lazytaylor._core.interfaces import TensorApproximator
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array, Tensor, contract, norm, rescale, symmetrize
 from lazytaylor._plugins import registry
-from lazytaylor.testing._assertions import close, require
-from lazytaylor.testing._fixed_path import PathStep, follow_path
+from lazytaylor.testing._assertions import attributed_to, close, require
+from lazytaylor.testing._fixed_path import PathStep, follow_path, usual_path, wild_path
 from lazytaylor.testing._problems import USUAL_SIZE, Cosines, Exponentials, run_twice
 
 # Errors are relative to the true derivative, so that of T = 0 is 1.
@@ -18,19 +19,28 @@ _EXACT = 1e-3  # far more than the fixed path's h allows
 _SLIGHT = 0.05  # more than the derivative changes in a block of short steps
 _USELESS = 0.8
 _WORSE = 1.5  # times an error
+_BLOWN_UP = 1e3  # times a tensor's norm
 _LAST_STEPS = 10  # by these, a secant method has had time to converge
 _BY_DESIGN = "if that is by design, set `accurate = False`"
 
 
 def check_approximator(approximator: TensorApproximator, setting: Setting) -> Iterator[str]:
     function, p = Exponentials(setting.n), setting.order
-    steps = follow_path(approximator, function, setting, partial(_read, setting=setting))
+    read = partial(_read, setting=setting)
+    steps = follow_path(approximator, function, setting, usual_path(setting.n), read)
     if approximator.accurate:
         _check_accuracy(steps, function, p)
+    yield from _check_first_size(steps[0], function, p)
     yield from _check_updates(steps, function, p)
+    yield from _check_after_rejections(steps, function, p)
     if type(approximator) is not type(registry.component("approximator", "zero")):  # the control
         yield from _check_usefulness(steps, function, p)
     if setting.n == USUAL_SIZE:
+        with attributed_to("after a far, rejected step at which f is huge"):
+            steps = follow_path(approximator, function, setting, wild_path(setting.n), read)
+        for notice in _check_growth(steps, function, p):
+            require(not approximator.accurate, notice)
+            yield notice
         _check_run(approximator, setting)
 
 
@@ -109,6 +119,27 @@ def _check_accuracy(steps: list[PathStep], function: Exponentials, p: int) -> No
             )
 
 
+def _check_first_size(first: PathStep, function: Exponentials, p: int) -> Iterator[str]:
+    """Check the size of a tensor made from probes, before secant updates can hide its error.
+
+    A multiple of the identity is a guess of any size, even after calls that measure the noise.
+    """
+    found, truth = first.used, function.derivative(first.origin, p)
+    guess = np.zeros_like(found)
+    guess[np.diag_indices(len(found), p)] = found.flat[0]
+    if not first.calls or close(found, guess) or not _is_aligned(found, truth):
+        return
+    if not _SLIGHT < (ratio := norm(found) / norm(truth)) < 1 / _SLIGHT:
+        yield (
+            f"`build` pays for probes, but its tensor is {ratio:.2g} times as large as the true "
+            "derivative; divide each difference by its step h, once"
+        )
+
+
+def _is_aligned(a: Array, b: Array) -> bool:
+    return bool(np.vdot(a, b) > norm(a) * norm(b) / 2)
+
+
 def _secant_errors(step: PathStep, function: Exponentials, p: int) -> tuple[float, float]:
     """Return the relative error of T[s] before and after the update.
 
@@ -147,6 +178,34 @@ def _check_updates(steps: list[PathStep], function: Exponentials, p: int) -> Ite
             )
 
 
+def _check_after_rejections(steps: list[PathStep], function: Exponentials, p: int) -> Iterator[str]:
+    """Check that an `update` that works elsewhere also works at the step after a rejected one."""
+
+    def is_spoilt(step: PathStep) -> bool:
+        before, after = _secant_errors(step, function, p)
+        return after > max(_WORSE * before, _SLIGHT)
+
+    pairs = [(a, b) for a, b in pairwise(steps) if b.is_short and b.updated is not None]
+    following = [step for last, step in pairs if not last.accepted]
+    others = [step for last, step in pairs if last.accepted and step.accepted]
+    if following and all(map(is_spoilt, following)) and not any(map(is_spoilt, others)):
+        yield (
+            "`update` takes T[s] away from the change y at the step that follows a rejected one; "
+            "take both s and y from `step.origin` and `step.trial`, not from the last trial point"
+        )
+
+
+def _check_growth(steps: list[PathStep], function: Exponentials, p: int) -> Iterator[str]:
+    """Check that the tensor keeps its order of magnitude after the wild path's rejected step."""
+    k, wild = next((k, step) for k, step in enumerate(steps) if not step.accepted)
+    usual = max(norm(wild.used), norm(function.derivative(wild.origin, p)))
+    if (growth := max(norm(step.used) for step in steps[k:]) / usual) > _BLOWN_UP:
+        yield (
+            f"the tensor grows {growth:.0e} times after a far, rejected step; `update` must never "
+            "learn from a trial point that raised f by far more than the predicted decrease"
+        )
+
+
 def _diagnosis(steps: list[PathStep], function: Exponentials, p: int) -> str:
     first, last = steps[0], steps[-1]
     is_fixed = norm(last.used - first.used) < _EXACT * norm(first.used)
@@ -168,7 +227,7 @@ def _check_usefulness(steps: list[PathStep], function: Exponentials, p: int) -> 
         return
     found = np.array([entries @ move for entries, _, move in late])
     truth = np.array([entries @ move for _, entries, move in late])
-    opposed = [np.vdot(a, b) < -norm(a) * norm(b) / 2 for a, b in zip(found, truth, strict=True)]
+    opposed = [_is_aligned(-a, b) for a, b in zip(found, truth, strict=True)]
     require(not all(opposed), f"the tensor has the wrong sign{_describe_multiple(found, truth)}")
     if (error := _error(found, truth)) > _USELESS:
         yield (

@@ -1,16 +1,18 @@
 """This module has the test functions for components, and runs methods on them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import OptimizeResult
+from scipy.optimize import Bounds, OptimizeResult
 
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
+from lazytaylor._core.box import Box
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.model import Model
 from lazytaylor._core.oracle import Oracle, ResidualOracle
@@ -24,6 +26,17 @@ USUAL_SIZE = 3  # only here is a run taken to its end
 SIZES = (USUAL_SIZE, 1, 2, 10)
 _TOL = 1e-3
 _HIGHEST = 8
+_KINDS = {
+    "general": "a function",
+    "squares": "a sum of squares",
+    "approx_hess": "a function that has `approx_hess`",
+    "sparse_hess": "a function that has a sparse Hessian",
+    "sparse_squares": "a sparse sum of squares",
+}
+NOT_REPEATABLE = (
+    "a second run differs from the first; `start` must forget the last run, and random numbers "
+    "must come from `setting.seed`"
+)
 
 
 class RidgeSum(ABC):
@@ -33,11 +46,14 @@ class RidgeSum(ABC):
     ----------
     offset : float
         A constant that is added to f, so that a step can be made to fail.
+    calls : int
+        How often an oracle has evaluated it.
     """
 
     rows: Array
     start: Array
     offset = 0.0
+    calls = 0
 
     @abstractmethod
     def terms(self, y: Array, order: int) -> Array:
@@ -49,9 +65,11 @@ class RidgeSum(ABC):
 
     def derivative(self, x: Array, order: int) -> Array:
         terms = self.terms(self.rows @ x, order)
+        if not order:
+            return np.asarray(terms.sum() + self.offset)
         for _ in range(order):
             terms = terms[..., None] * self.rows.reshape(x.size, *(1,) * (terms.ndim - 1), x.size)
-        return np.asarray(terms.sum(axis=0) + (0.0 if order else self.offset))
+        return np.asarray(terms.sum(axis=0))
 
     def residuals(self, x: Array) -> tuple[Array, Array]:
         roots, derivatives = self.roots(self.rows @ x)
@@ -60,6 +78,7 @@ class RidgeSum(ABC):
         return roots, derivatives[:, None] * self.rows
 
     def with_gauss_newton(self, x: Array) -> tuple[Array, Array, Array]:
+        self.calls += 1
         jacobian = self.residuals(x)[1]
         return self.derivative(x, 0), self.derivative(x, 1), jacobian.T @ jacobian
 
@@ -103,12 +122,23 @@ class Exponentials(RidgeSum):
         return roots, roots / 2
 
 
+class Quartics(Cosines):
+    """φ = y⁴/2 has a singular minimum, so that no method leaps past a tolerance."""
+
+    def terms(self, y: Array, order: int) -> Array:
+        return np.asarray(math.perm(4, order) * y ** max(4 - order, 0) / 2)
+
+    def roots(self, y: Array) -> tuple[Array, Array]:
+        return y**2, 2 * y
+
+
 @dataclass
 class _Derivatives(Oracle):
     function: RidgeSum
-    order = _HIGHEST
+    order: int = _HIGHEST
 
     def evaluate(self, x: Array, orders: Sequence[int]) -> dict[int, Array]:
+        self.function.calls += 1
         return {order: self.function.derivative(x, order) for order in orders}
 
 
@@ -119,6 +149,7 @@ class _Residuals(ResidualOracle):
     is_sparse: bool = False
 
     def residuals(self, x: Array, orders: Sequence[int]) -> dict[int, Any]:
+        self.function.calls += 1
         residuals, jacobian = self.function.residuals(x)
         found = residuals, sparse.csr_array(jacobian) if self.is_sparse else jacobian
         return {order: found[order] for order in orders}
@@ -145,9 +176,29 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
     ]
 
 
+def describe(setting: Setting) -> str:
+    """Return the problem in words, as in "on a sum of squares with n = 3, from values"."""
+    kind = _KINDS[setting.structure.kind]
+    given = ("values", "gradients", "Hessians", "higher derivatives")[min(setting.oracle_order, 3)]
+    if setting.loss:
+        given = "a Jacobian" if setting.oracle_order else "residuals alone"
+    extras = ", within bounds" * bool(setting.box)
+    extras += f", with {setting.workers} workers" * (setting.workers > 1)
+    return f"on {kind} with n = {setting.n}, from {given}{extras}"
+
+
+def bounded(setting: Setting) -> Setting:
+    """Return the setting with a box that holds the start of `Cosines`, but not its minimum."""
+    lower, upper = np.resize([0.5, -4.0, -4.0], setting.n), np.resize([4.0, -0.3, 4.0], setting.n)
+    return replace(setting, box=Box(lower, upper))
+
+
 def run(function: RidgeSum, setting: Setting, **choices: Any) -> OptimizeResult:
-    """Minimize the function in the form that the setting describes."""
-    oracle: Oracle = _Derivatives(function)
+    """Minimize the function in the form that the setting describes.
+
+    With ``order=None`` among the choices, the order is left to the method.
+    """
+    oracle: Oracle = _Derivatives(function, setting.oracle_order)
     if setting.loss:
         oracle = _Residuals(function, setting.oracle_order, setting.has_sparse_jacobian)
     if setting.has_approx_hess:
@@ -156,7 +207,9 @@ def run(function: RidgeSum, setting: Setting, **choices: Any) -> OptimizeResult:
         choices["hess_sparsity"] = np.ones((setting.n, setting.n))
     if setting.has_sparse_jacobian:
         choices.setdefault("approximator", "sparse_jacobian")
-    choices |= {"order": setting.order, "tol": _TOL}
+    if setting.box:
+        choices["bounds"] = Bounds(*setting.box)
+    choices = {"order": setting.order, "tol": setting.tol, "workers": setting.workers} | choices
     if setting.jac_calls:
         pattern = np.ones((setting.n, setting.n))
         return least_squares(oracle, function.start, jac_sparsity=pattern, **choices)
@@ -188,5 +241,5 @@ def run_twice(cosines: Cosines, setting: Setting, **choices: Any) -> list[tuple[
     require(first.success, f"a run on an easy function failed: {first.message}")
     second = run(cosines, setting, **choices)
     same = first.ncalls == second.ncalls and np.array_equal(first.x, second.x)
-    require(same, "a second run differs from the first; `start` must forget the last run")
+    require(same, NOT_REPEATABLE)
     return steps.seen
