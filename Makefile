@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(C
 # The tests start hundreds of interpreters, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-dashboard test-lowest test-petab lint docs benchmark
+.PHONY: run test test-cluster test-dashboard test-lowest test-petab lint docs benchmark
 
 run: $(VENV)/.base
 	$(BIN)/lazytaylor $(ARGS)
@@ -18,6 +18,10 @@ test: $(VENV)/.dev
 test-dashboard: $(VENV)/.dev
 	$(BIN)/python -m pytest tests/dashboard/test_dashboard.py $(ARGS)
 
+# This needs root, and Debian's iproute2 and slurm-wlm.
+test-cluster: $(VENV)/.dev
+	$(BIN)/python -m pytest tests/cluster/test_cluster.py $(ARGS)
+
 # The lower end of each range of versions, with the tests that lean most on the libraries.
 LOWEST_TESTS := tests/api tests/tracking tests/dashboard/test_dashboard.py \
 	tests/builtins/test_cutest.py tests/builtins/test_oracles.py tests/builtins/test_solvers.py \
@@ -28,10 +32,10 @@ test-lowest: $(VENV)-lowest/.installed
 		$(LOWEST_TESTS) $(ARGS)
 
 # The petab extra brings Hydra 1.4, so it has an environment of its own, in which the command's
-# tests run again. Only the joblib launcher is installed there.
+# tests and the manual's examples run again. Only the joblib launcher is installed there.
 test-petab: $(VENV)-petab/.installed
 	OPENBLAS_NUM_THREADS=1 $(VENV)-petab/bin/python -m pytest --numprocesses 2 --dist loadfile \
-		tests/petab/test_petab.py tests/command -k 'not submitit and not test_ray' $(ARGS)
+		tests/petab/test_petab.py tests/command tests/test_docs.py -k 'not submitit and not test_ray' $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -15,6 +15,8 @@ from lazytaylor._tracking import store as _store
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "lazytaylor"]
+# Unless this variable is 0, Ray finds its own address by looking up the route to a public one.
+RAY_SEEKS_A_ROUTE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
 X0 = np.array([-1.2, 1.0])
 RELEASES = sorted(path.parent for path in ROOT.glob("tests/release/*/surface.json"))
 _EXAMPLE = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(python|bash|yaml|csv)\n(.*?)```", re.DOTALL)

@@ -6,7 +6,7 @@ import re
 
 import pytest
 import yaml
-from support import ROOT, curve, examples, oracle, run, store, tracked
+from support import ROOT, curve, examples, oracle, store, tracked
 
 import lazytaylor as lt
 from lazytaylor._command.scores import Scoring, _Meter
@@ -49,13 +49,13 @@ def test_workers_do_not_make_a_failure_cheap():
     assert result.nrounds < 10 and meter.cost(Scoring("rounds", 0.5, 10), False) == 500
 
 
-def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(folder):
+def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(command, folder):
     (folder / "fragile.py").write_text(FRAGILE)
     problems = ["oracle=cosine,rosenbrock", "oracle.n=2,3", "max_calls=500"]
     flags = ["-m", "--plugin", "fragile.py", "score=calls", "penalty=3"]
-    done = run(*flags, *problems, "method=fragile,fast", cwd=folder, expect=2)
+    done = command(*flags, *problems, "method=fragile,fast", expect=2)
     fragile, fast = scores(folder)
-    assert fragile["score"] == pytest.approx(1500) and "best: #1 method=fast" in done.stdout
+    assert fragile["score"] == pytest.approx(1500) and "best: #1 method=fast" in done.out
     assert len({row["problem"] for row in fast["problems"]}) == 4
     for key, held_out in (("score", False), ("score_held_out", True)):
         own = [row["problem"] for row in fast["problems"] if row["held_out"] == held_out]
@@ -68,7 +68,7 @@ def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(folder):
     assert len({tracked_run.info.run_name for tracked_run in tracked(store(folder))}) == 8
 
 
-def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(folder):
+def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(command, folder):
     pytest.importorskip("optuna")
     name, _, config = examples(ROOT / "docs/tuning.md")[0]
     (folder / name).parent.mkdir(parents=True)
@@ -76,9 +76,26 @@ def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(folder):
     plugin = ROOT / "docs/example-plugin/lazytaylor_central.py"
     flags = ["--plugin", plugin, "--config-dir", "configs", "experiment=central"]
     search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.sampler.seed=0"]
-    done = run(*flags, *search, "adapter.block_length=5,0,2", cwd=folder, expect=2)
-    assert "must be at least 1" in done.stderr and "SweepAgain" not in done.stderr
+    done = command(*flags, *search, "adapter.block_length=5,0,2", expect=2)
+    assert "must be at least 1" in done.err and "SweepAgain" not in done.err
     (found,) = (yaml.safe_load(p.read_text()) for p in folder.rglob("optimization_results.yaml"))
     assert list(found["best_params"]) == ["adapter.block_length"]
     assert found["best_value"] == min(job["score"] for job in scores(folder))
     assert [len(job["problems"]) for job in scores(folder)] == [6, 6]
+
+
+def test_optuna_goes_on_after_a_failed_job_and_keeps_its_search_in_a_database(command, folder):
+    optuna = pytest.importorskip("optuna")
+    search = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.sampler.seed=0"]
+    storage = f"sqlite:///{folder}/search.db"
+    search += [f"hydra.sweeper.storage={storage}", "hydra.sweeper.study_name=mine"]
+    command("-m", *search, "oracle=cosine", "max_calls=5,0,2", expect=2)
+    values = [t.value for t in optuna.load_study(study_name="mine", storage=storage).trials]
+    assert len(values) == 3 and min(values) < max(values) == math.inf
+
+
+def test_a_sweeper_for_another_hydra_is_refused_with_the_remedy(command, monkeypatch):
+    pytest.importorskip("optuna")
+    versions = {"hydra-optuna-sweeper": "1.3.0", "hydra-core": "1.4.0"}
+    monkeypatch.setattr("lazytaylor._command.optuna_sweeper.version", versions.get)
+    assert "pip install" in command("-m", "hydra/sweeper=optuna", expect=2).err

@@ -39,7 +39,7 @@ def table(folder, name):
 @pytest.mark.parametrize(
     "how", [["workers=2"], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]]
 )
-def test_starts_are_one_sweep_with_one_journal_and_a_report(folder, how):
+def test_starts_are_one_sweep_with_one_journal_and_a_report(command, folder, how):
     (folder / "model.py").write_text(MODEL)
     (folder / "fit.yaml").write_text(CONFIG)
     run("--config-dir", ".", "--config-name", "fit", *how, cwd=folder)
@@ -53,7 +53,7 @@ def test_starts_are_one_sweep_with_one_journal_and_a_report(folder, how):
         found.start: found.cost for found in again.starts
     }
 
-    run("report", cwd=folder)
+    command("report")
     assert [int(row["starts"]) for row in table(folder, "waterfall")] == [
         len(found.found_by) for found in again.minima
     ]
@@ -64,13 +64,13 @@ def test_starts_are_one_sweep_with_one_journal_and_a_report(folder, how):
     assert fitted == pytest.approx(again.fun)
 
 
-def test_methods_are_compared_from_the_same_starts(folder):
+def test_methods_are_compared_from_the_same_starts(command, folder):
     problem = ["oracle=rosenbrock", "oracle.n=2", "bounds=[[-2,2]]", "starts=3"]
-    run("-m", *problem, "method=fast,l-bfgs-b", cwd=folder)
+    command("-m", *problem, "method=fast,l-bfgs-b")
     results = [
         json.loads(path.read_text()) for path in sorted(folder.glob("multirun/*/*/?/*.json"))
     ]
     assert [len(result["starts"]) for result in results] == [3, 3]
-    run("report", cwd=folder)
+    command("report")
     assert [row["starts"] for row in table(folder, "waterfall")] == ["6"]
     assert {row["solver"] for row in table(folder, "summary")} == {"fast", "l-bfgs-b"}

@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 import pytest
-from support import COMMAND, ROOT, curve, run, store, tracked
+from support import COMMAND, RAY_SEEKS_A_ROUTE, ROOT, curve, run, store, tracked
 
 import lazytaylor as lt
 from lazytaylor._report.reading import read_runs
@@ -59,13 +59,14 @@ def test_ray_in_a_network_namespace_with_only_loopback(folder, require):
         require("a system that lets it make a network namespace")
     options = ("include_dashboard=false", "num_cpus=2", "_node_ip_address=127.0.0.1")
     launcher = ["hydra/launcher=ray", *(f"+hydra.launcher.ray.init.{o}" for o in options)]
-    sweep_with_one_failure(folder, *launcher, env={"RAY_USAGE_STATS_ENABLED": "0"}, prefix=isolated)
+    env = {"RAY_USAGE_STATS_ENABLED": "0", RAY_SEEKS_A_ROUTE: "0"}
+    sweep_with_one_failure(folder, *launcher, env=env, prefix=isolated)
 
 
-def test_a_refused_job_is_recorded_as_failed_and_peers_run_beside_presets(folder):
-    done = run("-m", "method=trust-exact,bfgs,paper", "order=2", cwd=folder, expect=2)
+def test_a_refused_job_is_recorded_as_failed_and_peers_run_beside_presets(command, folder):
+    done = command("-m", "method=trust-exact,bfgs,paper", "order=2", expect=2)
     runs = {run.data.params["method"]: run for run in tracked(store(folder))}
-    assert runs["trust-exact"].info.status == "FAILED" and "Hessians" in done.stderr
+    assert runs["trust-exact"].info.status == "FAILED" and "Hessians" in done.err
     assert runs["bfgs"].info.status == runs["paper"].info.status == "FINISHED"
     assert {"f", "grad_norm", "oracle_calls", "calls_order_1"} <= runs["bfgs"].data.metrics.keys()
     assert "order" not in runs["bfgs"].data.params
@@ -97,9 +98,9 @@ main()
     assert float(shown.split("returned")[1].split()[0]) == pytest.approx(19.872167)
 
 
-def test_the_runs_of_one_comparison_stop_by_one_test(folder):
+def test_the_runs_of_one_comparison_stop_by_one_test(command, folder):
     def tests_of(experiment, *sweep):
-        run("-m", "oracle=cosine", *sweep, f"tracking.experiment={experiment}", cwd=folder)
+        command("-m", "oracle=cosine", *sweep, f"tracking.experiment={experiment}")
         runs = tracked(store(folder))[:2]
         return {(found.data.params["tol"], found.data.params["ftol"]) for found in runs}
 

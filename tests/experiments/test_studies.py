@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 from hydra import compose, initialize_config_module
-from support import ROOT, run
+from support import ROOT
 
 from lazytaylor._command.app import _store_components
 from lazytaylor.report import Run
@@ -26,10 +26,10 @@ SMALL = {
 
 
 @pytest.mark.parametrize("study", SMALL)
-def test_a_study_in_two_commands(folder, study):
+def test_a_study_in_two_commands(command, folder, study):
     overrides, column, expected = SMALL[study]
-    run("-m", f"experiment={study}", *overrides.split(), cwd=folder)
-    run("report", cwd=folder)
+    command("-m", f"experiment={study}", *overrides.split())
+    command("report")
     with (folder / f"report_files/{study}.csv").open(encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)
     assert row[column] == expected and all(row.values())

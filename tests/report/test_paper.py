@@ -17,8 +17,9 @@ from lazytaylor._report import figures, origin, tables
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.intervals import interval_of_mean
 from lazytaylor._report.latex import escape
-from lazytaylor._report.page import Request, _saved, write_report
+from lazytaylor._report.page import Request, write_report
 from lazytaylor._report.reading import Selection
+from lazytaylor._report.saving import as_pdfs
 from lazytaylor._report.sheets import Sheets
 from lazytaylor._report.style import styled
 from lazytaylor.report import Run, Section, line_style
@@ -53,7 +54,7 @@ def test_each_panel_is_a_file_that_fits_a_column_and_needs_no_colour(monkeypatch
     assert list(map(str, drawn)) == [f"gradient_calls{end}.pdf" for end in ("", "/p0", "/p1")]
     figure = list(drawn.values())[1]
     with styled([]):
-        assert b"/Type3" not in _saved(figure, "pdf")
+        assert b"/Type3" not in next(as_pdfs([figure]))
     box = figure.get_tightbbox()
     assert 0 <= box.x0 < box.x1 <= figure.get_figwidth() <= 3.5 and box.y0 >= 0
     assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 8
@@ -129,6 +130,19 @@ def test_tables_with_awkward_names_compile(tmp_path, require):
     text = subprocess.run(["pdftotext", "paper.pdf", "-"], **options).stdout.decode()
     for part in ("& 50% #1", r"*\input{x}", "<a|b> --c", "[U+4E2D]"):
         assert text.count(part) == 13, part
+
+
+def test_the_table_of_runs_fits_the_page(tmp_path, require):
+    require("pdflatex")
+    solvers = {"paper approximator=symmetrized_fd adapter.block_length=10": [1000] * 30}
+    rows = Comparison.of(selection(solvers | {"x" * 80: [None] * 30})).details()
+    rows[0] |= {"problem": "oracle.fun=model.py:loss " * 9, "f": -1.2345678e-123}
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+        + f"\n{tables.runs_as_latex(rows[:3])}\n{tables.runs_as_latex(rows)}\\end{{document}}"
+    )
+    latex = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
+    assert b"Overfull" not in subprocess.check_output(latex, cwd=tmp_path, timeout=120)
 
 
 def test_the_interval_is_as_wide_as_students_and_counts_functions_not_seeds():

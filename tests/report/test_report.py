@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import run, store, tracked
+from support import store, tracked
 
 import lazytaylor as lt
 from lazytaylor._report import figures, origin
@@ -124,18 +124,18 @@ def test_names_stay_text_in_a_browser_and_in_the_csv(tmp_path, require):
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
-def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
-    assert "no lazytaylor runs" in run("report", cwd=folder, expect=2).stderr
+def test_from_a_sweep_to_a_report_that_is_attached_to_it(command, folder):
+    assert "no lazytaylor runs" in command("report", expect=2).err
     lt.minimize("cosine", listeners=[lt.Tracker(store(folder))])
-    run("-m", "problems=quick", "method=fast,bfgs", "oracle_order=1", cwd=folder)
-    run("report", "--out", "out/page.html", "--label", "bfgs", "B F", cwd=folder)
+    command("-m", "problems=quick", "method=fast,bfgs", "oracle_order=1")
+    command("report", "--out", "out/page.html", "--label", "bfgs", "B F")
     fast, bfgs = table(folder / "out/page_files/summary.csv")
     assert (fast["solver"], fast["solved"], bfgs["calls ratio"]) == ("fast", "6", "1.0")
     assert len(list(folder.glob("out/page_files/*.pdf"))) == 5
     (sweep,) = tracked(store(folder), "sweep")
     page = html.unescape((folder / "out/page.html").read_text(encoding="utf-8"))
-    command = "lazytaylor -m problems=quick method=fast,bfgs oracle_order=1"
-    for said in (command, sweep.info.run_id, f"numpy {np.__version__}", "‖∇f‖ ≤ 1e-05"):
+    typed = "lazytaylor -m problems=quick method=fast,bfgs oracle_order=1"
+    for said in (typed, sweep.info.run_id, f"numpy {np.__version__}", "‖∇f‖ ≤ 1e-05"):
         assert said in page
     assert "lazytaylor report --out out/page.html --label bfgs 'B F'" in page
     attached = _store.connect(store(folder)).list_artifacts(sweep.info.run_id, "report")
@@ -144,7 +144,7 @@ def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
     everything = read_runs(store(folder), None, "lazytaylor", None)
     facts = dict(origin.of_runs(store(folder), everything))
     assert len(everything.runs) == 13 and facts["Outside any sweep"] == "1 run"
-    assert (facts["Sweep"], facts["Command"]) == (f"{sweep.info.run_id} (12 runs)", command)
+    assert (facts["Sweep"], facts["Command"]) == (f"{sweep.info.run_id} (12 runs)", typed)
     assert f"numpy {np.__version__}" in facts["Versions"]
     assert len(read_runs(store(folder), None, None, "params.method = 'bfgs'").runs) == 6
     for search, said in (
@@ -153,6 +153,29 @@ def test_from_a_sweep_to_a_report_that_is_attached_to_it(folder):
     ):
         with pytest.raises(lt.UsageError, match=said):
             read_runs(store(folder), None, None, search)
+
+
+def test_several_sweeps_are_reported_together_with_a_word_on_their_tests(command, folder):
+    for test in ("tol=1e-3", "ftol=1e-9"):
+        command("-m", "oracle=cosine", test)
+    flags = [f"--sweep={sweep.info.run_id}" for sweep in tracked(store(folder), "sweep")]
+    assert "stopped by different tests" in command("report", *flags).err
+    assert len(table(folder / "report_files/runs.csv")) == 2
+
+
+def test_a_lucky_draw_solves_nothing():
+    chosen = selection(("lucky", "a", "converged", 5, -1), ("sound", "a", "max_calls", 9, 2))
+    for tracked_run, true_f in zip(chosen.runs, (3.0, 1.0), strict=True):
+        tracked_run.history["true_f"] = np.array([10.0, true_f])
+    assert Comparison.of(chosen).costs().tolist() == [[math.inf], [9]]
+
+
+def test_seeds_are_pooled_in_one_panel_with_a_band():
+    chosen = selection(*((solver, "a", "converged", n, 0) for solver in "xy" for n in (3, 9, 500)))
+    for seed, tracked_run in enumerate(chosen.runs):
+        tracked_run.params["seed"] = str(seed % 3)
+    (panel,) = drawn(figures.convergence(Comparison.of(chosen))[0]).axes
+    assert len(panel.get_legend_handles_labels()[1]) == len(panel.collections) == 2
 
 
 def test_the_table_says_when_solvers_had_different_derivatives(folder):

@@ -33,12 +33,10 @@ def test_every_built_in_passes(kind, name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", offers(plugin_manager(), "method"))
-def test_every_built_in_method_passes(name, monkeypatch):
+def test_every_built_in_method_passes(name):
     library = {"fides": "fides", "newuoa": "nlopt", "dfo-ls": "dfols"}.get(name, "scipy")
     if not find_spec(library):
         pytest.skip(f"needs {library}")
-    # DFO-LS allocates a list as long as its limit on calls.
-    monkeypatch.setattr("lazytaylor_plugins.baselines.squares._ENDLESS", 10**4)
     check(lt.component("method", name))
 
 

@@ -79,3 +79,20 @@ def test_a_name_that_mlflow_refuses_costs_no_parameter(folder):
     (run,) = read_runs(store(folder), None, None, None).runs
     assert run.id == tracker.run_id and (params | {"method": "fast"}).items() <= run.params.items()
     assert tracked(store(folder))[0].data.tags["by _whom_"] == "me"
+
+
+def test_many_named_parameters_are_logged_as_whole_json(folder):
+    x0 = {f"rate_of_reaction_{i}": 1 / (i + 3) for i in range(400)}
+    tracker = lt.Tracker(store(folder))
+    lt.minimize(lambda p: sum(p.values()), x0, max_calls=1, listeners=[tracker])
+    tags = tracked(store(folder))[0].data.tags
+    parts = [json.loads(text) for name, text in tags.items() if "lazytaylor.params" in name]
+    assert len(parts) > 1 and {key: x for part in parts for key, x in part.items()} == x0
+
+
+def test_runs_are_still_tracked_after_their_experiment_was_deleted(folder):
+    uri = store(folder)
+    _store.connect(uri).delete_experiment(_store.experiment_id(uri, "gone"))
+    with pytest.warns(RuntimeWarning, match="mlflow experiments restore -x 1"):
+        lt.minimize("cosine", listeners=[lt.Tracker(uri, "gone")])
+    assert len(read_runs(uri, None, "gone (new)", None).runs) == 1

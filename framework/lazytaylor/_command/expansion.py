@@ -75,6 +75,10 @@ def expand(invocation: Invocation, config: DictConfig) -> None:
             raise SweepAgain(problems[0].overrides)
     elif (starts := starts_of(config)) and (resumes_each or not is_serial(config.hydra.launcher)):
         raise SweepAgain([f"start=range({starts})"])
+    # Ray's launcher fills in a size of the object store, which a running cluster refuses.
+    ray = value_before_jobs(config, "hydra.launcher.ray.init")
+    if ray and ray.get("address") not in (None, "local") and "object_store_memory" not in ray:
+        raise SweepAgain(["+hydra.launcher.ray.init.object_store_memory=null"])
     if optuna_sweeper.is_optuna(config.hydra.sweeper) and config.hydra.mode == RunMode.MULTIRUN:
         optuna_sweeper.prepare(value_before_jobs(config, "hydra.sweeper.storage"))
 

@@ -9,6 +9,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._tracking import store
 
 
+@store.without_gc()
 def report(arguments: list[str], command: str) -> int:
     parser = argparse.ArgumentParser(
         prog="lazytaylor report",

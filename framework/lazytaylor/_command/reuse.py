@@ -67,7 +67,9 @@ def find_earlier(
     experiment = store.experiment_id(uri, str(config["tracking"]["experiment"]))
     params = {key: str(value) for key, value in flatten(config).items()}
     good, reason = {}, ""
-    for run in store.search(uri, [experiment], condition):  # the latest comes first
+    runs = store.search(uri, [experiment], condition)  # the latest comes first
+    # A run with the same stopping test has the more telling objection.
+    for run in sorted(runs, key=lambda run: run.data.tags[store.STOPPING] != tags[store.STOPPING]):
         if run.data.params.get("start", "None") in good:
             continue
         if objection := _objection(invocation, run, params, tags):

@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lazytaylor._core.study import Section, true_values
@@ -21,6 +23,7 @@ GAP = "f − lowest f found"
 _MOST_PANELS = 12
 _TAUS = (1e-3, 1e-7)
 _MARKERS_ACROSS = 5
+_RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _BAND = "A band spans the lowest and the highest of the seeds."
 
 
@@ -89,6 +92,17 @@ def _spans_decades(descents: Mapping[str, list[Curve]]) -> bool:
     return bool(lengths) and max(lengths) > 10 * min(lengths)
 
 
+def _has_superscripts() -> bool:
+    """Return whether exponents can be plain text, which is much faster to draw than mathematics."""
+    font = get_font(findfont(FontProperties()))
+    return not rcParams["text.usetex"] and all(font.get_char_index(ord(c)) for c in _RAISED)
+
+
+def _power_of_ten(value: float, position: object) -> str:
+    exponent = str(round(math.log10(value)))
+    return "10" + exponent.translate(str.maketrans("-0123456789", _RAISED))
+
+
 def _descent(
     descents: Mapping[str, list[Curve]], of: str, against: str, is_log: bool, panel: Axes
 ) -> None:
@@ -100,12 +114,18 @@ def _descent(
         if is_log:
             panel.set_xscale("log")
             panel.xaxis.set_minor_locator(NullLocator())
+        for axis in (panel.xaxis, panel.yaxis) if _has_superscripts() else ():
+            if axis.get_scale() == "log":
+                axis.set_major_formatter(_power_of_ten)
     floor = min(heights[heights > 0], default=1.0) / 10  # a logarithmic axis has no 0
     pooled = {
         solver: _median([Curve(xs, np.maximum(ys, floor)) for xs, ys, _ in curves])
         for solver, curves in descents.items()
     }
     _staircases(panel, pooled)
+    if is_log and heights.size:  # with two ticks at least
+        left, right = panel.get_xlim()
+        panel.set_xlim(right=max(right, 11 * 10.0 ** math.ceil(math.log10(left))))
     panel.set_xlabel(against.removeprefix("oracle_"))
     panel.set_ylabel(literal(GAP) if of == "f" else "gradient norm")
 

@@ -1,7 +1,6 @@
 """This module assembles the report: one page, and a file for each figure and table."""
 
 import base64
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -9,7 +8,6 @@ from pathlib import Path, PurePosixPath
 
 import jinja2
 from matplotlib import rcParams
-from matplotlib.figure import Figure
 
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
@@ -18,6 +16,7 @@ from lazytaylor._report import figures, origin, starts, tables
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.intervals import FEWEST_UNITS
 from lazytaylor._report.reading import Selection
+from lazytaylor._report.saving import as_pdfs, as_svg
 from lazytaylor._report.sheets import Sheets
 from lazytaylor._report.style import styled
 
@@ -52,9 +51,8 @@ def write_report(selection: Selection, page: Path, request: Request) -> tuple[li
     named = {part.name: _renamed(part.table, names) for part in sections if part.table}
     for name, table in named.items():
         contents[PurePosixPath(f"{name}.csv")] = tables.as_csv(table)
-        if name == "runs":  # with their ids, the rows are wider than a page
-            table = [{key: cell for key, cell in row.items() if key != "run"} for row in table]
-        contents[PurePosixPath(f"{name}.tex")] = tables.as_latex(table).encode()
+        as_latex = tables.runs_as_latex if name == "runs" else tables.as_latex
+        contents[PurePosixPath(f"{name}.tex")] = as_latex(table).encode()
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
@@ -152,14 +150,14 @@ def _draw(
 ) -> tuple[dict[PurePosixPath, bytes], dict[str, tuple[str, float]]]:
     """Return each PDF by its path, and each section's SVG with its width in inches."""
     sheets, images = Sheets(names), {}
-    pdfs: dict[PurePosixPath, bytes] = {}
     try:
         drawn = {section.name: sheets.draw(section) for section in sections}
         sheets.check_names(comparison.solvers, comparison.problems, list(comparison.pooled))
+        by_path = {path: figure for by_file in drawn.values() for path, figure in by_file.items()}
+        pdfs = dict(zip(by_path, as_pdfs(by_path.values()), strict=True))
         for name, by_file in drawn.items():
-            pdfs |= {path: _saved(figure, "pdf") for path, figure in by_file.items()}
             if whole := next(iter(by_file.values()), None):
-                images[name] = base64.b64encode(_saved(whole, "svg")).decode(), whole.get_figwidth()
+                images[name] = base64.b64encode(as_svg(whole)).decode(), whole.get_figwidth()
     except RuntimeError as error:
         if not rcParams["text.usetex"]:
             raise
@@ -167,13 +165,6 @@ def _draw(
         cause = next((line for line in lines if line.startswith("!")), lines[0])
         raise UsageError(f"the style sets text.usetex, but LaTeX failed: {cause}") from None
     return pdfs, images
-
-
-def _saved(figure: Figure, kind: str) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format=kind)
-    figure.set_layout_engine("none")  # it is laid out now, and that is the slow part
-    return content.getvalue()
 
 
 def _renamed(table: tables.Table, names: Mapping[str, str]) -> tables.Table:

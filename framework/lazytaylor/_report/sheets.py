@@ -11,8 +11,10 @@ from typing import Any
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.layout_engine import TightLayoutEngine
 
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
@@ -77,18 +79,19 @@ class Sheets:
         columns = 2 if len(panels) == 4 else min(len(panels), 3)
         rows, span = math.ceil(len(panels) / columns), min(columns, 2)
         width, height = rcParams["figure.figsize"]
-        figure = Figure(
-            (span * width, rows * height * math.sqrt(span / columns)), layout="constrained"
-        )
+        figure = Figure((span * width, rows * height * math.sqrt(span / columns)))
+        figure.set_layout_engine("none")  # a style's own would measure all ticks again at each save
+        FigureCanvasAgg(figure)  # or else each measurement of a text makes a renderer
         entries: dict[str, Any] = {}
         for index, (title, draw) in enumerate(panels.items(), 1):
             panel = figure.add_subplot(rows, columns, index)
             draw(panel)
             self._seen.add(title)
             title = self._names.get(title, title)
-            panel.set_title(fitted(title, 0.75 * span / columns, is_title=True))
+            panel.set_title(fitted(title, 0.75 * span / columns, is_title=True), y=1.0)
             for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
                 entries.setdefault(label, handle)
+        TightLayoutEngine(pad=0.5, w_pad=1.2).execute(figure)
         if entries:
             _add_legend(figure, list(entries.values()), list(map(self._label, entries)))
         return figure
@@ -106,12 +109,16 @@ def _add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
     entries = handles[:_MOST_LEGEND_ENTRIES], labels[:_MOST_LEGEND_ENTRIES]
     even = {math.ceil(len(entries[1]) / rows) for rows in range(1, len(entries[1]) + 1)}
     for columns in sorted((n for n in even if n <= _MOST_LEGEND_COLUMNS), reverse=True):
-        legend = figure.legend(*entries, loc="outside lower center", ncols=columns, title=title)
+        legend = figure.legend(*entries, loc="lower center", ncols=columns, title=title)
         box = legend.get_window_extent()
         if box.width <= figure.bbox.width or columns == 1:
             break
         legend.remove()
-    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
+    height, more = figure.get_figheight(), box.y1 / figure.dpi
+    edges = figure.subplotpars.bottom, figure.subplotpars.top
+    bottom, top = ((edge * height + more) / (height + more) for edge in edges)
+    figure.set_figheight(height + more)
+    figure.subplots_adjust(bottom=bottom, top=top)
 
 
 def _stems(titles: Iterable[str]) -> list[str]:

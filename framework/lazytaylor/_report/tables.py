@@ -17,6 +17,7 @@ Table = Sequence[Mapping[str, object]]
 _DIGITS = {"f": 8} | dict.fromkeys(("value", "least", "greatest", "time", "measured", "fitted"), 6)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_OF_A_PAGE = 45
+_UNBROKEN = re.compile(r"(?s).{0,7}?[=._/:, ]|.{1,8}")  # a line may break after each
 
 
 class Column(NamedTuple):
@@ -88,17 +89,56 @@ def as_text(table: Table) -> str:
 def as_latex(table: Table) -> str:
     """Return the table as LaTeX, without a float or a caption."""
     found = columns(table, _latex_cell)
-    sides = ["r" if column.is_number else "l" for column in found]
-    head = " & ".join(_heading(c.title, side) for c, side in zip(found, sides, strict=True))
-    is_long = len(table) > _ROWS_OF_A_PAGE
+    return _tabular(found, "".join(map(_side, found)), _rows(found))
+
+
+def runs_as_latex(table: Table) -> str:
+    """Return the table of runs in a form that fits the width of a page, whatever the names are.
+
+    Each problem is a heading above its runs, the solver's name is wrapped, and ids are left out.
+    """
+    places = {name: i for i, name in enumerate(dict.fromkeys(row["problem"] for row in table))}
+    table = sorted(table, key=lambda row: places[row["problem"]])
+    problem, *found = (c for c in columns(table, _narrow_cell) if c.title != "run")
+    rows = []
+    for above, name, row in zip(["", *problem.cells], problem.cells, _rows(found), strict=False):
+        heading = (
+            rf"\multicolumn{{{len(found)}}}{{@{{}}p{{0.9\linewidth}}@{{}}}}{{\bfseries {name}}}"
+        )
+        rows += [heading + r" \\*"] * (name != above) + [row]
+    sides = r"@{}p{0.18\linewidth}" + "".join(map(_side, found[1:])) + "@{}"
+    narrow = r"{\footnotesize\setlength{\tabcolsep}{2.5pt}\noindent"
+    return _tabular(found, sides, rows, narrow) + "}\n"
+
+
+def _narrow_cell(value: object, column: str) -> str:
+    if column in ("problem", "solver"):
+        words = _UNBROKEN.findall(str(value))
+        return r"\raggedright " * (column == "solver") + r"\allowbreak{}".join(map(escape, words))
+    return _latex_cell(
+        "–" if value == "not solved" else value, "value" if column == "f" else column
+    )
+
+
+def _side(column: Column) -> str:
+    return "r" if column.is_number else "l"
+
+
+def _rows(found: list[Column]) -> list[str]:
+    return [" & ".join(row) + r" \\" for row in zip(*(c.cells for c in found), strict=True)]
+
+
+def _tabular(found: list[Column], sides: str, rows: list[str], before: str = "") -> str:
+    head = " & ".join(_heading(column.title, _side(column)) for column in found)
+    is_long = len(rows) > _ROWS_OF_A_PAGE
     kind = "longtable" if is_long else "tabular"
     lines = [
         rf"% Needs \usepackage{{booktabs{',longtable' * is_long}}}",
-        rf"\begin{{{kind}}}{{{''.join(sides)}}}",
+        rf"{before}\begin{{{kind}}}{{{sides}}}",
         r"\toprule",
         rf"{head} \\",
         r"\midrule" + r"\endhead" * is_long,
-        *(" & ".join(row) + r" \\" for row in zip(*(c.cells for c in found), strict=True)),
+        *rows,
         r"\bottomrule",
         rf"\end{{{kind}}}",
     ]

@@ -100,8 +100,8 @@ def _lock(uri: str) -> AbstractContextManager[Any]:
 
 
 @contextmanager
-def _without_gc() -> Iterator[None]:
-    """Pause garbage collection, which takes a quarter of the time of importing MLflow."""
+def without_gc() -> Iterator[None]:
+    """Pause garbage collection, which takes a quarter of the time of importing or drawing."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -112,7 +112,7 @@ def _without_gc() -> Iterator[None]:
 
 
 @functools.cache
-@_without_gc()
+@without_gc()
 def connect(uri: str) -> "MlflowClient":
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)

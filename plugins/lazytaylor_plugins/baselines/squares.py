@@ -69,6 +69,8 @@ class DFOLS(Baseline):
                 "model.abs_tol": 0.0,
                 "model.rel_tol": 0.0,
                 "slow.max_slow_iters": _ENDLESS,
+                # The size of a list. It is maxfun by default, and matters only with restarts.
+                "restarts.soft.max_fake_successful_steps": 1000,
             },
             do_logging=False,
         )
