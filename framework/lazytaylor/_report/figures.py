@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lazytaylor._core.study import Section, true_values
 from lazytaylor._core.tensors import Array
@@ -126,6 +126,9 @@ def _descent(
     if is_log and heights.size:  # with two ticks at least
         left, right = panel.get_xlim()
         panel.set_xlim(right=max(right, 11 * 10.0 ** math.ceil(math.log10(left))))
+    for axis in (panel.xaxis, panel.yaxis):  # each tick costs time, also one that is out of view
+        (low, high), ticks = axis.get_view_interval(), axis.get_majorticklocs()
+        axis.set_major_locator(FixedLocator(ticks[(low <= ticks) & (ticks <= high)].tolist()))
     panel.set_xlabel(against.removeprefix("oracle_"))
     panel.set_ylabel(literal(GAP) if of == "f" else "gradient norm")
 
