@@ -25,6 +25,7 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
         "petab": options.petab and [*petab, "--starts", "100", "--seed", "1"],
         "speed": [python, "-m", f"{package}.speed"],
         "everyday": [python, "-m", f"{package}.everyday"],
+        "intervals": [python, "-m", f"{package}.intervals", *filter(None, [options.nist])],
     }
 
 
@@ -39,7 +40,10 @@ def _make(name: str, command: list[str] | None, store: Store) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=", ".join([*PARTS, "speed", "everyday"])
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help=", ".join([*PARTS, "speed", "everyday", "intervals"]),
     )
     parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
     parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")

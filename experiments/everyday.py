@@ -26,7 +26,7 @@ _SEEDS, _REPEATS = 10, 3
 _POINTS, _NOISE, _START_ERROR = 60, 0.05, 0.2
 
 
-def _bell(x: Array, centre: float, width: float) -> Any:
+def bell(x: Array, centre: float, width: float) -> Any:
     return np.exp(-(((x - centre) / width) ** 2) / 2)
 
 
@@ -34,7 +34,7 @@ def _bell(x: Array, centre: float, width: float) -> Any:
 CURVES: dict[str, tuple[Function, list[float]]] = {
     "line": (lambda x, a, b: a * x + b, [2, 1]),
     "decay": (lambda x, a, k, c: a * np.exp(-k * x) + c, [4, 0.6, 1]),
-    "peak": (lambda x, a, m, s, c: a * _bell(x, m, s) + c, [5, 5, 1.2, 0.5]),
+    "peak": (lambda x, a, m, s, c: a * bell(x, m, s) + c, [5, 5, 1.2, 0.5]),
     "lorentz": (lambda x, a, m, s, c: a / (1 + ((x - m) / s) ** 2) + c, [5, 4, 0.8, 0.5]),
     "hill": (lambda x, a, k, h, c: c + a / (1 + (k / x) ** h), [5, 3, 2, 0.5]),
     "saturation": (lambda x, v, k: v * x / (k + x), [6, 2]),
@@ -43,7 +43,7 @@ CURVES: dict[str, tuple[Function, list[float]]] = {
     "ringing": (lambda x, a, k, w, p: a * np.exp(-k * x) * np.cos(w * x + p), [4, 0.3, 1.2, 0.5]),
     "edge": (lambda x, a, m, s, c: a * erf((x - m) / s) + c, [2, 5, 1.5, 3]),
     "two_peaks": (
-        lambda x, a, m, s, b, n, t, c: a * _bell(x, m, s) + b * _bell(x, n, t) + c,
+        lambda x, a, m, s, b, n, t, c: a * bell(x, m, s) + b * bell(x, n, t) + c,
         [5, 3, 0.9, 3, 7, 1.1, 0.5],
     ),
 }
@@ -81,11 +81,11 @@ class Cost(NamedTuple):
     seconds: float
 
 
-def curve(name: str, seed: int) -> Problem:
+def curve(name: str, seed: int, points: int = _POINTS, noise: float = _NOISE) -> Problem:
     """Return a model with x, noisy y, and a start that is off by about a fifth."""
     model, truth = (CURVES | OTHER_CURVES)[name]
-    random, x = np.random.default_rng(seed), np.linspace(0.1, 10, _POINTS)
-    y = model(x, *truth) + _NOISE * random.standard_normal(_POINTS)
+    random, x = np.random.default_rng(seed), np.linspace(0.1, 10, points)
+    y = model(x, *truth) + noise * random.standard_normal(points)
     start = np.exp(_START_ERROR * random.standard_normal(len(truth))) * truth
     return Problem(model, (x, y, start))
 

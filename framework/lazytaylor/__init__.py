@@ -25,6 +25,7 @@ from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
 from lazytaylor._evaluation.functions import FunctionOracle
 from lazytaylor._evaluation.journal_format import read_journal
+from lazytaylor._evaluation.poisson import poisson_residuals
 from lazytaylor._evaluation.residual_functions import ResidualFunctionOracle
 from lazytaylor._inference.local_model import LocalModel
 from lazytaylor._moved import register_old_names as _register_old_names
@@ -71,6 +72,7 @@ __all__ = [
     "least_squares",
     "load",
     "minimize",
+    "poisson_residuals",
     "read_journal",
     "read_table",
     "register",

@@ -4,11 +4,12 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from lazytaylor._api.curve import Curve
 from lazytaylor._api.least_squares import as_bounds, least_squares
@@ -16,8 +17,10 @@ from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import amount, function
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
+from lazytaylor._evaluation.variables import label
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
+_NEED_A_RESULT = ("intervals", "intervals_of", "profiles", "derived")
 
 
 def curve_fit(
@@ -55,11 +58,15 @@ def curve_fit(
     check_finite : bool, optional
         Refuse data with NaN or inf. This is the default unless there is a `nan_policy`.
     bounds, method, **options
-        As for `least_squares`.
+        As for `least_squares`. With ``loss="poisson"``, `ydata` are counts and `f` gives their
+        expected numbers. `sigma_groups` has a label for each entry of `ydata`. The functions in
+        `derived` take the parameters as `f` does, without `xdata`. `intervals_of` may use the
+        names of `f`'s parameters.
     jac : callable, optional
         ``jac(xdata, *parameters)`` returns the model's derivatives, one row for each measurement.
     full_output : bool
-        Also return `least_squares`'s result (with ``fvec``), its message, and 1.
+        Also return `least_squares`'s result (with ``fvec``), its message, and 1. That result has
+        the intervals, the derived quantities and the summary.
     nan_policy : {"raise", "omit"}, optional
         "omit" leaves out the measurements where `xdata` or `ydata` is NaN.
 
@@ -88,19 +95,32 @@ def curve_fit(
         raise UsageError("p0 and bounds must be sequences; least_squares takes parameters by name")
     if p0 is None and options.get("fixed"):
         raise UsageError("a parameter that is fixed needs its value in p0")
-    xdata, y, sigma, kept = _data(xdata, ydata, sigma, check_finite, nan_policy)
+    if not (full_output or options.get("listeners")):
+        for name in (name for name in _NEED_A_RESULT if options.get(name) is not None):
+            raise UsageError(f"{name} needs full_output=True, whose third value is the result")
+    xdata, y, sigma, kept, present = _data(xdata, ydata, sigma, check_finite, nan_policy)
+    if (labels := options.get("sigma_groups")) is not None:
+        options["sigma_groups"] = _of_measurements(np.ravel(labels), np.size(ydata), present, kept)
+    if is_poisson := options.get("loss") == "poisson":
+        if sigma is not None:
+            raise UsageError("loss='poisson' takes no sigma: the counts' variance is their mean")
+        options |= {"loss": "linear", "errordef": 0.5}
     deviations = _deviations(sigma, y.size, kept)
     by_columns = bool(options.pop("col_deriv", False))
-    curve = Curve(function("f", f), jac, xdata, y, deviations, by_columns, kept)
+    curve = Curve(function("f", f), jac, xdata, y, deviations, by_columns, kept, is_poisson)
+    start = _default_start(f, bounds) if p0 is None else _flat(p0)
+    names = _names(f, len(start)) if full_output else None
     result = least_squares(
         curve,
-        _default_start(f, bounds) if p0 is None else _flat(p0),
-        curve.jacobian if callable(jac) else jac,
+        start,
+        (is_poisson or curve.jacobian) if callable(jac) else jac,
         bounds,
         method,
         absolute_sigma=absolute_sigma,
-        **_renamed(options),
+        **_by_position(_renamed(options), names),
     )
+    if names:
+        _add_names(result, names)
     if not result.success:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result
@@ -115,6 +135,52 @@ def curve_fit(
     return (result.x, result.cov, *((result, result.message, 1) if full_output else ()))
 
 
+def _names(f: Callable[..., Any], n: int) -> list[str] | None:
+    """Return the names of the model's first n parameters, if its signature has them."""
+    names = _positional_names(f)[1 : n + 1]
+    return names if len(names) == n else None
+
+
+def _positional_names(f: Callable[..., Any]) -> list[str]:
+    try:
+        parameters = inspect.signature(f).parameters.values()
+    except ValueError:  # some built-ins have no signature
+        return []
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+
+
+def _by_position(options: dict[str, Any], names: list[str] | None) -> dict[str, Any]:
+    """Return the options as `least_squares` takes them for a flat vector."""
+    if isinstance(derived := options.get("derived"), Mapping):
+        own = {name: function(f"derived {name!r}", entry) for name, entry in derived.items()}
+        options["derived"] = {name: partial(_unpacking, entry) for name, entry in own.items()}
+    if names and isinstance(keys := options.get("intervals_of"), str | list | tuple):
+        keys, known = [keys] if isinstance(keys, str) else keys, [*names, *(derived or ())]
+        for key in (key for key in keys if isinstance(key, str) and key not in known):
+            raise UsageError.unknown("name in intervals_of:", key, known)
+        options["intervals_of"] = [names.index(key) if key in names else key for key in keys]
+    return options
+
+
+def _unpacking(quantity: Callable[..., Any], x: Array) -> Any:
+    return quantity(*x)
+
+
+def _add_names(result: OptimizeResult, names: list[str]) -> None:
+    result.update(names=names, params=dict(zip(names, result.x.tolist(), strict=True)))
+    if "profiles" in result:
+        renamed = {label(None, i): name for i, name in enumerate(names)}
+        result.profiles = {renamed.get(key, key): rows for key, rows in result.profiles.items()}
+
+
+def _of_measurements(labels: Any, size: int, *masks: Mask | None) -> Any:
+    if labels.size != size:
+        raise UsageError(f"sigma_groups has {labels.size} labels, but ydata has {size} entries")
+    for mask in masks:
+        labels = labels if mask is None else labels[mask]
+    return labels
+
+
 def _flat(p0: Any) -> Any:
     with suppress(ValueError):  # a ragged one is refused later, by name
         return np.ravel(p0)
@@ -123,8 +189,9 @@ def _flat(p0: Any) -> Any:
 
 def _data(
     xdata: Any, ydata: ArrayLike, sigma: Any, check_finite: bool | None, nan_policy: str | None
-) -> tuple[Any, Array, Any, Mask | None]:
-    """Return x, y, sigma, and which entries of the flat y are not masked, if any is."""
+) -> tuple[Any, Array, Any, Mask | None, Mask | None]:
+    """Return x, y, sigma, which entries of the flat y are not masked, and which entries of the
+    flat `ydata` are in y. Either mask may be None for all."""
     if nan_policy not in (None, "raise", "omit"):
         raise UsageError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")
     is_array = isinstance(xdata, list | tuple | np.ndarray)  # anything else is the model's affair
@@ -140,10 +207,12 @@ def _data(
             nan_policy == "raise" and np.isnan(array).any()
         ):
             raise UsageError(f"{name} contains NaN or inf; nan_policy='omit' leaves out the NaNs")
+    present = None
     if nan_policy == "omit":
         numbers = np.asarray(x, float)
         kept = ~(np.isnan(y) | np.isnan(numbers).reshape(-1, *y.shape).any(axis=0))
         if not kept.all():
+            present = kept.ravel()
             x, y, is_masked = (
                 numbers[..., kept],
                 y[kept],
@@ -153,7 +222,7 @@ def _data(
             sigma = np.asarray(sigma)[np.ix_(*[kept.ravel()] * np.ndim(sigma))]
     if not y.size or (is_masked is not None and is_masked.all()):
         raise UsageError("ydata must not be empty")
-    return x, y, sigma, None if is_masked is None else ~is_masked.ravel()
+    return x, y, sigma, None if is_masked is None else ~is_masked.ravel(), present
 
 
 def _masked(shape: tuple[int, ...], ydata: Any, sigma: Any, xdata: Any) -> Mask | None:
@@ -192,11 +261,7 @@ def _deviations(sigma: ArrayLike | None, m: int, kept: Mask | None) -> Array | N
 
 
 def _default_start(f: Callable[..., Any], bounds: Any) -> Array:
-    try:
-        parameters = list(inspect.signature(f).parameters.values())
-    except ValueError:  # some built-ins have no signature
-        parameters = []
-    n = sum(p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters) - 1
+    n = len(_positional_names(f)) - 1
     if n < 1:
         raise UsageError("the number of parameters cannot be read from f's signature; give p0")
     box = checked_box(as_bounds(bounds), n)

@@ -34,7 +34,7 @@ def launch(
         problem.oracle, options.workers, options.processes, options.max_time, on_failure
     )
     with closing(workers):
-        if options.starts and start is None:
+        if options.starts and start is None and options.from_result is None:
             with _journal(problem, options, range(options.starts)) as journal:
                 return run_starts(problem, options, assembly, workers, fit, journal)
         run = Run(problem, options, assembly, workers, fit)

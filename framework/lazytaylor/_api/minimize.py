@@ -145,6 +145,23 @@ def minimize(
         Keep every trial point in ``history["x"]``.
     tensor_error : bool
         Record the tensor's true error at each step. The calls for it are not counted.
+    errordef : float, optional
+        The rise of f at one standard error: 0.5 for a negative log-likelihood, and 1 for a χ². The
+        result then has ``cov``, ``stderr`` and ``undetermined``. An oracle may supply its own.
+    sigma_groups : sequence, optional
+        A label for each residual. Each group has a noise level of its own, which is estimated.
+    intervals : float, optional
+        The level of profile-likelihood intervals, such as 0.95. The result then has ``intervals``
+        and ``interval_status``, with a row for each variable. It needs `errordef` or residuals.
+    intervals_of : sequence of names or indices, optional
+        The variables and `derived` quantities that get an interval. By default all variables do.
+    profiles : bool
+        Also return their whole profiles, for plots.
+    derived : dict, optional
+        Functions by name, which take the parameters as `fun` does and return a number or an array.
+        ``derived[name]`` of the result has ``value``, ``stderr`` and ``band``.
+    from_result : result or path, optional
+        An earlier result of this very problem, or its result.json. The fit is then not repeated.
     listeners : sequence
         Plugins for this run alone, such as a `Tracker`.
 

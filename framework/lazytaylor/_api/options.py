@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
-from lazytaylor._core.checks import amount, count, flag, function, length, share
+from lazytaylor._core.checks import amount, count, fits, flag, function, length, share
 from lazytaylor._core.interfaces import StepSizeAdapter, SubproblemSolver, TensorApproximator
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.status import UsageError
@@ -25,6 +25,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _plain(default: Any, check: Callable[[str, Any], Any] | None = None) -> Any:
     """An option that a config file can hold. Without a `check`, its user checks it."""
     return dataclasses.field(default=default, metadata={"plain": True, "check": check})
+
+
+def _level(name: str, value: Any) -> float:
+    if not (fits(value, float) and 0 < value < 1):
+        raise UsageError(
+            f"{name} must be a confidence level between 0 and 1, such as 0.95, not {value!r}"
+        )
+    return float(value)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -60,6 +68,13 @@ class RunOptions:
     check_gradient: bool = _plain(False, flag)
     keep_iterates: bool = _plain(False, flag)
     tensor_error: bool = _plain(False, flag)
+    errordef: float | None = _plain(None, length)
+    sigma_groups: Any = _plain(None)
+    intervals: float | None = _plain(None, _level)
+    intervals_of: Any = _plain(None)
+    profiles: bool = _plain(False, flag)
+    derived: Mapping[str, Callable[..., Any] | str] | None = _plain(None)
+    from_result: Mapping[str, Any] | str | os.PathLike[str] | None = _plain(None)
     callback: Callable[..., object] | None = dataclasses.field(
         default=None, metadata={"check": function}
     )

@@ -13,6 +13,7 @@ from lazytaylor._api.catching import Kinds, catching, caught_kinds
 from lazytaylor._api.features import LinearMap, moved_start
 from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._api.options import RunOptions
+from lazytaylor._api.sigma_groups import Grouped
 from lazytaylor._core.box import Box, checked_box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
@@ -37,6 +38,8 @@ class Problem:
     pattern: Substitution | None  # of the Hessian, in the free variables
     features: Features | None = None
     linear: LinearMap | None = None  # by which the features have changed the variables
+    errordef: float | None = None  # the oracle's own
+    grouped: Grouped | None = None  # with `sigma_groups`
 
     def variables(self, start: int | None) -> Variables:
         return Variables(self.starts[start or 0], self.box, self.logs, self.layout.names)
@@ -57,9 +60,12 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         starts = _drawn(oracle, variables, options.starts, options.seed or 0)
         is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
         starts[0] = np.where(is_guessed, x, starts[0])
-    failures = caught_kinds(oracle, options.catch)
+    failures, errordef = caught_kinds(oracle, options.catch), oracle.problem_errordef
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
+    grouped = None
+    if options.sigma_groups is not None:
+        oracle = grouped = Grouped.around(oracle, options.sigma_groups)
     pattern = _pattern(oracle, options.hess_sparsity, fixed)
     linear = LinearMap.of(features, x, box, logs) if features else None
     if features:
@@ -70,7 +76,8 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         oracle, box = linear.around(oracle), linear.box_in_y
         x, starts = linear.to_y(x), linear.to_y(starts)
     oracle = catching(oracle, failures, starts)
-    return Problem(oracle, layout, x, box, logs, starts, failures, pattern, features, linear)
+    parts = failures, pattern, features, linear, errordef, grouped
+    return Problem(oracle, layout, x, box, logs, starts, *parts)
 
 
 def _pattern(oracle: Oracle, given: Any, fixed: Mask) -> Substitution | None:

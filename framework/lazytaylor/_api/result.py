@@ -13,31 +13,41 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
-from lazytaylor._inference.covariance import Covariance, describe_undetermined
+from lazytaylor._inference.inference import Findings, Inference
 from lazytaylor._inference.local_model import in_user_variables
 from lazytaylor._inference.minima import location
+from lazytaylor._inference.summary import Summary
 from lazytaylor._termination.decision import Ending
 
 Callback = Callable[[OptimizeResult], object]
+_TABLES = ("derived", "profiles")
 
 
 class Result(OptimizeResult):  # type: ignore[misc]
-    """SciPy's result, which does not spell out the history when it is printed."""
+    """SciPy's result, which does not spell out its history and tables when it is printed."""
 
     def __repr__(self) -> str:
-        brief = {"history": repr(self["history"])} if "history" in self else {}
+        brief = {name: f"<{', '.join(map(str, self[name]))}>" for name in _TABLES if name in self}
+        brief |= {name: repr(self[name]) for name in ("history", "sigmas") if name in self}
         return repr(OptimizeResult(self, **brief))
+
+    def summary(self) -> Summary:
+        """Return the status, the parameters with their errors, and the fit's statistics.
+
+        It is text, and shows as a table in a notebook.
+        """
+        return Summary.of(self)
 
 
 class ResultMaker:
     """`start` is the run's number, if it is one of many."""
 
     def __init__(
-        self, tools: Toolkit, problem: Problem, covariance: Covariance | None, start: int | None
+        self, tools: Toolkit, problem: Problem, inference: Inference, start: int | None
     ) -> None:
         self._counter, self._noise, self._setting = tools.counter, tools.noise, tools.setting
         self._variables = tools.counter.variables
-        self._problem, self._covariance, self._start = problem, covariance, start
+        self._problem, self._inference, self._start = problem, inference, start
 
     def call_back(self, callback: Callback, point: Point, iterations: int) -> None:
         x = self._variables.whole(point.x).copy()
@@ -52,12 +62,14 @@ class ResultMaker:
         except StopIteration:
             raise Stop(Status.CALLBACK, "`callback` raised `StopIteration`.") from None
 
-    def result(self, ending: Ending, recorder: Recorder) -> OptimizeResult:
+    def result(
+        self, ending: Ending, recorder: Recorder, findings: Findings | None = None
+    ) -> OptimizeResult:
         counter, variables = self._counter, self._variables
         point = self._final_point(ending, recorder.best)
-        of_fit = self._covariance.fields(point, ending) if self._covariance else {}  # may call
+        findings = findings or self._inference.basic(point, ending)  # which may call
         result = Result(
-            message=ending.message,
+            message=ending.message + findings.remarks,
             success=ending.is_success,
             status=ending.status,
             fun=point.f,
@@ -93,9 +105,9 @@ class ResultMaker:
             result.true_x = linear.to_x(result.x) if linear else result.x.copy()
         if self._start is not None:
             result.update(location(variables, point, ending), start=self._start)
-        if of_fit:
-            result.update(of_fit)
-            result.message += describe_undetermined(result.undetermined, variables.names)
+        result.update(findings.fields)
+        if (grouped := self._problem.grouped) and math.isfinite(point.f) and "dof" in result:
+            result.sigmas = grouped.sigmas(result.residuals, result.dof)
         if not math.isnan(ending.min_eigenvalue):
             result.min_eigenvalue = ending.min_eigenvalue
         return result

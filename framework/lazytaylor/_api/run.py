@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +16,7 @@ from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.result import Callback, ResultMaker
 from lazytaylor._api.setting import make_setting, require_fit, structure_of
+from lazytaylor._api.wanted import EarlierFit, earlier_fit, wanted_of
 from lazytaylor._core.checks import checked_scale
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
@@ -23,8 +24,9 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Point, Structure
 from lazytaylor._core.sparse import densified, is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
-from lazytaylor._core.tensors import norm, rescale
+from lazytaylor._core.tensors import Array, norm, rescale
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
+from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.baseline import run_baseline
 from lazytaylor._engine.engine import Engine
@@ -35,13 +37,15 @@ from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
-from lazytaylor._inference.covariance import Covariance
+from lazytaylor._inference.inference import Findings, Inference
+from lazytaylor._inference.likelihood import NEAR_ENOUGH
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+_SAME_VALUE = 1e-6  # relative; it leaves room for a simulation's tolerances on another machine
 
 
 class StartOutsideDomain(UsageError):
@@ -57,6 +61,8 @@ class Run:
     ----------
     failure : Exception or None
         Why one of many starts had no value at its first point.
+    wanted : Wanted
+        What is to follow the fit.
     """
 
     def __init__(
@@ -76,62 +82,118 @@ class Run:
         self._diff_step = None if steps is None else steps[self._variables.free]
         self._offered = structure_of(problem, self._variables, options, self._groups)
         self._assemble(self._offered)
+        self.wanted = wanted_of(problem, options, fit, self._tolerances.ftol is not None)
+        given = options.from_result
+        self._earlier = None if given is None else earlier_fit(given, problem)
         self.failure: Exception | None = None
 
-    def go(self, journal: Journal | None, hooks: pluggy.HookRelay) -> OptimizeResult:
+    def go(
+        self, journal: Journal | None, hooks: pluggy.HookRelay, infers: bool = True
+    ) -> OptimizeResult:
+        """Unless it `infers`, the costly part of the inference is left to `infer`."""
         options, counter = self._options, self._counter(journal)
         self._workers.start_clock()
         early_error, setting = self._see_first_matrix(counter), self._setting
         curve = self._fit.curve if self._fit and not self._variables.has_logs else None
         patterns = self._problem.pattern, self._groups
-        tools = Toolkit.of(counter, setting, *patterns, self._diff_step, curve)
-        maker = ResultMaker(tools, self._problem, self._covariance(tools), options.start)
-        recorder = self._recorder(tools, maker, hooks)
-        termination = Termination(tools, self._tolerances, options.max_iter, options.ftol is None)
+        self._tools = tools = Toolkit.of(counter, setting, *patterns, self._diff_step, curve)
+        self._hooks, self._inference = hooks, Inference(tools, self.wanted)
+        self._maker = ResultMaker(tools, self._problem, self._inference, options.start)
+        self._recorder = self._new_recorder()
+        enough = (self.wanted.errordef or 0.0) * NEAR_ENOUGH**2
+        terms = tools, self._tolerances, options.max_iter
+        self._termination = Termination(*terms, options.ftol is None, enough)
 
-        def finish(ending: Ending) -> OptimizeResult:
-            result = maker.result(termination.explained(ending), recorder)
-            hooks.lazytaylor_finish(result=result)
-            return result
-
-        try:
+        def begin() -> Ending:
             spent = self._workers.seconds
             hooks.lazytaylor_start(setting=setting, config=self._config)
             self._workers.start_clock(spent)
             if early_error:
                 raise early_error
+            return self._take_up(self._earlier) if self._earlier else self._minimize()
+
+        return self._finished(begin, infers)
+
+    def infer(self, workers: Workers) -> OptimizeResult:
+        """Go on after `go`, with these workers to itself. The listeners hear of a second finish."""
+        workers.start_clock(self._seconds)
+        self._tools.counter.workers = workers
+        return self._finished(lambda: self._ending, infers=True)
+
+    def _finished(self, minimize: Callable[[], Ending], infers: bool) -> OptimizeResult:
+        """Return the result. The listeners hear of it however the run ends."""
+        findings = None
+        try:
             with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
-                ending = self._minimize(tools, termination, recorder)
+                ending = minimize()
+                while infers and self.wanted.is_costly and ending.is_success and not findings:
+                    assert self._recorder.best
+                    found = self._inference.full(ending.point or self._recorder.best, ending)
+                    if isinstance(found, Findings):
+                        findings = found
+                    else:
+                        ending = self._minimize_again(found)
         except Stop as stop:
             ending = Ending(stop.status, stop.message)
         except (KeyboardInterrupt, SystemExit):
-            finish(Ending(Status.INTERRUPTED, "The run was interrupted."))
+            self._finish(Ending(Status.INTERRUPTED, "The run was interrupted."))
             raise
         except Exception as error:
-            message, is_first = f"{type(error).__name__}: {error}", recorder.best is None
+            message, is_first = f"{type(error).__name__}: {error}", self._recorder.best is None
             is_outside = is_first and isinstance(error, StartOutsideDomain)
             has_failed = is_first and is_caught(error, self._problem.failures)
             if has_failed:
-                counter.count_failure()
-            if options.start is not None and (is_outside or has_failed):
+                self._tools.counter.count_failure()
+            if self._options.start is not None and (is_outside or has_failed):
                 self.failure = error
                 cause = error if isinstance(error, UsageError) else message
-                return finish(Ending(Status.NOT_FINITE, f"This start has no value: {cause}"))
-            result = finish(Ending(Status.FAILED, message))
+                return self._finish(Ending(Status.NOT_FINITE, f"This start has no value: {cause}"))
+            result = self._finish(Ending(Status.FAILED, message))
             if is_outside:
                 vars(error)["result"] = result
             raise
-        return finish(ending)
+        return self._finish(ending, findings)
 
-    def _minimize(self, tools: Toolkit, termination: Termination, recorder: Recorder) -> Ending:
+    def _finish(self, ending: Ending, findings: Findings | None = None) -> OptimizeResult:
+        result = self._maker.result(self._termination.explained(ending), self._recorder, findings)
+        self._ending, self._seconds = ending, self._workers.seconds
+        self._hooks.lazytaylor_finish(result=result)
+        return result
+
+    def _minimize(self) -> Ending:
+        tools = self._tools
         first = _finite_start(tools.evaluator.at(tools.setting.x0))
-        recorder.consider(first)
+        self._recorder.consider(first)
         if not tools.setting.n:
             return Ending(Status.CONVERGED, "The bounds fix every variable.")
         tools.scale.begin(first)
         if self._options.check_gradient and (fault := GradientCheck(tools).on_request(first)):
             return fault
-        if isinstance(start := termination.at_start(first), Ending):
+        return self._descend(first)
+
+    def _take_up(self, earlier: EarlierFit) -> Ending:
+        """Take an earlier result for the solution, if f still has its value there."""
+        point = self._tools.evaluator.at(self._variables.of(earlier.x))
+        if not abs(point.f - earlier.f) <= _SAME_VALUE * abs(earlier.f) + 10 * earlier.noise:
+            raise UsageError(
+                f"from_result is for another problem: f was {earlier.f:.8g} there, and is "
+                f"{point.f:.8g} now"
+            )
+        self._recorder.consider(point)
+        self._tools.scale.begin(point)
+        self._tools.noise.update(point, NoiseEstimate(earlier.noise))
+        return Ending(Status.CONVERGED, "The minimum is that of an earlier result.", point)
+
+    def _minimize_again(self, x: Array) -> Ending:
+        """Go on from a point that the inference has asked for, and take no shortcut at the end."""
+        self._assemble(self._setting.structure)  # the components forget the earlier steps
+        self._termination = Termination(self._tools, self._tolerances, self._options.max_iter)
+        self._recorder.consider(start := self._tools.evaluator.at(x.copy()))
+        return self._descend(start)
+
+    def _descend(self, point: Point) -> Ending:
+        tools, termination, recorder = self._tools, self._termination, self._recorder
+        if isinstance(start := termination.at_start(point), Ending):
             return start
         if isinstance(self._method, Baseline):
             return run_baseline(self._method, start, tools, termination, recorder)
@@ -156,6 +218,12 @@ class Run:
         self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
         for name, value in switched_on(self._config.pop("features", None)).items():
             self._config[f"features.{name}"] = value
+        if options.derived:
+            self._config["derived"] = list(options.derived)
+        if problem.grouped:
+            self._config["sigma_groups"] = problem.grouped.labels
+        if isinstance(options.from_result, Mapping):
+            self._config["from_result"] = True
         if problem.pattern:
             self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
 
@@ -185,20 +253,14 @@ class Run:
         terms = self._workers, self._budget, own_journal, self._variables
         return Counter(*terms, most_steps, with_jacobian, self._problem.features)
 
-    def _recorder(self, tools: Toolkit, maker: ResultMaker, hooks: pluggy.HookRelay) -> Recorder:
-        options, callback = self._options, self._options.callback
-        call_back = partial(maker.call_back, wrap_callback(callback)) if callback else None
+    def _new_recorder(self) -> Recorder:
+        tools, options, callback = self._tools, self._options, self._options.callback
+        call_back = partial(self._maker.call_back, wrap_callback(callback)) if callback else None
         measure = partial(_tensor_error, self._problem.oracle, self._variables)
         tensor_error = measure if options.tensor_error else None
         return Recorder(
-            tools.counter, tools.noise, hooks, call_back, options.keep_iterates, tensor_error
+            tools.counter, tools.noise, self._hooks, call_back, options.keep_iterates, tensor_error
         )
-
-    def _covariance(self, tools: Toolkit) -> Covariance | None:
-        """Return the covariance of a fit. `minimize` with only a `tol` spends no call on it."""
-        fit, loss = self._fit, tools.setting.loss
-        may_call = fit is not None or self._tolerances.ftol is not None
-        return loss and Covariance(tools, loss, bool(fit and fit.absolute_sigma), may_call)
 
 
 def _column_groups(fit: FitOptions | None, variables: Variables) -> ColumnGroups | None:

@@ -6,8 +6,9 @@ import dataclasses
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pluggy
 from scipy.optimize import OptimizeResult
 
@@ -17,13 +18,19 @@ from lazytaylor._api.result import Result
 from lazytaylor._api.run import Run, wrap_callback
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.workers import Workers
-from lazytaylor._inference.minima import Endpoint, describe_ties, group
+from lazytaylor._inference.minima import Endpoint, Landscape, describe_ties, group
 from lazytaylor._plugins.assembly import PARTS, Assembly
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._plugins.registry import new_manager
 
 _MOST_THREADS = 256  # for an executor that does not tell its size
 _COUNTS = ("nfev", "njev", "nhev", "njacobians", "ncalls", "nrounds", "nfailed", "nreplayed")
+
+
+class _Candidate(NamedTuple):
+    rank: tuple[int, float, int]  # as in `group`, a fit with fewer residuals does not count
+    run: Run
+    tape: "_Tape"
 
 
 def run_starts(
@@ -38,25 +45,41 @@ def run_starts(
     failures: dict[int, Exception] = {}
     turn = threading.RLock()  # listeners and callbacks need not be safe for threads
 
-    def go(start: int, lane: Workers, heard_by: pluggy.HookRelay) -> OptimizeResult:
+    lanes = int(min(workers.lanes, count, _MOST_THREADS))
+    # Only the best start gets intervals, so the listeners hear of it once it is known to be that.
+    leader: list[_Candidate] = []
+
+    def go(start: int, lane: Workers) -> OptimizeResult:
         own = dataclasses.replace(assembly, config=dict(assembly.config))
         run = Run(problem, _options_of(start, options, turn), own, lane, fit)
-        result = run.go(journal, heard_by)
-        failures.update({start: run.failure} if run.failure else {})
-        return result
-
-    def go_beside_others(start: int, lane: Workers) -> OptimizeResult:
         tape = _Tape(hears_steps=bool(hooks.lazytaylor_step.get_hookimpls()))
+        is_live = lanes == 1 and not run.wanted.is_costly
         try:
-            return go(start, lane, tape.hooks)
+            result = run.go(journal, hooks if is_live else tape.hooks, infers=False)
+            if result.success and run.wanted.is_costly:
+                with turn:
+                    size = np.size(result.get("residuals"))
+                    leader.append(_Candidate((-size, result.fun, start), run, tape))
+                    leader.sort()
+                    tape = leader.pop().tape if len(leader) > 1 else _Tape(False)
         finally:
             with turn:
                 tape.play(hooks)
+        failures.update({start: run.failure} if run.failure else {})
+        return result
 
-    if (lanes := int(min(workers.lanes, count, _MOST_THREADS))) == 1:
-        results = [go(start, workers, hooks) for start in range(count)]
-    else:
-        results = _side_by_side(go_beside_others, count, workers, lanes)
+    try:
+        if lanes == 1:
+            results = [go(start, workers) for start in range(count)]
+        else:
+            results = _side_by_side(go, count, workers, lanes)
+        for (*_, start), run, tape in leader:
+            if start == _landscape(results).best:
+                tape.forget_finish()
+                results[start] = run.infer(workers)
+    finally:
+        for candidate in leader:
+            candidate.tape.play(hooks)
     if len(failures) == count:
         failures[0].add_note(f"None of the {count} starts has a value.")
         raise failures[0]
@@ -104,6 +127,9 @@ class _Tape:
         manager.register(self)
         self.hooks = manager.hook
 
+    def forget_finish(self) -> None:
+        self._events.pop()
+
     def play(self, hooks: pluggy.HookRelay) -> None:
         for name, arguments in self._events:
             getattr(hooks, f"lazytaylor_{name}")(**arguments)
@@ -126,9 +152,13 @@ class _Tape:
         self._events.append(("finish", {"result": result}))
 
 
+def _landscape(results: list[OptimizeResult]) -> Landscape:
+    return group([Endpoint.of(result, result.history) for result in results])
+
+
 def _together(results: list[OptimizeResult]) -> OptimizeResult:
     """The best start's result, with the counts of all."""
-    best, minima, ties = group([Endpoint.of(result, result.history) for result in results])
+    best, minima, ties = _landscape(results)
     whole = Result(results[best], starts=Results(results))
     whole.message += describe_ties(ties)
     whole.minima = Results(Result(results[m[0]], found_by=sorted(m)) for m in minima)

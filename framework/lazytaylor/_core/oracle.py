@@ -52,6 +52,11 @@ class Oracle(ABC):
         return ()
 
     @property
+    def problem_errordef(self) -> float | None:
+        """0.5 if f is a negative log-likelihood, and 1 if it is a χ², as `minimize` takes it."""
+        return None
+
+    @property
     def has_approx_hess(self) -> bool:
         """True if `evaluate` adds ``"approx_hess"`` to each answer that has the gradient."""
         return False

@@ -55,6 +55,7 @@ class Counter:
         self.lowest_f = math.inf
         self._lowest: tuple[Array, Evaluation] | None = None
         self._batch: dict[bytes, Array] = {}  # the points being fetched, in the run's variables
+        self._jacobians: dict[bytes, Evaluation] = {}  # its answers that the cache may not keep
         self._max_calls = max_calls
         self._max_steps = max_steps
         self._with_jacobian = with_jacobian
@@ -114,7 +115,8 @@ class Counter:
                 missing[key] = unanswered
         if missing:
             self._evaluate(missing)
-        found = [cache.get(key) or Evaluation() for key in keys]
+        found = [self._jacobians.get(key) or cache.get(key) or Evaluation() for key in keys]
+        self._jacobians.clear()
         if not variables.are_the_users:
             found = list(map(variables.to_run, found, map(self._batch.__getitem__, keys)))
         cache.trim(len(keys))
@@ -214,12 +216,14 @@ class Counter:
             evaluation = self.features.altered(evaluation, request.x, self.workers.oracle, may_fail)
         if not self._cache.is_paid(key):
             self.calls += 1
-            self.by_purpose[request.purpose] += 1
+            self.by_purpose[request.purpose] = self.by_purpose.get(request.purpose, 0) + 1
             self.failed += evaluation.has_failed
         for order in evaluation.derivatives:
             self.by_order[order] += 1
         self.precision.observe(evaluation)
         known = self._cache.add(key, evaluation)
+        if request.needs == "jacobian":
+            self._jacobians[key] = known
         if -math.inf < (f := known.f) <= self.lowest_f:
             self.lowest_f, self._lowest = f, (self._batch[key], known)
 

@@ -11,7 +11,7 @@ from lazytaylor._core.tensors import Array, is_finite
 
 # A derivative of f by its order, or another output of the oracle by its name.
 Quantity: TypeAlias = int | Literal["residuals", "jacobian", "approx_hess"]
-Purpose: TypeAlias = Literal["step", "probe"]
+Purpose: TypeAlias = Literal["step", "probe", "interval"]
 
 _LONGEST_UNHASHED = 16  # variables
 

@@ -42,12 +42,12 @@ class Variables:
         self.is_log = np.zeros(self.free.size, bool) if logs is None else logs[self.free]
         self.has_logs = bool(self.is_log.any())
         self.are_the_users = self.free.size == x0.size and not self.has_logs
-        self.start = self._of(x0)
-        free_box = None if box is None else Box(*map(self._of, box))
+        self.start = self.of(x0)
+        free_box = None if box is None else Box(*map(self.of, box))
         self.free_box = free_box if free_box and np.isfinite(free_box).any() else None
 
     @np.errstate(all="ignore")
-    def _of(self, whole: Array) -> Array:
+    def of(self, whole: Array) -> Array:
         x, x0 = whole[self.free], self.x0[self.free]
         return np.where(self.is_log, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
 

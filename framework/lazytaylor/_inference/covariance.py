@@ -7,40 +7,37 @@ vanishes with it, though the data may determine it well. That column is taken ag
 in the variable itself.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
 
 from lazytaylor._core.records import Loss, Point
 from lazytaylor._core.sparse import entries, times_columns
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array, is_finite, norm
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._evaluation.variables import label
+from lazytaylor._inference.errors import Errors, Flat
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gauss_newton import GaussNewtonModel
 from lazytaylor._termination.svd import JacobianSVD
 
-_MOST_NAMES = 6
 _ACCURATE = 1e-5  # the relative error of a column
 _SHARES = (1e-7, 1e-5, 1e-3, 1e-1)  # of a variable's start
 _LARGEST_COVARIANCE = 1000  # variables of a sparse fit; it is dense, and takes O(m·n²)
 
 
 class Covariance:
-    """With `absolute`, s² is 1. Unless it `may_call`, it knows only what the run has left it."""
+    """s² is `variance`, if given. Unless it `may_call`, it knows only what the run has left it."""
 
-    def __init__(self, tools: Toolkit, loss: Loss, absolute: bool, may_call: bool) -> None:
+    def __init__(self, tools: Toolkit, loss: Loss, variance: float | None, may_call: bool) -> None:
         self._evaluator, self._jacobians = tools.evaluator, tools.jacobians
         self._counter, self._variables = tools.counter, tools.counter.variables
-        self._loss, self._absolute, self._may_call = loss, absolute, may_call
+        self._loss, self._variance, self._may_call = loss, variance, may_call
 
     @np.errstate(all="ignore")
-    def fields(self, point: Point, ending: Ending) -> dict[str, Any]:
-        """Return the fields that a sum of squares adds to a result."""
+    def at(self, point: Point, ending: Ending) -> tuple[Errors, dict[str, Any]]:
+        """Return the errors, and all fields that a sum of squares adds to a result."""
         model, svd = ending.model, None
         if ending.is_success and isinstance(model, GaussNewtonModel):
             is_whole = not (model.active.any() or self._variables.has_logs)
@@ -55,9 +52,8 @@ class Covariance:
         variables, jacobians = self._variables, self._jacobians
         n, residuals = variables.x0.size, point.residuals
         has_cov = n <= _LARGEST_COVARIANCE or not jacobians.are_sparse
-        cov = np.full((n, n), np.nan if variables.free.size else 0.0) if has_cov else None
+        found = Errors.unknown(variables)
         fields: dict[str, Any] = {"residuals": residuals, "jacobian": None}
-        undetermined = np.empty((0, n))
         jacobian = None if point.jacobian is None else jacobians.converted(point.jacobian)
         if residuals is not None and jacobian is not None and is_finite(entries(jacobian)):
             errors = jacobians.errors
@@ -68,12 +64,10 @@ class Covariance:
                 value, _, weights = self._loss(residuals)
                 everything = np.ones(point.x.size, bool)
                 svd = svd or JacobianSVD(jacobian, weights, errors, everything)
-                cov = self._matrix(svd, value, residuals.size)
-                undetermined = self._undetermined(svd)
+                found = self._errors(svd, value, residuals.size)
         if not jacobians.are_given:
             fields["njacobians"] = jacobians.count
-        stderr = np.full(n, np.nan) if cov is None else np.sqrt(cov.diagonal())
-        return fields | {"cov": cov, "stderr": stderr, "undetermined": undetermined}
+        return found, fields | found.fields(has_cov)
 
     def _without_logs(
         self, point: Point, jacobian: Array, is_solution: bool
@@ -104,38 +98,9 @@ class Covariance:
             np.fmin(np.divide(error, norm(change)) + share, 1)
         )
 
-    def _matrix(self, svd: JacobianSVD, value: float, m: int) -> Array:
-        variables, steps = self._variables, svd.determined_steps
-        cov = steps.T @ steps
-        if not self._absolute:
-            cov = cov * (2 * value / (m - len(steps))) if m > len(steps) else cov + np.inf
+    def _errors(self, svd: JacobianSVD, value: float, m: int) -> Errors:
+        steps, flat = svd.determined_steps, None
+        variance = self._variance or (2 * value / (m - len(steps)) if m > len(steps) else np.inf)
         if len(svd.undetermined_steps):
-            cov[svd.undetermined_variables] = cov[:, svd.undetermined_variables] = np.inf
-        if variables.are_the_users:
-            return np.asarray(cov)
-        whole = np.zeros(2 * variables.x0.shape)
-        whole[np.ix_(variables.free, variables.free)] = cov
-        return whole
-
-    def _undetermined(self, svd: JacobianSVD) -> Array:
-        """Return the directions that change no residual, each with few variables."""
-        variables = self._variables
-        if not len(svd.undetermined_steps):
-            return np.empty((0, variables.x0.size))
-        vectors = svd.vectors[~svd.is_determined] * svd.undetermined_variables
-        pivots = qr(vectors, pivoting=True)[2][: len(vectors)]
-        reduced = np.linalg.lstsq(vectors[:, np.sort(pivots)], vectors)[0]
-        steps = np.where(np.abs(reduced) > svd.vector_error, reduced, 0.0) / svd.norms
-        whole = np.array([variables.whole_step(step) for step in steps])
-        return np.asarray(whole / np.abs(whole).max(axis=1, keepdims=True))
-
-
-def describe_undetermined(directions: Array, all_names: Sequence[str] | None) -> str:
-    """Return a sentence that names the variables in these directions, or nothing."""
-    groups = []
-    for direction in directions[:_MOST_NAMES]:
-        names = [label(all_names, int(i)) for i in np.flatnonzero(direction)]
-        listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
-        groups.append(listed if len(names) == 1 else f"a combination of {listed}")
-    more = f"; nor {len(directions) - len(groups)} more" * (len(directions) > len(groups))
-    return f" The data do not determine {'; nor '.join(groups)}{more}." if groups else ""
+            flat = Flat(svd.vectors[~svd.is_determined], svd.norms, svd.vector_error)
+        return Errors.of(variance, steps, flat, self._variables)

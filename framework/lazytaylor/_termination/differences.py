@@ -43,8 +43,9 @@ _OUT_OF_RANGE = Ending(
 class MeasuredHessian(ModelSource):
     is_cheap = False
 
-    def __init__(self, tools: Toolkit, goal: Goal) -> None:
-        self._tools, self._goal = tools, goal
+    def __init__(self, tools: Toolkit, goal: Goal, is_whole: bool = False) -> None:
+        """If it `is_whole`, the model spans all variables, however many there are."""
+        self._tools, self._goal, self._is_whole = tools, goal, is_whole
         self._counter, self._scale, self._noise = tools.counter, tools.scale, tools.noise
         self._prober, self._evaluator = tools.prober, tools.evaluator
         self._structure = tools.setting.structure
@@ -161,6 +162,8 @@ class MeasuredHessian(ModelSource):
         structure, n = self._structure, probes.free.sum()
         if structure.order > 1:
             return probes.from_hessian()
+        if self._is_whole:
+            return probes.along_axes()
         is_sparse = structure.kind == "sparse_hess" and (structure.colours or 0) + _FEW_AXES < n
         if is_early:
             return probes.along_axes() if n <= _MOST_AXES and not is_sparse else None

@@ -24,8 +24,10 @@ _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise
 
 
 class Goal:
-    def __init__(self, scale: Scale, ftol: float) -> None:
-        self.ftol = ftol
+    """An EDM of `enough` meets it too. A likelihood's user knows of one that is insignificant."""
+
+    def __init__(self, scale: Scale, ftol: float, enough: float = 0.0) -> None:
+        self.ftol, self._enough = ftol, enough
         self._scale, self._noise = scale, scale.noise
         self._farthest = np.zeros(scale.x0.size)
 
@@ -38,7 +40,7 @@ class Goal:
         return min(size, max(self._scale.decrease(point.f), _LEAST_DECREASE * size))
 
     def relative(self, point: Point) -> float:
-        return self.ftol * self.size(point)
+        return max(self.ftol * self.size(point), self._enough)
 
     def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""

@@ -58,10 +58,15 @@ def _sources(tools: Toolkit, goal: Goal, spares_last_jacobian: bool) -> list[Mod
 
 
 class OptimalityCheck:
-    """`spares_last_jacobian` lets a fit end short of `ftol`, as gauss_newton.py describes."""
+    """`spares_last_jacobian` lets a fit end short of `ftol`, as gauss_newton.py describes.
 
-    def __init__(self, tools: Toolkit, ftol: float, spares_last_jacobian: bool = False) -> None:
-        self._tools, self._goal = tools, Goal(tools.scale, ftol)
+    So does an EDM of `enough`.
+    """
+
+    def __init__(
+        self, tools: Toolkit, ftol: float, spares_last_jacobian: bool = False, enough: float = 0.0
+    ) -> None:
+        self._tools, self._goal = tools, Goal(tools.scale, ftol, enough)
         self._sources = _sources(tools, self._goal, spares_last_jacobian)
         self._search = NewtonSearch(tools, self._goal)
         self._classifier = Classifier(tools, self._goal)
@@ -83,7 +88,7 @@ class OptimalityCheck:
             return (
                 self.run(point, is_early=True) if predicted <= source.last_step_edm(point) else None
             )
-        early = self._early_factor * goal.relative(point)
+        early = self._early_factor * goal.ftol * goal.size(point)
         if predicted <= max(early, goal.near_zero(point, step, predicted, 1.0)):
             self._early_below = predicted / _EARLY_BACKOFF
             return self.run(point, is_early=True)

@@ -79,7 +79,7 @@ class QuadraticModel:
         if point.box is None or point.box.contains(point.x + step):
             return step, float(lengths @ derivatives) / 2
         roots = np.sqrt(self.convex_curvatures)
-        return _minimize_in_box(
+        return minimize_in_box(
             point.box, point.x, self.directions / roots[:, None], derivatives / roots
         )
 
@@ -143,7 +143,7 @@ def active_gradient(scale: Scale, point: Point, gradient: Array, margin: float) 
     return np.where(is_there & pushes, gradient, 0.0)
 
 
-def _minimize_in_box(
+def minimize_in_box(
     box: Box, x: Array, directions: Array, derivatives: Array
 ) -> tuple[Array, float]:
     """Return the step and the decrease for directions whose curvatures are all 1.

@@ -65,7 +65,8 @@ class Tolerances(NamedTuple):
 
 
 class Termination:
-    """`is_default_ftol` says that the user has not chosen it, so that a fit may end sooner."""
+    """`is_default_ftol` says that the user has not chosen it, so that a fit may end sooner,
+    and a likelihood once its estimated distance to the minimum is `enough`."""
 
     def __init__(
         self,
@@ -73,11 +74,13 @@ class Termination:
         tolerances: Tolerances,
         max_iter: int | None,
         is_default_ftol: bool = False,
+        enough: float = 0.0,
     ) -> None:
         self._tools = tools
         self._tol, ftol, self._curvature_tol = tolerances
         self._max_iter = math.inf if max_iter is None else max_iter
-        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, is_default_ftol)
+        shortcuts = is_default_ftol, enough * is_default_ftol
+        self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, *shortcuts)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
         self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
         self._iterations = self._restarts = self._checks_that_found_lower = 0

@@ -73,6 +73,10 @@ class PEtab(Oracle):
     def problem_log_scale(self) -> list[str]:
         return [name for name, parameter in self._parameters.items() if parameter.is_log]
 
+    @property
+    def problem_errordef(self) -> float:
+        return 0.5
+
     def start_quantiles(self, shares: Array) -> Array:
         starts = np.full(shares.shape, np.nan)
         for i, parameter in enumerate(self._parameters.values()):

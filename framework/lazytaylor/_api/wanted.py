@@ -1,0 +1,104 @@
+"""From the options that ask for errors and intervals to what the inference is told."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lazytaylor._api.layout import Layout
+from lazytaylor._api.options import FitOptions, RunOptions
+from lazytaylor._api.problem import Problem
+from lazytaylor._core.checks import function
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._core.text import read_text
+from lazytaylor._inference.derived import Derived
+from lazytaylor._inference.inference import DEFAULT_LEVEL, Wanted
+from lazytaylor._plugins.loading import load
+
+_MOST_VARIABLES = 1000  # the covariance is dense
+
+
+def wanted_of(
+    problem: Problem, options: RunOptions, fit: FitOptions | None, has_ftol: bool
+) -> Wanted:
+    """A run of `minimize` with only a `tol` spends no call on errors, unless it is asked to."""
+    absolute, errordef = bool(fit and fit.absolute_sigma), options.errordef or problem.errordef
+    if problem.grouped and (absolute or errordef):
+        raise UsageError(
+            "sigma_groups estimates the noise, so leave out absolute_sigma and errordef"
+        )
+    has_intervals = options.intervals or options.profiles or options.intervals_of is not None
+    if not (has_intervals or options.derived or options.errordef or options.from_result):
+        is_small = problem.x0.size <= _MOST_VARIABLES or not errordef
+        return Wanted(errordef, absolute, is_small and (has_ftol or fit is not None))
+    if not (errordef or problem.oracle.sum_of_squares):
+        raise UsageError(
+            "errors and intervals need errordef: 0.5 if f is a negative log-likelihood, or 1 if "
+            "it is a χ²"
+        )
+    if problem.x0.size > _MOST_VARIABLES:
+        raise UsageError(
+            f"errordef, intervals and derived take at most {_MOST_VARIABLES} variables"
+        )
+    derived = _derived(problem.layout, options.derived)
+    if not has_intervals:
+        return Wanted(errordef, absolute, True, derived=derived)
+    given = True if options.intervals_of is None else options.intervals_of
+    keys = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+    functions = [key for key in derived if key in keys]
+    others = given if given is True else [key for key in keys if key not in functions]
+    parameters = problem.layout.chosen(others, "intervals_of")
+    level = options.intervals or DEFAULT_LEVEL
+    return Wanted(errordef, absolute, True, level, parameters, functions, options.profiles, derived)
+
+
+def _derived(layout: Layout, given: Any) -> dict[str, Derived]:
+    if not isinstance(given, Mapping | None) or not all(isinstance(k, str) for k in given or ()):
+        raise UsageError(f"derived must be a dict from names to functions, not {given!r:.80}")
+    found = {}
+    for name, entry in (given or {}).items():
+        if layout.names and name in layout.unpack(layout.x0):
+            raise UsageError(f"derived quantity {name!r} has the name of a parameter")
+        own = function(f"derived {name!r}", load(entry) if isinstance(entry, str) else entry)
+        found[name] = Derived(name, partial(_by_name, own, layout) if layout.names else own)
+    return found
+
+
+def _by_name(own: Callable[..., Any], layout: Layout, x: Array) -> Any:
+    return own(layout.unpack(x))
+
+
+class EarlierFit(NamedTuple):
+    """What `from_result` needs of a result."""
+
+    x: Array
+    f: float
+    noise: float
+
+
+def earlier_fit(given: Mapping[str, Any] | str | os.PathLike[str], problem: Problem) -> EarlierFit:
+    """Read a result, its result.json or that file's folder, and check that it fits the problem."""
+    result: Any = given
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        try:
+            result = json.loads(read_text(path / "result.json" if path.is_dir() else path))
+        except (OSError, ValueError) as error:
+            raise UsageError(f"from_result: cannot read {path}: {error}") from None
+    if not (isinstance(result, Mapping) and {"x", "fun", "success"} <= result.keys()):
+        raise UsageError(f"from_result must be a result or its file, not {given!r:.80}")
+    if not result["success"]:
+        raise UsageError("from_result is of a run that has not converged; give its x as x0 instead")
+    x, names = np.array(result["x"], float), problem.layout.names
+    if x.shape != problem.x0.shape or (names and result.get("names", names) != names):
+        raise UsageError("from_result has other parameters than this problem")
+    if (problem.box and not problem.box.contains(x)) or (x[problem.logs] <= 0).any():
+        raise UsageError("from_result is outside these bounds, or has other fixed values")
+    noise = result.get("noise") or 0.0
+    return EarlierFit(x, float(result.get("cost", result["fun"])), noise * math.isfinite(noise))

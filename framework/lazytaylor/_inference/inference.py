@@ -1,0 +1,251 @@
+"""What follows a fit: its errors, its statistics, profile intervals and derived quantities.
+
+f rises by s²/2 at one standard error, where s² is 2·errordef, 1 for residuals in units of their
+standard deviations, or else the estimated variance 2f/(m − k) of m residuals with k parameters. An
+interval has f ≤ f* + q²·s²/2. q is the normal quantile, or Student's for an estimated variance, so
+q² is that of χ²(1) or of F(1, m − k).
+"""
+
+import math
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+from scipy.special import ndtri, stdtrit
+
+from lazytaylor._core.box import Box
+from lazytaylor._core.records import Point
+from lazytaylor._core.sparse import densified
+from lazytaylor._core.status import Stop
+from lazytaylor._core.tensors import Array, Mask, norm
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._evaluation.variables import Variables, label
+from lazytaylor._inference.covariance import Covariance
+from lazytaylor._inference.derived import Derived, jacobian, standard_error
+from lazytaylor._inference.errors import Errors, describe_undetermined
+from lazytaylor._inference.intervals import Interval, Intervals
+from lazytaylor._inference.likelihood import Curvature
+from lazytaylor._inference.models import Quadratic
+from lazytaylor._termination.decision import Ending
+
+DEFAULT_LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the user has asked for.
+
+    Attributes
+    ----------
+    errordef : float or None
+        With it, errors come from the Hessian, also for a sum of squares.
+    absolute_sigma : bool
+        Whether residuals are in units of their standard deviations.
+    may_call : bool
+        Whether calls may be spent on the errors.
+    level : float or None
+        Of the intervals, if there are to be any.
+    parameters, functions : ndarray of bool, and list of str
+        The variables and the derived quantities that get one.
+    """
+
+    errordef: float | None
+    absolute_sigma: bool
+    may_call: bool
+    level: float | None = None
+    parameters: Mask | None = None
+    functions: list[str] = field(default_factory=list)
+    whole_profiles: bool = False
+    derived: Mapping[str, Derived] = field(default_factory=dict)
+
+    @property
+    def variance(self) -> float | None:
+        """s², if it is known beforehand."""
+        return 2 * self.errordef if self.errordef else 1.0 if self.absolute_sigma else None
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether there is more to do than for every fit. Of many starts, the best does it."""
+        return bool(self.level or self.derived or (self.errordef and self.may_call))
+
+
+@dataclass
+class Findings:
+    """The fields for a result, and the sentences for its message."""
+
+    fields: dict[str, Any] = field(default_factory=dict)
+    remarks: str = ""
+
+
+class Inference:
+    def __init__(self, tools: Toolkit, wanted: Wanted) -> None:
+        self._tools, self._wanted, self._variables = tools, wanted, tools.counter.variables
+        loss = tools.setting.loss
+        self._covariance = loss and Covariance(tools, loss, wanted.variance, wanted.may_call)
+        self._is_close = False  # whether the run has been sent on to a closer point
+        self._first_f: float | None = None  # of a minimum that has turned out not to be the lowest
+
+    def basic(self, point: Point, ending: Ending) -> Findings:
+        """Return what every result of a fit or a likelihood has, also after a failure."""
+        return self._findings(point, *self._linearized(point, ending))
+
+    @np.errstate(all="ignore")
+    def full(self, point: Point, ending: Ending) -> Findings | Array:
+        """Return all that is wanted at a solution, or a point from which the run must go on."""
+        wanted, curvature = self._wanted, None
+        errors, fields = self._linearized(point, ending)
+        if wanted.errordef and point.x.size:
+            with suppress(Stop):  # the minimum stands, and its errors are NaN
+                curvature = Curvature.at(self._tools, point, ending, wanted.errordef)
+            if curvature and curvature.needs_a_closer_point and not self._is_close:
+                self._is_close = True
+                return point.x
+            errors = Errors.unknown(self._variables)
+            if curvature:
+                errors = curvature.errors(self._variables, point.x, wanted.errordef)
+            fields |= errors.fields()
+        assert errors
+        findings = self._findings(point, errors, fields)
+        level = wanted.level or DEFAULT_LEVEL
+        share = (1 + level) / 2
+        quantile = float(ndtri(share) if wanted.variance else stdtrit(fields.get("dof", 0), share))
+        x = self._variables.whole(point.x)
+        derived = {
+            name: propagated(function, x, errors, quantile, self._variables)
+            for name, function in wanted.derived.items()
+        }
+        if wanted.level or derived:
+            fields |= {"interval_level": level} | ({"derived": derived} if derived else {})
+        if wanted.level:
+            rise = quantile**2 * (wanted.variance or errors.variance) / 2
+            intervals = self._intervals(point, curvature, quantile * errors.stderr, rise, derived)
+            if intervals and (lower := intervals.search(wanted.whole_profiles)) is not None:
+                self._is_close = True
+                self._first_f = point.f if self._first_f is None else self._first_f
+                return lower
+            fields["interval_threshold"] = point.f + rise
+            findings.remarks += self._add_intervals(fields, x, intervals)
+        return findings
+
+    def _linearized(self, point: Point, ending: Ending) -> tuple[Errors | None, dict[str, Any]]:
+        if self._covariance:
+            return self._covariance.at(point, ending)
+        if self._wanted.errordef:
+            errors = Errors.unknown(self._variables)
+            return errors, errors.fields(has_cov=self._wanted.may_call)
+        return None, {}
+
+    def _findings(self, point: Point, errors: Errors | None, fields: dict[str, Any]) -> Findings:
+        if errors is None:
+            return Findings()
+        m = None if point.residuals is None else point.residuals.size
+        fields |= _statistics(point.f, m, errors.rank, self._wanted.variance)
+        remarks = describe_undetermined(errors.undetermined, self._variables.names)
+        if self._first_f is not None:
+            remarks += (
+                f" The search for intervals found a lower point than the first minimum, "
+                f"f = {self._first_f:.8g}, and the run went on from there."
+            )
+        return Findings(fields, remarks)
+
+    def _intervals(
+        self,
+        point: Point,
+        curvature: Curvature | None,
+        widths: Array,
+        rise: float,
+        derived: Mapping[str, OptimizeResult],
+    ) -> Intervals | None:
+        """Return the searches for all that is wanted, or None if there is no model of f."""
+        tools, variables, loss = self._tools, self._variables, self._tools.setting.loss
+        noise = tools.noise.error(point.f)
+        if loss and point.residuals is not None and point.jacobian is not None:
+            best = Quadratic.of_squares(loss, point.x, point.residuals, densified(point.jacobian))
+            weighted = loss(point.residuals)[1]
+            error = tools.jacobians.residual_error(point, weighted)
+            noise = max(noise, error * (norm(weighted) / math.sqrt(weighted.size) + error))
+        elif curvature and not loss:
+            best = Quadratic(point.x, point.f, curvature.active, curvature.hessian)
+        else:
+            return None
+        widths = widths[variables.free] / variables.rates(point.x)
+        intervals = Intervals(tools.counter, tools.setting.oracle_order, best, widths, rise, noise)
+        assert self._wanted.parameters is not None
+        for i in np.flatnonzero(self._wanted.parameters[variables.free]):
+            intervals.add_parameter(int(variables.free[i]), int(i))
+        for name in self._wanted.functions:
+            found = derived[name]
+            for index in np.ndindex(np.shape(found.value)):
+                entry = partial(_entry, self._wanted.derived[name], index)
+                intervals.add_function((name, index), entry, np.ptp(found.band[index]) / 2)
+        return intervals
+
+    def _add_intervals(self, fields: dict[str, Any], x: Array, intervals: Intervals | None) -> str:
+        """Write the intervals into the fields, and return a sentence if any end is missing."""
+        wanted, variables = self._wanted, self._variables
+        profiles: dict[str, Array] = {}
+        missing: list[str] = []
+
+        def table(shape: tuple[int, ...], keys: Mapping[Any, tuple[str, Any]]) -> tuple[Any, Any]:
+            ends, statuses = np.full((*shape, 2), np.nan), np.full((*shape, 2), "", "U9")
+            for index, (name, key) in keys.items():
+                found = intervals.interval(key) if intervals else _NO_INTERVAL
+                ends[index], statuses[index], profiles[name] = found
+                missing.extend([name] * ("not_found" in found.statuses))
+            return ends, statuses
+
+        assert wanted.parameters is not None
+        chosen = (int(i) for i in variables.free if wanted.parameters[i])
+        ends, statuses = table(x.shape, {i: (label(variables.names, i), i) for i in chosen})
+        is_fixed = ~np.isin(np.arange(x.size), variables.free)
+        ends[is_fixed], statuses[is_fixed] = x[is_fixed, None], "fixed"
+        fields |= {"intervals": ends, "interval_status": statuses}
+        for name in wanted.functions:
+            found = fields["derived"][name]
+            shape = np.shape(found.value)
+            keys = {i: (f"{name}{list(i) or ''}", (name, i)) for i in np.ndindex(shape)}
+            found.interval, found.interval_status = table(shape, keys)
+        if wanted.whole_profiles:
+            fields["profiles"] = profiles
+        if not missing:
+            return ""
+        why = intervals.obstacle if intervals else "The curvature at the minimum is not known."
+        listed = ", ".join(missing[:_MOST_NAMES]) + ", ..." * (len(missing) > _MOST_NAMES)
+        return f" An end of the interval was not found for {listed}. {why}".rstrip()
+
+
+_MOST_NAMES = 6
+_NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.empty((0, 2)))
+
+
+def _entry(function: Derived, index: tuple[int, ...], x: Array) -> float:
+    return float(function(x)[index])
+
+
+def propagated(
+    function: Derived, x: Array, errors: Errors, quantile: float, variables: Variables
+) -> OptimizeResult:
+    """Return a quantity's value, its standard error, and the band of `quantile` such errors."""
+    sizes = np.maximum(np.abs(x), np.abs(variables.x0))
+    lengths = np.fmin(errors.stderr, np.where(sizes > 0, sizes, 1.0))
+    lower, upper = variables.box or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
+    is_log = np.isin(np.arange(x.size), variables.free[variables.is_log])
+    box = Box(np.where(is_log, np.maximum(lower, sys.float_info.min), lower), upper)
+    value = function(x)
+    stderr = standard_error(jacobian(function, x, lengths * (lower < upper), box), errors)
+    band = np.stack([value - quantile * stderr, value + quantile * stderr], axis=-1)
+    return OptimizeResult(value=value[()], stderr=stderr[()], band=band)
+
+
+def _statistics(f: float, m: int | None, k: int, variance: float | None) -> dict[str, float]:
+    """Return χ², AIC and BIC for k parameters and m residuals, up to constants."""
+    chi2 = 2 * f / (variance or 1.0)
+    if m is None:
+        return {"aic": chi2 + 2 * k}
+    deviance = chi2 if variance else m * math.log(chi2 / m) if chi2 > 0 else math.nan
+    return {"chi2": chi2, "dof": m - k, "aic": deviance + 2 * k, "bic": deviance + k * math.log(m)}
