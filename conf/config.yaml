@@ -18,8 +18,8 @@ study: null  # whose figure the report adds
 repeats: 1  # run each job with this many seeds, from `seed` up
 resume: false  # reuse the finished runs of the store
 
-solvers: {}  # by name, each with its own method, components and options
-problems: {}  # the same for problems; see docs/sweeps.md
+solvers: null  # by name, each with its own method, components and options
+problems: null  # the same for problems; see docs/sweeps.md
 solver_name: null  # null: each of them
 problem_name: null
 

@@ -23,6 +23,8 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
     return {
         "nist": options.nist and [python, "-m", f"{package}.nist", options.nist],
         "petab": options.petab and [*petab, "--starts", "100", "--seed", "1"],
+        "petab_intervals": options.petab
+        and [options.petab_python, "-m", f"{package}.petab_intervals", options.petab],
         "speed": [python, "-m", f"{package}.speed"],
         "everyday": [python, "-m", f"{package}.everyday"],
         "intervals": [python, "-m", f"{package}.intervals", *filter(None, [options.nist])],
@@ -60,7 +62,7 @@ def main() -> None:
     for name in options.parts or known:
         if not (path := folder / f"{name}.md").exists():
             if name not in PARTS and not commands[name]:
-                print(f"The part {name} is left out: it needs --{name} FOLDER.\n")
+                print(f"The part {name} is left out: it needs --{name.split('_')[0]} FOLDER.\n")
                 continue
             path.write_text(_make(name, commands.get(name), store), encoding="utf-8")
         print(path.read_text(encoding="utf-8"), flush=True)

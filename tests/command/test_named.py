@@ -49,6 +49,9 @@ def test_one_solver_is_chosen_by_name_and_other_keys_are_swept(sweep, folder):
         ({"solvers": {"A": {"tol": 1}}}, [], "must be the same for all solvers"),
         ({"solvers": {"A": "bfgs"}}, ["method=paper"], "method has no effect"),
         ({"solvers": {"A": "bfgs"}}, ["solver_name=B"], "solver_name 'B'"),
+        ({"problems": {"A": "cosine"}}, ["problems=quick"], "oracle.name has no effect"),
+        ({"solvers": ["bfgs", "fast"]}, [], "solvers must map names"),
+        ({"oracle.n": 2}, [], "`oracle: {n: ...}`"),
         ({"problems": {"A": 3}}, [], "must have its settings"),
     ],
 )

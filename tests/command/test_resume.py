@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 
 import pytest
 from support import store, tracked
@@ -20,7 +21,25 @@ def loss(x):
         raise KeyboardInterrupt
     return np.sum((x - np.loadtxt("target.csv")) ** POWER)
 """
+EDITED_MEANWHILE = """
+import os
+from pathlib import Path
+
+TARGET = float((Path("data") / "target.csv").read_text())
+
+def loss(x):
+    Path("calls.log").write_text(str(x))
+    os.system("test -e edit && rm edit && echo 2 | tee data/*.csv")
+    return (x[0] - TARGET) ** 2
+"""
 OWN = ["oracle=python", "oracle.fun=model.py:loss", "resume=true", "max_calls=5"]
+
+
+def edit(path, line="# more"):
+    """Another process does it, since a file that this one writes would count as an output."""
+    subprocess.run(
+        ["tee", "-a", path], input=f"{line}\n", text=True, check=True, capture_output=True
+    )
 
 
 @pytest.fixture
@@ -28,7 +47,7 @@ def model(folder):
     helper = f"helper_{folder.name}"  # a module is imported once, so each test needs its own
     (folder / f"{helper}.py").write_text("POWER = 2\n")
     (folder / "model.py").write_text(MODEL.format(helper=helper))
-    (folder / "target.csv").write_text("1\n")
+    edit(folder / "target.csv", "1")
     return helper
 
 
@@ -55,10 +74,6 @@ def test_a_run_is_made_again_when_what_it_depends_on_has_changed(
     def reason(*more):
         return command(*OWN, "x0=[0]", *more).out.split("1 made\n")[1].splitlines()[0]
 
-    def edit(name):
-        with (folder / name).open("a") as file:
-            file.write("# more\n")
-
     assert "no run with this config" in reason()
     assert "stopping test has changed: tol was null and is 0.1" in reason("tol=0.1")
     edit("target.csv")
@@ -67,9 +82,21 @@ def test_a_run_is_made_again_when_what_it_depends_on_has_changed(
     assert f"the source of {model}.py has changed" in reason()
     os.utime(folder / "model.py", (0, 0))
     assert "1 reused" in command(*OWN, "x0=[0]", "tracking.run_name=other").out
-    newer = provenance.versions() | {"scipy": "99"}
-    monkeypatch.setattr(provenance, "versions", lambda: newer)
-    assert "version of scipy was" in reason()
+    monkeypatch.setattr(provenance, "_version", lambda package: "99")
+    assert "version of lazytaylor was" in reason()
+
+
+def test_an_edit_during_a_sweep_is_told_from_the_models_own_output(command, folder):
+    (folder / "data").mkdir()
+    edit("data/target.csv", "1")
+    (folder / "edit").touch()
+    (folder / "model.py").write_text(EDITED_MEANWHILE)
+    sweep = ["-m", *OWN, "x0=[0],[0,0]"]
+    command(*sweep)
+    assert "2 because data/target.csv has changed" in command(*sweep).out
+    assert "2 reused" in command(*sweep).out
+    with pytest.warns(RuntimeWarning, match="different versions of data/target.csv"):
+        load(experiment="lazytaylor")
 
 
 def test_an_interrupted_sweep_says_how_to_go_on(command, folder, model):

@@ -22,6 +22,16 @@ def plot(p):
 def residuals(p):
     return plot(p)["=wave"][2] - y
 """
+SMOOTH = """
+
+def smooth(p):
+    grid = np.linspace(0, 4, 50)
+    return {"wave": (*plot(p)["=wave"], grid, p["a"] * np.sin(p[NAME] * grid))}
+
+
+def double(p):
+    return 2 * p["a"]
+"""
 CONFIG = """
 defaults: [config, _self_, override oracle: python]
 oracle: {residuals: model.py:residuals, plot: model.py:plot}
@@ -62,6 +72,32 @@ def test_starts_are_one_sweep_with_one_journal_and_a_report(command, folder, how
     assert (float(row["value"]), float(row["standard error"])) == (again.x[1], again.stderr[1])
     fitted = [float(row["fitted"]) - float(row["measured"]) for row in table(folder, "fit")]
     assert fitted == pytest.approx(again.fun)
+
+
+def test_intervals_reach_the_files_the_store_and_the_report(command, folder):
+    (folder / "model.py").write_text(MODEL + SMOOTH)
+    (folder / "fit.yaml").write_text(CONFIG)
+    fit = ["--config-dir", ".", "--config-name", "fit", "oracle.plot=model.py:smooth"]
+    command(*fit, "hydra.run.dir=first")
+    more = ["profiles=true", "+derived.double=model.py:double", "from_result=first"]
+    assert "95%, from the profile likelihood" in command(*fit, *more, "hydra.run.dir=later").out
+    result = json.loads((folder / "later/result.json").read_text())
+    latest = tracked(store(folder))[0].data
+    assert latest.metrics["calls_interval"] > 0 and latest.metrics["aic"] == result["aic"]
+    assert (
+        json.loads(latest.tags["lazytaylor.estimates"])["a"]["interval"] == result["intervals"][0]
+    )
+    assert len(result["derived"]["fitted curves"]["band"]) == 50
+    assert "double = " in (folder / "later/summary.txt").read_text(encoding="utf-8")
+
+    command("report")
+    a, _, double = table(folder, "estimates")
+    assert [float(a["lower end"]), float(a["upper end"])] == result["intervals"][0]
+    assert float(double["standard error"]) == pytest.approx(2 * result["stderr"][0])
+    for name in ("profiles", "correlations", "fit", "residuals"):
+        assert (folder / f"report_files/{name}.pdf").exists()
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "The band is" in page and "<b>" not in page
 
 
 def test_methods_are_compared_from_the_same_starts(command, folder):

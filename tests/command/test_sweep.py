@@ -129,3 +129,17 @@ def test_a_folder_that_is_used_again_brings_no_failures_along(command):
     for _ in range(2):
         assert "1 of the jobs failed" in command(*sweep, "tol=1,small", expect=2).err
     assert "failed" not in command(*sweep, "tol=1").err
+
+
+def test_an_interrupt_that_arrives_in_a_finalizer_is_not_lost(folder):
+    (folder / "model.py").write_text(
+        "import time\n"
+        "class Unlucky:\n"
+        "    def __del__(self):\n"
+        "        raise KeyboardInterrupt\n"
+        "def loss(x):\n"
+        "    x[0] == 0 and Unlucky()\n"
+        "    time.sleep(0.2)\n"
+        "    return (x[0] - 1) ** 2\n"
+    )
+    run("oracle=python", "oracle.fun=model.py:loss", "x0=[0]", cwd=folder, expect=130)

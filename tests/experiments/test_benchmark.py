@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from lazytaylor_experiments import _jobs, benchmark, everyday
+from lazytaylor_experiments import _jobs, benchmark, everyday, intervals
 from lazytaylor_experiments._families import FAMILIES
 from lazytaylor_experiments._jobs import Job, Outcome, Store
 from lazytaylor_experiments._parts import PARTS
@@ -54,6 +54,15 @@ def test_the_everyday_part_sets_each_case_beside_its_peers(capsys):
     printed = capsys.readouterr().out
     assert printed.count("relative to trf") == printed.count("relative to lm") == 4
     assert "relative to L-BFGS-B" in printed and "nan" not in printed
+
+
+def test_the_intervals_part_sets_each_case_beside_its_peers(capsys):
+    intervals.curves("curves", ["decay"], seeds=1)
+    intervals.likelihoods("likelihoods", ["gamma"], seeds=1)
+    intervals.coverage("line", fits=5)
+    printed = capsys.readouterr().out
+    assert "ends: 6 agree\n" in printed and "ends: 4 agree\n" in printed
+    assert printed.count("/ MINOS") == 2 and "nan" not in printed and "of 10;" in printed
 
 
 def test_it_goes_on_where_it_was_interrupted(tmp_path, monkeypatch, capsys):

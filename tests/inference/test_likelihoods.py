@@ -130,6 +130,12 @@ def test_the_summary_of_a_curve():
     assert "<b>" not in summary._repr_html_() and "<b>time</b> = " in summary
 
 
+def test_a_precise_value_keeps_its_digits_and_a_fit_reports_its_gradient():
+    fit = lt.least_squares(lambda p: p["at"] - 1000 - 1e-5 * Y, {"at": 999})
+    assert f"at = {fit.x[0]:.7f} ±" in fit.summary()
+    assert np.isfinite(lt.least_squares(DECAY.residuals, DECAY.start).grad_norm)
+
+
 def test_the_summary_names_strong_correlations():
     fit = lt.least_squares(lambda p: DESIGN @ p - Y, [0, 0])
     assert f"x[0], x[1]: {fit.cov[0, 1] / fit.stderr.prod():+.4f}" in fit.summary()

@@ -23,7 +23,12 @@ TABLES = {
     "problems": "problem_name",
     "solvers": "solver_name",
 }  # and the keys that choose from them
-_BY_NAME = ("x0", "bounds", "x_scale")  # their keys are the user's, and MLflow would refuse some
+_BY_NAME = (
+    "x0",
+    "bounds",
+    "x_scale",
+    "derived",
+)  # their keys are the user's, and MLflow would refuse some
 _NEEDED_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 _COMMAND_KEYS = (*_NEEDED_KEYS, *TABLES.values())
 _JOB_KEYS = ("score", "held_out", "penalty", "repeats", "resume")  # these do not concern one run
@@ -76,6 +81,8 @@ def resolve(raw_config: DictConfig) -> dict[str, Any]:
     for key in config.keys() - known:
         if key in FILE_GROUPS:
             raise UsageError(NEEDS_HEADER.format(key))
+        if (root := str(key).partition(".")[0]) in known:
+            raise UsageError(f"in a file, write {key} as `{root}: {{{key[len(root) + 1 :]}: ...}}`")
         raise UsageError.unknown("key", str(key), known)
     tracking = ("uri", "experiment", "run_name", "every_step")
     if not isinstance(config["tracking"], Mapping):
@@ -95,8 +102,8 @@ def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
         n = Layout(oracle.start_point if config["x0"] is None else config["x0"]).x0.size
         budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
         arguments["max_calls"] = min(budget, config["max_calls"] or budget)
-    if config["journal"] is not None:
-        arguments["journal"] = os.path.abspath(os.path.expanduser(str(config["journal"])))
+    for key in (key for key in ("journal", "from_result") if config.get(key) is not None):
+        arguments[key] = os.path.abspath(os.path.expanduser(str(config[key])))
     return arguments
 
 

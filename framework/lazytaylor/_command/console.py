@@ -70,8 +70,19 @@ def setup_console() -> None:
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # σ on a console that lacks it
     warnings.formatwarning = _format_warning
+    if sys.unraisablehook is sys.__unraisablehook__:
+        sys.unraisablehook = _keep_interrupt
     # Hydra 1.4 announces what 1.5 will ask of an app. A user can do nothing about it.
     warnings.filterwarnings("ignore", r"(?s).*(_execution_whitelist_|version_base parameter)")
+
+
+def _keep_interrupt(lost: Any) -> None:
+    """Python drops an interrupt that arrives in a finalizer, so send it again just after."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        number = signal.SIGTERM if isinstance(lost.exc_value, Terminated) else signal.SIGINT
+        threading.Timer(_REDRAW_SECONDS, signal.raise_signal, [number]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _format_warning(

@@ -45,7 +45,9 @@ def value_before_jobs(config: DictConfig, key: str, default: Any = None) -> Any:
 
 def starts_of(config: DictConfig) -> int:
     """Return how many starts one job would run."""
-    starts = value_before_jobs(config, "starts")
+    starts = (
+        None if value_before_jobs(config, "from_result") else value_before_jobs(config, "starts")
+    )
     is_one = "start" in overridden_keys(config) or value_before_jobs(config, "start") is not None
     return starts if isinstance(starts, int) and 0 < starts <= MOST_STARTS and not is_one else 0
 
@@ -61,6 +63,7 @@ def expand(invocation: Invocation, config: DictConfig) -> None:
     resumes = flag("resume", value_before_jobs(config, "resume", False) or False)
     # With workers, the starts of one job run side by side, so they are resumed only together.
     resumes_each = resumes and value_before_jobs(config, "workers") == 1
+    is_spread = resumes_each or not is_serial(config.hydra.launcher)
     if (repeats := value_before_jobs(config, "repeats")) is not None:
         count("repeats", repeats, 1, MOST_STARTS)
     if overrides := _over_names(config):
@@ -73,7 +76,7 @@ def expand(invocation: Invocation, config: DictConfig) -> None:
             news = f"Each job runs {len(problems)} problems, {held} of them held out"
             print(f"{news}; Hydra names only the first.", file=sys.stderr, flush=True)
             raise SweepAgain(problems[0].overrides)
-    elif (starts := starts_of(config)) and (resumes_each or not is_serial(config.hydra.launcher)):
+    elif (starts := starts_of(config)) and is_spread and not has_inference(config):
         raise SweepAgain([f"start=range({starts})"])
     # Ray's launcher fills in a size of the object store, which a running cluster refuses.
     ray = value_before_jobs(config, "hydra.launcher.ray.init")
@@ -83,13 +86,19 @@ def expand(invocation: Invocation, config: DictConfig) -> None:
         optuna_sweeper.prepare(value_before_jobs(config, "hydra.sweeper.storage"))
 
 
+def has_inference(config: DictConfig) -> bool:
+    """Return whether more follows the fit. Its starts then stay in one job."""
+    keys = ("intervals", "intervals_of", "profiles", "derived")
+    return any(value_before_jobs(config, key) for key in keys)
+
+
 def _over_names(config: DictConfig) -> list[str]:
     """Return the overrides that sweep over the named problems and solvers, if none is chosen."""
     whole: Any = OmegaConf.to_container(config)
     keys, overrides = overridden_keys(config), []
     for table, choice in TABLES.items():
         entries = named.entries(table, whole.get(table))
-        named.require_effect(table, entries, keys)
+        named.require_effect(table, entries, keys, whole)
         if entries and choice not in keys and whole.get(choice) is None:
             overrides.append(f"{choice}={','.join(map(_literal, entries))}")
     return overrides

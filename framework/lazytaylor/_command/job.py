@@ -20,6 +20,7 @@ from lazytaylor._api.minimize import minimize
 from lazytaylor._api.options import MOST_STARTS
 from lazytaylor._command import console
 from lazytaylor._command.config import FILE_GROUPS, flatten, resolve, to_arguments, to_component
+from lazytaylor._command.curves import with_band
 from lazytaylor._command.invocation import Invocation
 from lazytaylor._command.named import with_entries
 from lazytaylor._command.optuna_sweeper import is_optuna
@@ -32,6 +33,7 @@ from lazytaylor._inference.summary import inert
 from lazytaylor._plugins.assembly import NOT_FOR_BASELINES
 from lazytaylor._tracking import background, store
 from lazytaylor._tracking.passwords import without_password
+from lazytaylor._tracking.provenance import note_written_files
 from lazytaylor._tracking.tracker import Tracker
 
 ERROR_FILE = "error.txt"
@@ -86,6 +88,7 @@ def run_problem(
     (outcome.folder / ERROR_FILE).unlink(missing_ok=True)
     console.setup_console()
     try:
+        note_written_files()
         invocation.load_plugins()
         config = with_entries(resolve(raw_config))
         config["features"] = switched_on(config.get("features"))
@@ -93,7 +96,8 @@ def run_problem(
             config["seed"], overrides = outcome.seed, [*overrides, f"seed={outcome.seed}"]
         if invocation.compares and config.get("tol") is None and config.get("ftol") is None:
             config["tol"] = PAPER_TOL  # each method's own default would be a different test
-        outcome.has_starts = bool(config.get("starts")) and config.get("start") is None
+        is_one = config.get("start") is not None or config.get("from_result") is not None
+        outcome.has_starts = bool(config.get("starts")) and not is_one
         is_alone = not (in_sweep or outcome.has_starts or listeners)  # else the store is open
         make: Callable[..., Tracker] = Tracker
         if is_alone and background.can_fork():
@@ -113,7 +117,7 @@ def run_problem(
             tags[store.NOT_REUSED] = reason
         outcome.tracker = track(config, tags)
         with _in_folder(invocation):
-            arguments = to_arguments(config)
+            arguments = with_band(to_arguments(config))
         progress = [console.Progress()] if is_alone else []
         listeners = [outcome.tracker, outcome, *progress, *listeners]
         with (

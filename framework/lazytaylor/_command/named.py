@@ -17,7 +17,8 @@ _EXAMPLE = {"solvers": "{BFGS: {method: bfgs}}", "problems": "{small: {oracle: r
 def entries(table: str, given: Any) -> dict[str, dict[str, Any]]:
     """Return each entry of `solvers` or `problems` by name, checked and with nested keys."""
     if not isinstance(given, Mapping | None):
-        raise UsageError(f"{table} must map names to settings, as in {_EXAMPLE[table]}")
+        group = "; choose a set with `defaults: [override /problems: NAME]`" * (table == "problems")
+        raise UsageError(f"{table} must map names to settings, as in {_EXAMPLE[table]}{group}")
     if given and given.keys() & {"hydra", table}:
         raise UsageError(NEEDS_HEADER.format(table))
     found = {str(name): _entry(table, str(name), entry) for name, entry in (given or {}).items()}
@@ -36,7 +37,8 @@ def _entry(table: str, name: str, given: Any) -> dict[str, Any]:
     for dotted, value in given.items():
         key, _, option = str(dotted).partition(".")
         if key not in run_keys():
-            raise UsageError.unknown(f"key in {where}:", key, run_keys())
+            error = UsageError.unknown(f"key in {where}:", key, run_keys())
+            raise UsageError(f"{error} (an option is written as {_MAIN_KEY[table]}.{key})")
         if key in _FOR_THE_SWEEP or (table == "solvers" and key in PROBLEM_KEYS):
             raise UsageError(f"{where} sets {key}, which must be the same for all {table}")
         value = {option: value} if option else value
@@ -47,26 +49,31 @@ def _entry(table: str, name: str, given: Any) -> dict[str, Any]:
         if not isinstance(node := entry.get(kind) or {}, Mapping):
             raise UsageError(f"{where} must give {kind} as a name or as options, not {node!r}")
         if NAME_KEY in node and node[NAME_KEY] not in (known := offers(plugin_manager(), kind)):
-            raise UsageError.unknown(f"{kind} in {where}:", str(node[NAME_KEY]), known)
+            error = UsageError.unknown(f"{kind} in {where}:", str(node[NAME_KEY]), known)
+            raise UsageError(f"{error} (load your own with --plugin)")
     return entry
 
 
 def require_effect(
-    table: str, found: Mapping[str, Mapping[str, Any]], keys: Collection[str]
+    table: str, found: Mapping[str, Mapping[str, Any]], keys: Collection[str], config: Any
 ) -> None:
     """Refuse an override of a key that every entry replaces."""
     for key in keys:
-        if found and all(_replaces(entry, *key.partition(".")[::2]) for entry in found.values()):
+        if found and all(_replaces(entry, config, key) for entry in found.values()):
             raise UsageError(
-                f"{key} has no effect, since each of the {table} in the config sets it; choose "
-                f"among them with {TABLES[table]}"
+                f"{key} has no effect, since each of the {table} in the config replaces it; "
+                f"choose among them with {TABLES[table]}, or take them out"
             )
 
 
-def _replaces(entry: Mapping[str, Any], key: str, option: str) -> bool:
+def _replaces(entry: Mapping[str, Any], config: Mapping[str, Any], dotted: str) -> bool:
+    key, _, option = dotted.partition(".")
     node = entry.get(key)
     if isinstance(node, Mapping) and (key in GROUPS or option):
-        return option in node or (not option and NAME_KEY in node)
+        if not option:
+            return NAME_KEY in node
+        is_other = isinstance(config.get(key), Mapping) and _merged(config[key], node) is node
+        return option in node or is_other
     return key in entry
 
 

@@ -6,10 +6,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._command.console import complain
+from lazytaylor._command.curves import curves_of
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import Status
 from lazytaylor._inference.summary import status_name, summary
@@ -108,14 +108,10 @@ class Outcome:
 
     def _keep_curves(self, result: OptimizeResult, oracle: Oracle) -> None:
         is_a_fit = math.isfinite(result.fun) and "true_fun" not in result
-        found = oracle.curves(result.get("params", result.x)) if is_a_fit else {}
-        if not found:
-            return
-        curves = {str(name): np.array(columns, float) for name, columns in found.items()}
-        if any(columns.ndim != 2 or len(columns) != 3 for columns in curves.values()):
-            raise ValueError("each must be (times, measured, fitted), all of one length")
-        (self.folder / FIT_FILE).write_text(json.dumps(plain(curves)), encoding="utf-8")
-        self._has_curves = True
+        if curves := curves_of(oracle, result.get("params", result.x)) if is_a_fit else {}:
+            lists = {name: list(map(plain, parts)) for name, parts in curves.items()}
+            (self.folder / FIT_FILE).write_text(json.dumps(lists), encoding="utf-8")
+            self._has_curves = True
 
 
 def _line(result: OptimizeResult) -> str:

@@ -45,18 +45,13 @@ def report(arguments: list[str], command: str) -> int:
         raise UsageError(f"--label gives {blank[0]!r} an empty name")
     uri = store.existing_uri(options.uri)
 
-    from lazytaylor._report.origin import of_runs, stopping_tests
+    from lazytaylor._report.origin import differences, of_runs
     from lazytaylor._report.page import Request, folder_of, write_report
     from lazytaylor._report.reading import read_runs
 
     selection = read_runs(uri, options.sweep, options.experiment, options.filter)
-    if len(tests := stopping_tests(selection.runs)) > 1:
-        complain(
-            f"the runs stopped by different tests: {'; '.join(tests)}. A tol or ftol that was "
-            "given is part of the problem, and solvers that took different defaults are compared "
-            "by f.",
-            "warning",
-        )
+    for difference in differences(selection):
+        complain(difference, "warning")
     made_by = of_runs(uri, selection)
     request = Request(options.reference, tau, options.style, names, command, made_by)
     folder = folder_of(options.out)

@@ -105,7 +105,10 @@ def _objection(
     for name, digest in current.code.items():
         if code.get(name) != digest or digest == EDITED:
             return f"the source of {name} has changed"
-    changed = [name for name, digest in current.data.items() if data.get(name, digest) != digest]
+    known = data.keys() & current.data  # any other is an output
+    changed = sorted(
+        name for name in known if data[name] != current.data[name] or data[name] == EDITED
+    )
     return f"{changed[0]} has changed" if changed else ""
 
 

@@ -14,6 +14,7 @@ from lazytaylor._command.console import ERROR, complain, hide_password_of
 from lazytaylor._command.expansion import (
     SweepAgain,
     expand,
+    has_inference,
     needs_a_sweep,
     starts_of,
     value_before_jobs,
@@ -153,5 +154,6 @@ class SweepCallback(Callback):
             return
         if needs_a_sweep(config):
             raise SweepAgain([])
-        if starts_of(config) or value_before_jobs(config, "score") is not None:
+        has_score = value_before_jobs(config, "score") is not None
+        if starts_of(config) or has_score or has_inference(config):  # each has a report of its own
             self._current.open(config, config.hydra.run.dir)

@@ -115,7 +115,9 @@ class Oracle(ABC):
     def curves(self, params: Any) -> Mapping[str, Sequence[ArrayLike]]:
         """Return ``{name: (times, measured, fitted)}`` for the report, at these parameters.
 
-        They have the form of x0. The command asks once, after a run, and that is not counted.
+        They have the form of x0. For a smooth line, add a grid of times and the model's values on
+        it. The command asks once after a run, and with intervals 2n + 1 more times, for a band.
+        None of that is counted.
         """
         return {}
 

@@ -56,7 +56,7 @@ def jacobian(
 
 def standard_error(rows: Array, errors: Errors) -> Array:
     """Return √(aᵀCa) for each entry of φ, or inf if it changes along an undetermined direction."""
-    a, flat = rows.reshape(len(rows), -1), errors.undetermined
+    a, flat = rows.reshape(len(rows), rows[0].size), errors.undetermined
     variances = np.maximum(np.vecdot(a.T @ errors.finite_cov, a.T), 0.0)
     is_loose = (np.abs(flat @ a) > _CANCELLED * (np.abs(flat) @ np.abs(a))).any(axis=0)
     return np.where(is_loose, np.inf, np.sqrt(variances)).reshape(rows.shape[1:])

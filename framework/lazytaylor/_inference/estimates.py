@@ -12,6 +12,7 @@ import numpy as np
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.variables import label
 
+FITTED = "fitted curves"  # the derived quantity that the command adds, for their band
 STRONG = 0.8  # a correlation
 _MOST_ENTRIES = 8  # of a derived array that gets a row for each
 _ENDS = {"bound": "at a bound", "open": "open", "not_found": "not found"}
@@ -25,6 +26,15 @@ class Estimate(NamedTuple):
     stderr: float
     interval: tuple[float, float] | None
     note: str
+
+
+def digits(value: float, stderr: float, least: int) -> int:
+    """Return the significant digits that a value needs to reach the second one of its error."""
+    if not (0 < stderr < math.inf and 0 < abs(value) < math.inf):
+        return least
+    return min(
+        max(least, math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2), 17
+    )
 
 
 def parameters(result: Mapping[str, Any]) -> list[Estimate]:
@@ -46,7 +56,9 @@ def parameters(result: Mapping[str, Any]) -> list[Estimate]:
 def derived(result: Mapping[str, Any]) -> Iterator[Estimate]:
     for name, found in result.get("derived", {}).items():
         values, errors = (np.array(found[key], float) for key in ("value", "stderr"))
-        for index in np.ndindex(values.shape) if values.size <= _MOST_ENTRIES else ():
+        for index in (
+            np.ndindex(values.shape) if values.size <= _MOST_ENTRIES and name != FITTED else ()
+        ):
             interval, notes = None, list[str]()
             if "interval" in found:
                 ends, statuses = (

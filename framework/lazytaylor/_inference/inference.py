@@ -129,6 +129,7 @@ class Inference:
                 self._first_f = point.f if self._first_f is None else self._first_f
                 return lower
             fields["interval_threshold"] = point.f + rise
+            fields["interval_dof"] = None if wanted.variance else fields["dof"]
             findings.remarks += self._add_intervals(fields, x, intervals)
         return findings
 

@@ -88,9 +88,12 @@ def _calls(result: OptimizeResult) -> str:
 
 
 def _cells(row: estimates.Estimate) -> list[str]:
+    def shown(value: float) -> str:
+        return f"{value:.{estimates.digits(value, row.stderr, 6)}g}"
+
     error = f"± {row.stderr:.3g}" if row.stderr > 0 else ""
-    interval = "[{:.6g}, {:.6g}]".format(*row.interval) if row.interval else ""
-    return [inert(row.name), f"{row.value:.6g}", error, interval, row.note]
+    interval = f"[{', '.join(map(shown, row.interval))}]" if row.interval else ""
+    return [inert(row.name), shown(row.value), error, interval, row.note]
 
 
 def _table(rows: list[estimates.Estimate]) -> list[str]:

@@ -76,12 +76,11 @@ def _descents(
     comparison: Comparison, problems: list[str], of: str, against: str
 ) -> dict[str, list[Curve]]:
     """Return each solver's curves on these problems, which differ only in their seeds."""
-    low = min(comparison.lowest[problem] for problem in problems)
     curves: dict[str, list[Curve]] = {solver: [] for solver in comparison.solvers}
     for solver, problem in itertools.product(curves, problems):
         if (run := comparison.grid.get((problem, solver))) and of in run.history:
             xs, ys = run.history[against], run.history[of]
-            ys = true_values(run.history) - low if of == "f" else ys
+            ys = true_values(run.history) - comparison.lowest[problem] if of == "f" else ys
             if (known := np.isfinite(ys) & (xs > 0)).any():
                 curves[solver].append(Curve(xs[known], ys[known]))
     return curves

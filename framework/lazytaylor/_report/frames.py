@@ -2,12 +2,14 @@
 rest late."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lazytaylor._core.checks import share
+from lazytaylor._core.status import RunWarning
 from lazytaylor._core.study import Run, true_values
 from lazytaylor._tracking import store
 
@@ -49,10 +51,13 @@ def load(
     import pandas as pd
 
     from lazytaylor._report.comparison import Comparison
+    from lazytaylor._report.origin import differences
     from lazytaylor._report.reading import read_runs
 
     tau = None if tau is None else share("tau", tau)
     selection = read_runs(store.existing_uri(uri), sweep, experiment, filter)
+    for difference in differences(selection):
+        warnings.warn(difference, RunWarning, stacklevel=2)
     comparison = Comparison.of(selection, tau)
     rows, histories = [], []
     for (instance, solver), run in comparison.grid.items():

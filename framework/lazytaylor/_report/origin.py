@@ -33,8 +33,31 @@ def of_runs(uri: str, selection: Selection) -> list[Fact]:
     times = (datetime.fromtimestamp(end(selection.started) / 1000, UTC) for end in (min, max))
     facts.append(("Started", " to ".join(dict.fromkeys(map(_date, times)))))
     facts.append(("Versions", _merged(map(_versions, tags))))
-    files = (from_tags(store.CODE, own) | from_tags(store.DATA, own) for own in tags)
-    return [*facts, ("Digests of files", _merged(files))]
+    return [*facts, ("Digests of files", _merged(map(_digests, tags)))]
+
+
+def differences(selection: Selection) -> list[str]:
+    """Return a sentence for each way in which the runs were not made alike."""
+    found = []
+    if len(tests := stopping_tests(selection.runs)) > 1:
+        found.append(
+            f"the runs stopped by different tests: {'; '.join(tests)}. A tol or ftol that was "
+            "given is part of the problem, and solvers that took different defaults are compared "
+            "by f."
+        )
+    pairs = {
+        pair for own in selection.tags.values() for pair in (_digests(own) | _versions(own)).items()
+    }
+    if names := sorted(name for name, n in Counter(name for name, _ in pairs).items() if n > 1):
+        found.append(
+            f"the runs were made with different versions of {', '.join(names)}. They are compared "
+            "as if they were not, and of two runs with one config the later one counts."
+        )
+    return found
+
+
+def _digests(tags: Mapping[str, str]) -> dict[str, str]:
+    return from_tags(store.CODE, tags) | from_tags(store.DATA, tags)
 
 
 def stopping_tests(runs: Iterable[Run]) -> list[str]:

@@ -12,7 +12,7 @@ from matplotlib import rcParams
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.study import Section
 from lazytaylor._plugins.registry import plugin_manager
-from lazytaylor._report import figures, origin, starts, tables
+from lazytaylor._report import figures, fits, origin, starts, tables
 from lazytaylor._report.comparison import Comparison
 from lazytaylor._report.intervals import FEWEST_UNITS
 from lazytaylor._report.reading import Selection
@@ -89,9 +89,10 @@ def _sections(
     ours = {new: old for old, new in request.names.items() if old in comparison.solvers}
     given = request.reference
     reference = comparison.reference(given and ours.get(given, given))
-    found, compared = list(starts.sections(selection)), []
+    found, compared = [*starts.sections(selection), *fits.of_single_runs(selection)], []
+    is_calibration = any(part.name.startswith("waterfall") for part in found)
     has_several_solvers = len(comparison.solvers) > 1
-    if has_several_solvers or not found:  # or else it is a calibration
+    if has_several_solvers or not is_calibration:
         compared = [
             _summary(comparison, reference, request.names.get(reference, reference)),
             *([_ranking(comparison)] if has_several_solvers else []),
@@ -106,7 +107,8 @@ def _sections(
         *figures.convergence(comparison),
         Section("runs", "Runs", "Every run that counts.", table=comparison.details()),
     ]
-    return sections, [part.name for part in found + compared if not part.name.startswith("fit")]
+    long = ("fit", "correlations")
+    return sections, [part.name for part in found + compared if not part.name.startswith(long)]
 
 
 def _summary(comparison: Comparison, reference: str, its_name: str) -> Section:

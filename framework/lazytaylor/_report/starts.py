@@ -1,4 +1,4 @@
-"""This module reports on many starts: the waterfall plot, the parameters, and the best fit."""
+"""This module reports on many starts: the waterfall plot, and where the parameters have ended."""
 
 import json
 import math
@@ -14,16 +14,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from lazytaylor._core.study import Run, Section
-from lazytaylor._core.tensors import Array
 from lazytaylor._inference.minima import Endpoint, describe_ties, group
+from lazytaylor._report import fits
 from lazytaylor._report.figures import GAP
 from lazytaylor._report.labels import START_KEYS, label_runs
 from lazytaylor._report.reading import Selection
 from lazytaylor._report.sheets import fitted
 from lazytaylor._report.style import line_style, literal
-from lazytaylor._tracking.files import FIT_FILE
 
-_MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_SERIES, _MOST_TIES = 12, 60, 24, 4
+_MOST_PROBLEMS, _MOST_PARAMETERS, _MOST_TIES = 12, 60, 4
 _MOST_MARKERS = 25  # on one curve
 
 
@@ -44,7 +43,7 @@ def sections(selection: Selection) -> Iterator[Section]:
         parts = [
             _waterfall(starts, minima),
             _spread(starts, best, at_best, [found[0] for found in minima[:ties]]),
-            _fit(selection, starts[best]),
+            *fits.sections(selection, starts[best].run.id, starts[best].result),
         ]
         for part in filter(None, parts):
             name, title = f"{part.name}_{number}", f"{part.title}: {problem}"
@@ -100,13 +99,17 @@ def _waterfall(starts: list[_Start], minima: list[list[int]]) -> Section:
             "f": starts[found[0]].ending.f,
             "starts": len(found),
             "best start": starts[found[0]].result["start"],
-            "mean calls": round(np.mean([starts[i].run.calls for i in found])),
+            "mean calls": round(np.mean([_calls_of_fit(starts[i]) for i in found])),
         }
         for number, found in enumerate(minima, 1)
     ]
     return Section(
         "waterfall", "Waterfall", text, table=table, panels={"": partial(_levels, starts)}
     )
+
+
+def _calls_of_fit(start: _Start) -> int:
+    return start.run.calls - int(start.result["calls_by_purpose"].get("interval", 0))
 
 
 def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]) -> Section:
@@ -142,8 +145,8 @@ def _spread(starts: list[_Start], best: int, at_best: list[int], tied: list[int]
     columns["note"] = list(map(_note, positions[best], starts[best].ending.loose))
     text = (
         "Where each start ended between the bounds, on each parameter's own scale. The table has "
-        f"the best start's values, and the range among the {len(at_best)} at its minimum."
-        + describe_ties(len(tied))
+        f"the best start's values, and the range among the {len(at_best)} at its minimum, "
+        "which is no confidence interval." + describe_ties(len(tied))
     )
     table = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return Section("parameters", "Parameters", text, table=table, panels={"": draw})
@@ -153,41 +156,3 @@ def _note(position: float, is_loose: bool) -> str:
     if math.isnan(position):
         return "fixed"
     return "on a bound" if position in (0, 1) else "f hardly depends on it" * bool(is_loose)
-
-
-def _fit(selection: Selection, best: _Start) -> Section | None:
-    if text := selection.artifact(best.run.id, FIT_FILE):
-        return _curves({name: np.array(rows, float) for name, rows in json.loads(text).items()})
-    if best.result.get("residuals") is None:
-        return None
-
-    def draw(panel: Axes) -> None:
-        panel.axhline(0, color="0.55")
-        panel.plot(np.array(best.result["residuals"], float), "o")
-        panel.set(xlabel="measurement", ylabel="residual")
-
-    text = "The residuals of the best start. Give oracle.plot to see the fit against the data."
-    return Section("fit", "Best fit", text, panels={"": draw})
-
-
-def _series(columns: Array, panel: Axes) -> None:
-    times, measured, model = columns[:, np.argsort(columns[0])]
-    panel.set_xlabel("time")
-    if not np.isfinite(times).all():  # a steady state has no time
-        times = np.arange(times.size)
-        panel.set_xlabel("measurement")
-    panel.plot(times, model, marker="_", label="fitted")
-    panel.plot(times, measured, "o", color=rcParams["text.color"], label="measured")
-
-
-def _curves(curves: dict[str, Any]) -> Section:
-    shown = {name: partial(_series, curves[name]) for name in list(curves)[:_MOST_SERIES]}
-    text = "The measurements, and the model at their times with the best parameters."
-    if len(curves) > len(shown):
-        text += f" Shown are {len(shown)} of the {len(curves)} series."
-    table = [
-        {"series": name, "time": time, "measured": measured, "fitted": model}
-        for name, columns in curves.items()
-        for time, measured, model in columns.T.tolist()
-    ]
-    return Section("fit", "Best fit", text, table=table, panels=shown)

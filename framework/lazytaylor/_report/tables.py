@@ -8,13 +8,16 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple
 
+from lazytaylor._inference import estimates
 from lazytaylor._inference.summary import inert
 from lazytaylor._report.intervals import FROM, TO
 from lazytaylor._report.latex import escape
 
 Table = Sequence[Mapping[str, object]]
 
-_DIGITS = {"f": 8} | dict.fromkeys(("value", "least", "greatest", "time", "measured", "fitted"), 6)
+_SIX_DIGITS = ("value", "least", "greatest", "time", "measured", "fitted")
+_DIGITS = {"f": 8} | dict.fromkeys(_SIX_DIGITS, 6)
+_TITLES = {"least": "least over starts", "greatest": "greatest over starts"}  # but for a CSV file
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_OF_A_PAGE = 45
 _UNBROKEN = re.compile(r"(?s).{0,7}?[=._/:, ]|.{1,8}")  # a line may break after each
@@ -41,7 +44,26 @@ def _no_formula(value: object) -> object:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
+class Measured(float):
+    """A number that is shown with as many digits as its standard error makes meaningful."""
+
+    text: str
+
+    @classmethod
+    def of(cls, value: float, stderr: float) -> "Measured":
+        number, count = (
+            cls(value),
+            estimates.digits(value, stderr, 3 if 0 < stderr < math.inf else 6),
+        )
+        rounded = float(f"{value:.{count}g}")
+        is_whole = 10 ** (count - 1) <= abs(rounded) < 1e6  # 15800 reads better than 1.58e+04
+        number.text = f"{rounded:.0f}" if is_whole else f"{value:#.{count}g}".rstrip(".")
+        return number
+
+
 def _cell(value: object, column: str) -> str:
+    if isinstance(value, Measured) and not math.isnan(value):
+        return value.text
     if isinstance(value, float):
         return "–" if math.isnan(value) else f"{value:.{_DIGITS.get(column.split(' at ')[0], 3)}g}"
     return str(value)
@@ -70,7 +92,7 @@ def columns(table: Table, cell: Callable[[object, str], str] = _cell) -> list[Co
     folded = {name + end for name in table[0] for end in (FROM, TO)}
     return [
         Column(
-            name,
+            _TITLES.get(name, name),
             any(isinstance(row.get(name), Real) for row in table),
             [shown(row, name) for row in table],
         )

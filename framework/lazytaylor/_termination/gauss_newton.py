@@ -121,7 +121,10 @@ class GaussNewton(ModelSource):
         check = JacobianCheck(self._tools, self._loss, descent.origin, model, model.svd)
         finding = check.run(self._recent)
         if finding is Finding.CONFIRMED:
-            self._evaluator.set_jacobian(descent.point, descent.origin)
+            point, jacobian = descent.point, descent.origin.jacobian
+            self._evaluator.set_jacobian(point, descent.origin)
+            if point.gradient is None and jacobian is not None:  # the result reports one
+                self._evaluator.set_gradient(point, self._loss_gradient(point) @ jacobian)
         return finding
 
     def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._inference.local_model import LocalModel
-from lazytaylor._inference.summary import status_name
+from lazytaylor._inference.summary import status_name, summary
 
 FORMAT_VERSION = 1
 FIT_FILE = "fit.json"
@@ -20,13 +20,15 @@ _OF_OTHERS = ("start", "found_by", "fun", "success", "x", "params", "ncalls")
 
 
 def save(result: OptimizeResult, folder: Path) -> None:
-    """Write result.json and history.csv, and iterates.npy if they were kept."""
+    """Write result.json and history.csv; summary.txt for a fit, and any iterates.npy."""
     folder.mkdir(parents=True, exist_ok=True)
     fields = {name: plain(value) for name, value in result.items() if name not in _TOO_LARGE}
     fields |= {"format_version": FORMAT_VERSION, "status": status_name(result)}
     for name in ("starts", "minima") if "starts" in result else ():
         fields[name] = [_brief(other) for other in result[name]]
     (folder / "result.json").write_text(json.dumps(fields, indent=1), encoding="utf-8")
+    if "aic" in result:
+        (folder / "summary.txt").write_text(f"{summary(result)}\n", encoding="utf-8")
     columns = dict(result.history)
     if "x" in columns:
         np.save(folder / "iterates.npy", columns.pop("x"))

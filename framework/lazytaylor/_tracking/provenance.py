@@ -19,18 +19,36 @@ from contextlib import suppress
 from importlib import metadata
 from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
 import yaml
 
 from lazytaylor._core.text import read_text
 from lazytaylor._plugins.registry import GROUPS, offers, plugin_manager
 
-EDITED = "edited while the command ran"  # in place of a digest, since the old code may be loaded
+EDITED = (
+    "edited while the command ran"  # in place of a digest, since the old contents may be loaded
+)
 
 _FRAMEWORK = Path(__file__).parents[1]
 _NAME_NO_INPUT = ("tracking", "journal")
 _MOST_FILES = 1000  # of a folder
 _QUOTED = re.compile(r"'([^']*)'|\"([^\"]*)\"")
+
+
+_written: set[str] = set()
+
+
+@functools.cache
+def note_written_files() -> None:
+    """From now on, tell the outputs of the user's code from files that are edited meanwhile."""
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            with suppress(TypeError, OSError):  # a descriptor, or a folder that is gone
+                _written.add(os.path.abspath(os.fsdecode(arguments[0])))
+
+    sys.addaudithook(note)
 
 
 @functools.cache
@@ -55,7 +73,7 @@ class Provenance:
 
     def __init__(self, params: Mapping[str, str], folder: Path, since: float) -> None:
         self.versions = {name.lower(): number for name, number in versions().items()}
-        self._folder = folder
+        self._folder, self._since = folder, since
         self._sources = defaultdict[str, set[Path]](set, lazytaylor={*_FRAMEWORK.rglob("*.py")})
         self._followed: set[tuple[str, Path]] = set()
         self._data: dict[str, Path] = {}
@@ -68,12 +86,15 @@ class Provenance:
             if key not in GROUPS and root not in _NAME_NO_INPUT:
                 self._add_value(text)
         self.code = {name: _digest(paths, since) for name, paths in self._sources.items()}
-        self.data = {name: _digest(_files_of(path)) for name, path in self._data.items()}
+        self.data = self.inputs()
 
     def inputs(self) -> dict[str, str]:
-        """Return `data` without the files that have changed since, which are the run's outputs."""
-        now = {name: _digest(_files_of(path)) for name, path in self._data.items()}
-        return dict(sorted(self.data.items() & now.items()))
+        """Return `data` as it is now, without the files that this process has written."""
+        own = {name: set(_files_of(path)) for name, path in sorted(self._data.items())}
+        read = {
+            name: [p for p in ps if os.path.abspath(p) not in _written] for name, ps in own.items()
+        }
+        return {name: _digest(paths, self._since) for name, paths in read.items() if paths}
 
     def _add_component(self, kind: str, name: str) -> None:
         if (offer := offers(plugin_manager(), kind).get(name)) is None:
@@ -138,7 +159,10 @@ class Provenance:
                 absolute = importlib.util.resolve_name(imported, package)
                 self._add_module(absolute, path.parent, module.partition(".")[0])
         is_users = not package or path.is_relative_to(self._folder)  # or else a library's
-        for text, folder in product(strings, {self._folder, path.parent} if is_users else ()):
+        folders = {self._folder, path.parent} if is_users else set()
+        # A path may be joined from the name of a folder and that of a file.
+        folders |= {f / text for text, f in product(strings, folders) if os.path.isdir(f / text)}
+        for text, folder in product(strings, folders):
             self._add_named(text, folder)
 
     def _name(self, path: Path) -> str:

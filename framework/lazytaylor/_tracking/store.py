@@ -41,6 +41,7 @@ DERIVED = "lazytaylor.derived"  # the parameters that the user left to the metho
 STUDY = "lazytaylor.study"
 STATUS = "lazytaylor.status"
 PARAMS = "lazytaylor.params"
+ESTIMATES = "lazytaylor.estimates"  # each parameter and derived quantity, with its errors
 MESSAGE = "lazytaylor.message"
 RENAMED = "lazytaylor.renamed"  # for each name that stands in for a parameter's, the true one
 COMMAND = "lazytaylor.command"  # of a sweep, as is the next

@@ -12,6 +12,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._core.status import RunWarning, Status
+from lazytaylor._inference import estimates
 from lazytaylor._plugins.assembly import PARTS
 from lazytaylor._plugins.hooks import hookimpl
 from lazytaylor._tracking import store
@@ -121,8 +122,11 @@ class Tracker:
         self._add_curves()
         totals = {f"calls_order_{order}": n for order, n in result.calls_by_order.items()}
         totals |= {f"calls_{purpose}": n for purpose, n in result.calls_by_purpose.items()}
-        self._add(totals, result.ncalls)
         tags = _status_tags(result.status, result.message)
+        if "aic" in result and result.success:
+            totals |= {name: result[name] for name in ("chi2", "aic", "bic") if name in result}
+            tags |= to_tags(store.ESTIMATES, _estimates(result))
+        self._add(totals, result.ncalls)
         if "params" in result:  # as a key, MLflow would refuse some names
             tags |= to_tags(store.PARAMS, plain(result.params))
         with tempfile.TemporaryDirectory() as folder:
@@ -176,6 +180,15 @@ class Tracker:
 
 def _status_tags(status: Status, message: str) -> dict[str, str]:
     return {store.STATUS: status.name.lower(), store.MESSAGE: message}
+
+
+def _estimates(result: OptimizeResult) -> dict[str, Any]:
+    found = {}
+    for row in (*estimates.parameters(result), *estimates.derived(result)):
+        found[row.name] = plain({"value": row.value, "stderr": row.stderr})
+        found[row.name] |= {"interval": list(map(plain, row.interval))} if row.interval else {}
+        found[row.name] |= {"note": row.note} if row.note else {}
+    return found
 
 
 def _texts(values: Mapping[Any, Any]) -> dict[str, str]:
