@@ -112,6 +112,8 @@ class EndSearch:
                 return end
             step = self._step(here, a, damping)
             trial, ratio = yield from self._tried(here, a, step, damping)
+            if trial and damping == least and (end := self._end_after(here, step, trial)):
+                return end
             if trial and ratio > _ACCEPTED:
                 trial = yield from self.models.refreshed(
                     here, trial, least / self._units(trial) ** 2
@@ -157,9 +159,26 @@ class EndSearch:
         is_limited = is_at_limit and is_on_profile and (is_far or not self.quantity.is_parameter)
         return End("bound", value + step.gain) if is_limited else None
 
+    def _end_after(self, here: Quadratic, step: _Step, trial: Quadratic) -> End | None:
+        """Return the end without another gradient, if a short step did just what was predicted.
+
+        On a flat profile that is too little evidence.
+        """
+        scale, value = self._scale(here, step), self.quantity.value(trial.x)
+        error = abs(trial.f - here.f - here.change(trial.x - here.x))
+        gap = self._threshold - trial.f
+        is_short = step.size <= _MOST_GAP * scale and step.gain < step.room
+        if not (scale >= self._rise and is_short and max(error, abs(gap)) <= _MOST_STEP * scale):
+            return None
+        self.path.append((value := value + gap / step.multiplier, self._threshold))
+        return End("found", value)
+
+    def _scale(self, here: Quadratic, step: _Step) -> float:
+        """Return S, but no more than it is for a parabola."""
+        return min(step.multiplier * (self.quantity.value(here.x) - self._origin), 2 * self._rise)
+
     def _is_on_threshold(self, here: Quadratic, step: _Step) -> bool:
-        distance = self.quantity.value(here.x) - self._origin
-        scale = min(step.multiplier * distance, 2 * self._rise)
+        scale = self._scale(here, step)
         is_near = abs(self._threshold - here.f) <= _MOST_GAP * scale + self.noise
         return scale > 0 and is_near and step.size <= _MOST_STEP * scale + self.noise
 
