@@ -54,6 +54,7 @@ hydra:
         lazytaylor list                   every component, its options and its package
         lazytaylor report [--out FILE]    figures and tables of the latest sweep
         lazytaylor ui                     MLflow's dashboard on 127.0.0.1
+        lazytaylor ask|tell FILE.yaml     a run whose points you evaluate yourself, through a table
 
       Examples:
         lazytaylor method=paper oracle=rosenbrock oracle.n=5 order=3

@@ -21,6 +21,7 @@ def test_the_examples_of_a_page(page, folder, command):
 @pytest.mark.parametrize(
     "name",
     [
+        "_api.ask_tell",
         "_api.minimize",
         "_api.least_squares",
         "_api.curve_fit",

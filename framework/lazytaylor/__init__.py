@@ -1,5 +1,6 @@
 """Minimize costly smooth functions with lazy high-order regularized methods."""
 
+from lazytaylor._api.ask_tell import AskTell
 from lazytaylor._api.curve_fit import curve_fit
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
@@ -36,6 +37,7 @@ from lazytaylor._tracking.tracker import Tracker
 
 __all__ = [
     "Array",
+    "AskTell",
     "Baseline",
     "Block",
     "Box",

@@ -76,8 +76,7 @@ def test_a_journal_resumes_a_fit(tmp_path, jac):
     again = fit(journal=tmp_path / "j")
     assert first.status is lt.Status.MAX_CALLS and again.nreplayed == first.ncalls
     assert (again.ncalls, again.stderr.tolist()) == (whole.ncalls, whole.stderr.tolist())
-    with pytest.raises(lt.UsageError, match="another problem"):
-        fit(journal=tmp_path / "j", loss="cauchy")
+    assert fit(journal=tmp_path / "j", loss="cauchy").cost == fit(loss="cauchy").cost
 
 
 def test_budgets_tol_and_the_callback():

@@ -226,3 +226,23 @@ def test_an_outage_that_outlasts_a_resumed_run_passes_too(tmp_path):
     for _ in range(4):
         assert not run(iter([True] * (CHECKS if (tmp_path / "journal").exists() else 7))).success
     assert run(repeat(True)).success
+
+
+def test_a_journal_of_residuals_survives_another_start_loss_and_method(tmp_path):
+    path, calls = tmp_path / "journal", []
+
+    def residuals(p):
+        calls.append(p)
+        return DECAY.residuals(p)
+
+    lt.least_squares(residuals, DECAY.start, journal=path)
+    robust = {"loss": "cauchy", "f_scale": 0.01}
+    again = lt.least_squares(residuals, DECAY.start, journal=path, **robust)
+    assert again.nreplayed and again.cost == lt.least_squares(residuals, DECAY.start, **robust).cost
+    assert lt.least_squares(residuals, [3, 1, 1], journal=path, method="paper", workers=2).success
+    with pytest.raises(lt.UsageError, match="answers differ"):
+        lt.least_squares(lambda p: residuals(p) + 0.1, [3, 1, 1], journal=path)
+
+    calls.clear()
+    assert lt.least_squares(residuals, DECAY.start, journal=path, check_journal=False).success
+    assert not calls

@@ -17,6 +17,7 @@ T, Y = DECAY.times, DECAY.data
 Z = stats.norm.ppf(0.975)
 SAMPLE = np.array([1.2, 3.1, 0.4, 2.2, 5.0])
 NOISE = np.random.default_rng(1).standard_normal(T.size)
+pytestmark = pytest.mark.filterwarnings("ignore:overflow")
 
 
 def fit(residuals=DECAY.residuals, x0=DECAY.start, **options):
@@ -152,6 +153,42 @@ def test_a_parameter_on_its_bound(is_scalar):
     assert result.interval_status.tolist() == [["bound", "found"], ["found", "found"]]
 
 
+def test_a_parameter_that_has_vanished_on_a_log_scale_still_widens_the_others():
+    y = 5 * np.exp(-0.3 * T[::5]) - 0.2 + 0.15 * NOISE[::5]
+
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * T[::5]) + p[2] - y
+
+    linear = fit(residuals, [4, 0.5, 0.3], bounds=(0, np.inf))
+    result = fit(residuals, [4, 0.5, 0.3], log_scale=True, intervals_of=[1], profiles=True)
+    assert linear.x[2] == 0 and result.intervals[1] == pytest.approx(linear.intervals[1], rel=2e-3)
+    values, levels = result.profiles["x[1]"].T
+    assert (np.diff(levels[values > result.x[1]]) > 0).all()
+
+
+def test_a_steep_step_leaves_its_slope_open_before_it_overflows():
+    dose = np.array([0.1, 0.3, 1, 3, 10, 30])
+    y = np.array([0.1, -0.1, 0.6, 4.6, 5.3, 4.9])
+    result = fit(
+        lambda p: p[0] / (1 + (p[1] / dose) ** p[2]) - y,
+        [5, 2, 2],
+        log_scale=True,
+        absolute_sigma=True,
+    )
+    assert result.interval_status[2].tolist() == ["found", "open"]
+
+
+def test_a_function_ends_at_its_own_least_value():
+    result = fit(derived={"square": lambda p: (p[1] - 0.7) ** 2}, intervals_of="square").derived
+    assert result["square"].interval[0] == pytest.approx(0, abs=1e-6)
+    assert result["square"].interval_status.tolist() == ["bound", "found"]
+
+
+def test_a_fit_that_fails_has_no_ends():
+    result = fit(max_calls=5)
+    assert np.isnan(result.intervals).all() and "no intervals" in result.summary()
+
+
 def test_the_run_goes_on_from_a_lower_minimum():
     def wells(p):
         return (p[0] ** 2 - 1) ** 2 + 0.3 * p[0] + (p[1] - p[0]) ** 2
@@ -169,7 +206,7 @@ def test_a_spent_budget_keeps_the_fit_and_says_what_is_missing():
     result = fit(max_calls=calls + 8)
     assert result.success and np.isfinite(result.stderr).all() and result.ncalls <= calls + 8
     assert np.isnan(result.intervals).all() and (result.interval_status == "not_found").all()
-    assert "not found for x[0], x[1], x[2]. The budget" in result.message
+    assert "found for x[0] below" in result.message and "The budget" in result.message
 
 
 def test_an_edge_of_the_domain_is_not_taken_for_an_end():
@@ -231,6 +268,7 @@ def test_of_many_starts_only_the_best_gets_intervals_and_listeners_hear_of_them(
     heard = Finishes()
     result = fit(bounds=(0, 5), starts=4, workers=workers, listeners=[heard])
     assert_near(result, fit().intervals)
+    assert "at the minimum" in result.summary()
     assert len(heard) == 4 and [one.start for one in heard if "intervals" in one] == [result.start]
     assert result.ncalls == sum(one.ncalls for one in heard)
 

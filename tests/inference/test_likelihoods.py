@@ -34,6 +34,7 @@ def nll(p):
         {"fun": nll},
         {"fun": lambda p: 2 * nll(p) + 1e6, "errordef": 1},
         {"fun": lambda p: nll(p) + 1e-6 * normal(p)},
+        {"fun": lambda p: nll(p) + 1e-7 * np.sin(1e4 * p).sum()},
         {"fun": nll, "tol": 1e-3},
         {"fun": nll, "log_scale": True},
         {"fun": nll, "jac": complex_step(nll)},

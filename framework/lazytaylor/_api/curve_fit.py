@@ -129,6 +129,8 @@ def curve_fit(
         result.cov = np.broadcast_to(np.nan, 2 * result.x.shape)
     if not np.isfinite(result.stderr).all():
         reason = result.message if len(result.undetermined) else "There are too few data or calls."
+        if "errordef" in options and result.active_mask.any() and not len(result.undetermined):
+            reason = "A parameter is on a bound, so ask for its interval."
         message = f"Covariance of the parameters could not be estimated in full. {reason}"
         warnings.warn(message, OptimizeWarning, stacklevel=2)
     result.fvec = result.fun
@@ -152,6 +154,8 @@ def _positional_names(f: Callable[..., Any]) -> list[str]:
 def _by_position(options: dict[str, Any], names: list[str] | None) -> dict[str, Any]:
     """Return the options as `least_squares` takes them for a flat vector."""
     if isinstance(derived := options.get("derived"), Mapping):
+        for name in derived.keys() & (names or ()):
+            raise UsageError(f"derived quantity {name!r} has the name of a parameter")
         own = {name: function(f"derived {name!r}", entry) for name, entry in derived.items()}
         options["derived"] = {name: partial(_unpacking, entry) for name, entry in own.items()}
     if names and isinstance(keys := options.get("intervals_of"), str | list | tuple):

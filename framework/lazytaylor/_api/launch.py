@@ -27,12 +27,23 @@ def launch(
     fit: FitOptions | None = None,
 ) -> OptimizeResult:
     features = chosen_features(assembly.manager, options.features, options.seed or 0)
-    problem, start = pose(oracle, x0, options, features), options.start
+    problem = pose(oracle, x0, options, features)
     kinds = problem.failures
     on_failure = partial(failed_point, problem.oracle, kinds, problem.starts) if kinds else None
     workers = Workers(
         problem.oracle, options.workers, options.processes, options.max_time, on_failure
     )
+    return solve(problem, options, assembly, workers, fit)
+
+
+def solve(
+    problem: Problem,
+    options: RunOptions,
+    assembly: Assembly,
+    workers: Workers,
+    fit: FitOptions | None,
+) -> OptimizeResult:
+    start = options.start
     with closing(workers):
         if options.starts and start is None and options.from_result is None:
             with _journal(problem, options, range(options.starts)) as journal:
@@ -49,5 +60,6 @@ def _journal(
     if options.journal is None:
         yield None
         return
-    with closing(Journal(options.journal, problem.x0, problem.oracle, problem.box, starts)) as file:
+    terms = problem.x0, problem.oracle, problem.box, starts, options.check_journal
+    with closing(Journal(options.journal, *terms)) as file:
         yield file

@@ -139,6 +139,8 @@ def minimize(
         The functions take a matrix with a point in each row, and return an answer for each row.
     journal : path, optional
         Save every evaluation in this file, and replay those that it already holds.
+    check_journal : bool
+        Evaluate two of its points again, to see that it is of this function. This is the default.
     check_gradient : bool
         Compare `jac` with finite differences of `fun` before the run.
     keep_iterates : bool

@@ -65,6 +65,7 @@ class RunOptions:
     workers: int | Executor | MapLike | None = _plain(1)
     processes: bool = _plain(False, flag)
     journal: str | os.PathLike[str] | None = _plain(None)
+    check_journal: bool = _plain(True, flag)
     check_gradient: bool = _plain(False, flag)
     keep_iterates: bool = _plain(False, flag)
     tensor_error: bool = _plain(False, flag)

@@ -218,7 +218,7 @@ class Run:
         self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
         for name, value in switched_on(self._config.pop("features", None)).items():
             self._config[f"features.{name}"] = value
-        if options.derived:
+        if isinstance(options.derived, Mapping):
             self._config["derived"] = list(options.derived)
         if problem.grouped:
             self._config["sigma_groups"] = problem.grouped.labels

@@ -43,6 +43,10 @@ class Grouped(ResidualWrapper):
             labels, group = np.unique(given, return_inverse=True)
         except TypeError:
             raise UsageError("the labels in sigma_groups must be all numbers or all text") from None
+        if (sizes := np.bincount(group.ravel())).min(initial=2) < 2:
+            raise UsageError(
+                f"sigma_groups has only one residual for {labels.tolist()[sizes.argmin()]!r}"
+            )
         return cls(squares, labels.tolist(), group.ravel())
 
     def residuals(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:

@@ -6,8 +6,9 @@ import io
 import math
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ _DELIMITERS = ";\t|,"  # where several fit, a comma is likelier to be a decimal 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_Column = TypeVar("_Column")
 
 
 class _Row(NamedTuple):
@@ -41,9 +43,17 @@ def read_table(path: str | os.PathLike[str]) -> dict[str, NDArray[Any]]:
     UsageError
         For any other cell among numbers, with its line and column.
     """
+    return read_columns(path, _column)
+
+
+def read_columns(
+    path: str | os.PathLike[str], convert: Callable[[str, dict[int, str]], _Column]
+) -> dict[str, _Column]:
+    """`convert` takes a column's heading, and its text on each line."""
     path = Path(path).expanduser()
     try:
-        return _columns(*_rows(_text(path.read_bytes())))
+        cells = _columns(*_rows(_text(path.read_bytes())))
+        return {name: convert(name, texts) for name, texts in cells.items()}
     except OSError as error:
         raise UsageError(f"{path} cannot be read ({error.strerror})") from None
     except csv.Error as error:
@@ -93,7 +103,7 @@ def _plain(cell: str) -> str:
     return cell.replace("\N{MINUS SIGN}", "-")
 
 
-def _columns(headings: _Row, rows: list[_Row], delimiter: str) -> dict[str, NDArray[Any]]:
+def _columns(headings: _Row, rows: list[_Row], delimiter: str) -> dict[str, dict[int, str]]:
     names = headings.cells
     width = 1 + max(i for i, name in enumerate(names) if name)
     for row in rows:
@@ -106,7 +116,7 @@ def _columns(headings: _Row, rows: list[_Row], delimiter: str) -> dict[str, NDAr
         if name in columns:
             raise UsageError(f"the heading {name!r} stands twice")
         if name:
-            columns[name] = _column(name, {row.line: row.cells[i] for row in rows})
+            columns[name] = {row.line: row.cells[i] for row in rows}
     return columns
 
 
@@ -126,13 +136,17 @@ def _refuse_doubtful_commas(rows: list[_Row], delimiter: str) -> None:
         )
 
 
+def number(name: str, line: int, cell: str) -> float:
+    if not _NUMBER.fullmatch(text := _plain(cell)):
+        raise UsageError(f"line {line}, column {name!r}: {cell!r} is not a number")
+    return float(text.replace(",", "."))
+
+
 def _column(name: str, cells: dict[int, str]) -> NDArray[Any]:
     """`cells` has the text on each line."""
     present = {line: _plain(cell) for line, cell in cells.items() if cell.lower() not in _MISSING}
     others = [line for line, cell in present.items() if not _NUMBER.fullmatch(cell)]
     if others and len(others) == len(present):
         return np.array(list(cells.values()))
-    for line in others:
-        raise UsageError(f"line {line}, column {name!r}: {cells[line]!r} is not a number")
-    numbers = {line: float(cell.replace(",", ".")) for line, cell in present.items()}
+    numbers = {line: number(name, line, cells[line]) for line in present}
     return np.array([numbers.get(line, math.nan) for line in cells])

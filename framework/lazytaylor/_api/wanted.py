@@ -3,12 +3,14 @@
 import json
 import math
 import os
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeWarning
 
 from lazytaylor._api.layout import Layout
 from lazytaylor._api.options import FitOptions, RunOptions
@@ -33,6 +35,11 @@ def wanted_of(
         raise UsageError(
             "sigma_groups estimates the noise, so leave out absolute_sigma and errordef"
         )
+    if problem.oracle.sum_of_squares and options.errordef not in (None, 0.5):
+        message = (
+            "f is half the sum of squares, so residuals in units of their errors need errordef=0.5"
+        )
+        warnings.warn(message, OptimizeWarning, stacklevel=6)
     has_intervals = options.intervals or options.profiles or options.intervals_of is not None
     if not (has_intervals or options.derived or options.errordef or options.from_result):
         is_small = problem.x0.size <= _MOST_VARIABLES or not errordef

@@ -20,7 +20,7 @@ from lazytaylor._command.invocation import Invocation
 from lazytaylor._core.status import UsageError
 from lazytaylor._tracking.passwords import scrub
 
-_SUBCOMMANDS = ("list", "report", "ui")
+_SUBCOMMANDS = ("list", "report", "ui", "ask", "tell")
 
 
 def main() -> None:
@@ -65,6 +65,10 @@ def _dispatch(arguments: list[str]) -> int:
         from lazytaylor._command.ui import ui
 
         return ui(rest[1:])
+    if command in ("ask", "tell"):
+        from lazytaylor._command.ask_tell import ask, tell
+
+        return (ask if command == "ask" else tell)(rest[1:])
     if rest in (["--help"], ["-h"]):
         from lazytaylor._command.usage import show_usage
 

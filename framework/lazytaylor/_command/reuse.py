@@ -18,7 +18,7 @@ from lazytaylor._tracking.tags import from_tags
 NEW = "the store has no run with this config"
 
 _BUDGETS = ("max_calls", "max_simplex_gradients", "max_time", "max_iter")
-_NOT_IN_CONFIG = ("tracking", "journal", "study", "blas_threads", "start")
+_NOT_IN_CONFIG = ("tracking", "journal", "check_journal", "study", "blas_threads", "start")
 _UNIMPORTANT_VERSIONS = ("python", "mlflow")
 
 

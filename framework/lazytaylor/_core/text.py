@@ -2,9 +2,12 @@
 
 import codecs
 import json
+import math
 from pathlib import Path
 
 from lazytaylor._core.status import UsageError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def read_text(path: Path) -> str:
@@ -25,3 +28,10 @@ def read_text(path: Path) -> str:
         line = text.partition("\0")[0].count("\n") + 1
         raise UsageError(f"{path}, line {line}: there is a null byte; save the file as UTF-8")
     return text
+
+
+def no_formula(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return "" if isinstance(value, float) and math.isnan(value) else value

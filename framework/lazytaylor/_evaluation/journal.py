@@ -1,55 +1,57 @@
 """The journal: every evaluation on disk as it arrives, to be replayed after a crash."""
 
 import copy
-import json
 import math
 import os
-import threading
-from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Collection
+from contextlib import ExitStack
 
 import numpy as np
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.sparse import densified, is_sparse
-from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
-from lazytaylor._evaluation.answers import ask
+from lazytaylor._evaluation.answers import ask, of_residuals
 from lazytaylor._evaluation.evaluation import Evaluation, Quantity, Request, digest
+from lazytaylor._evaluation.journal_file import JournalFile
 from lazytaylor._evaluation.journal_format import (
-    checked_header,
+    CORRECTS,
     decode,
     encode,
     evaluation_of,
-    header_for,
-    line_of,
-    parse_line,
     record_of,
-    refusal,
 )
 
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
 _LOST_IN_RESIDUALS = 100 * EPS  # a sum of squares that has fallen from F to f errs by eps·√(F·f)
 _DEVIATIONS = 8.0  # how far a noisy answer may lie from the mean of its repeats
 _EXACT_REPEATS, _MOST_REPEATS = 3, 6
-_TURN_SECONDS = 60.0  # a start holds the lock for one write; any other run, until it ends
 
 
 _Key = tuple[int | None, bytes]  # the number of a start, and the digest of a point
 
 
-class JournalNotWritten(OSError, UsageError):
-    pass
+def as_answer_of(oracle: Oracle, found: Evaluation, n: int) -> Evaluation:
+    """Return stored outputs without those that this oracle could not give, and under its loss."""
+    if (squares := oracle.sum_of_squares) and found.residuals is not None and not found.has_failed:
+        output = {0: found.residuals}
+        output |= {1: found.jacobian} if found.jacobian is not None and oracle.order else {}
+        return of_residuals(output, list(output), squares, n)
+    return Evaluation(
+        {k: found.derivatives[k] for k in sorted(found.derivatives) if k <= oracle.order},
+        found.residuals if squares else None,
+        found.jacobian if squares and oracle.order else None,
+        found.approx_hess if oracle.has_approx_hess else None,
+    )
 
 
 class Journal:
     """An append-only file of answers for one problem.
 
     Nothing short of asking the oracle can tell whether its code or data have changed, so a
-    journal is checked at its first point and at its lowest before anything is replayed.
+    journal is checked at its first point and at its lowest before anything is replayed,
+    if it `verifies`.
 
     A point may have failed because of x, or because of an outage or too short a time-out. So
     `retry_failure` tries one again. If it succeeds, no failure from before then is ever replayed.
@@ -65,9 +67,9 @@ class Journal:
         oracle: Oracle,
         box: Box | None = None,
         starts: Collection[int] | None = None,
+        verifies: bool = True,
     ) -> None:
         self._box = box
-        self._path = Path(path).expanduser()
         self._n = x0.size
         self._oracle = oracle
         self._starts = starts
@@ -76,12 +78,13 @@ class Journal:
         self._failures: dict[_Key, list[int]] = {}  # the same, where the oracle had none
         self._has_retried = False
         self._recoveries: dict[int | None, int] = {}  # by start: the last answer to a failed point
-        self._mutex = threading.RLock()
+        # Many residuals that agree show that it is the same function, wherever the run began.
+        any_start = verifies and oracle.sum_of_squares is not None
+        self._file = JournalFile(path, x0, starts is not None, any_start)
         with ExitStack() as stack:
-            self._open(stack)
-            with self._turn():
-                self._read_header(header_for(x0))
-            self._verify(self._scan())
+            stack.callback(self._file.close)
+            points = self._scan()
+            self._verify(points if verifies else [])
             self.close = stack.pop_all().close
 
     def of(self, start: int | None) -> "Journal":
@@ -106,7 +109,7 @@ class Journal:
         self._has_retried = True
         own = [self._recent_failures(place) for place in self._failures if place[0] == self._start]
         for *_, offset in sorted(filter(None, own), key=lambda tries: (len(tries), -tries[-1])):
-            x = decode(self._record_at(offset)["x"], (self._n,)).copy()
+            x = decode(self._file.record_at(offset)["x"], (self._n,)).copy()
             orders = tuple(self._evaluation_at(offset).derivatives)
             if orders and (self._box is None or self._box.contains(x)):
                 offset = self.write(x, answer := evaluate(Request(x, orders, "probe")))
@@ -122,56 +125,22 @@ class Journal:
     def write(self, x: Array, evaluation: Evaluation) -> int:
         """Return the record's offset."""
         tag = {} if self._start is None else {"start": self._start}
-        with self._turn():
-            return self._append({"x": encode(x)} | record_of(evaluation) | tag)
-
-    def _open(self, stack: ExitStack) -> None:
-        from filelock import FileLock  # slow to import, and most runs have no journal
-
-        patience = 0 if self._starts is None else _TURN_SECONDS
-        try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = stack.enter_context(self._path.open("a+b"))
-            self._lock = FileLock(f"{self._path}.lock", patience, thread_local=False)
-            if self._starts is None:
-                stack.enter_context(self._acquired())
-        except OSError as error:
-            raise self._refusal(f"cannot be opened ({error.strerror})") from None
-
-    def _acquired(self) -> Any:
-        try:
-            return self._lock.acquire()
-        except TimeoutError:
-            raise self._refusal("is in use by another run") from None
-
-    @contextmanager
-    def _turn(self) -> Iterator[None]:
-        with self._mutex, self._acquired():
-            yield
-
-    def _read_header(self, header: dict[str, Any]) -> None:
-        self._file.seek(0)
-        line = self._file.readline()
-        if not line.endswith(b"\n") and line_of(header).startswith(line):  # new, or torn at birth
-            self._file.truncate(0)
-            self._append(header)
-            return
-        found = checked_header(line, self._path)
-        if found != header:
-            raise self._refusal("is for another problem: x0 differs")
+        return self._file.append({"x": encode(x)} | record_of(evaluation) | tag)
 
     def _scan(self) -> list[tuple[int | None, Array]]:
         """Index the answers. Returns the first point, and the lowest if that is another."""
         first = lowest = None
-        least, offset = math.inf, self._file.seek(0)
-        for line in self._file:
-            record = parse_line(line) or {}  # a damaged record costs one call, not the journal
+        least = math.inf
+        for offset, record in self._file.records():
             start = None if self._starts is None else record.get("start", 0)
-            if "x" in record and (self._starts is None or start in self._starts):
+            if self._starts is None or start in self._starts:
                 x = decode(record["x"], (self._n,))
+                place = start, digest(x)
+                for index in (self._offsets, self._failures) if CORRECTS in record else ():
+                    index.pop(place, None)
                 has_failed = evaluation_of(record, self._n).has_failed
                 index = self._failures if has_failed else self._offsets
-                index.setdefault(place := (start, digest(x)), []).append(offset)
+                index.setdefault(place, []).append(offset)
                 if place in self._failures and not has_failed:
                     self._recoveries[start] = offset
                 first = first if first or has_failed else (start, x)
@@ -179,7 +148,6 @@ class Journal:
                 value = is_inside and record["derivatives"].get("0")
                 if value and -math.inf < (f := float(decode(value, ()))) < least:
                     least, lowest = f, (start, x)
-            offset += len(line)
         return list({digest(found[1]): found for found in (first, lowest) if found}.values())
 
     def _verify(self, points: list[tuple[int | None, Array]]) -> None:
@@ -193,7 +161,7 @@ class Journal:
                 old = {0: old[0]}  # near a minimum the gradient is mostly rounding
             first_f = first_f or abs(float(old.get(0, 0.0)))
             if old and not self._is_answered_again(x, old, first_f):
-                raise self._refusal("is for another problem: the objective's answers differ")
+                raise self._file.refusal("is for another problem: the objective's answers differ")
 
     def _is_answered_again(self, x: Array, old: dict[Quantity, Array], first_f: float) -> bool:
         """Return whether the oracle gives the old answer, up to its rounding or its own noise."""
@@ -217,44 +185,7 @@ class Journal:
                 return agreed
         return False
 
-    def _record_at(self, offset: int) -> dict[str, Any]:
-        with self._mutex:
-            self._file.seek(offset)
-            return dict(json.loads(self._file.readline()))
-
     def _evaluation_at(self, offset: int) -> Evaluation:
-        """Return a record's outputs, without those that today's oracle could not give."""
-        found, oracle = evaluation_of(self._record_at(offset), self._n), self._oracle
-        return Evaluation(
-            {
-                order: found.derivatives[order]
-                for order in sorted(found.derivatives)
-                if order <= oracle.order
-            },
-            found.residuals if oracle.sum_of_squares else None,
-            found.jacobian if oracle.sum_of_squares and oracle.order else None,
-            found.approx_hess if oracle.has_approx_hess else None,
+        return as_answer_of(
+            self._oracle, evaluation_of(self._file.record_at(offset), self._n), self._n
         )
-
-    def _append(self, record: dict[str, Any]) -> int:
-        """Write without a buffer, which a full disk would fail again at every later seek."""
-        self._drop_torn_end()
-        offset, left = self._file.seek(0, os.SEEK_END), line_of(record)
-        try:
-            while left:
-                left = left[os.write(self._file.fileno(), left) :]
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            message = f"journal {self._path} cannot be written ({error.strerror}); what it holds"
-            raise JournalNotWritten(error.errno, f"{message} is kept for the next run") from None
-        return offset
-
-    def _drop_torn_end(self) -> None:
-        """Cut off an incomplete last line, which a killed writer may leave at any time."""
-        self._file.seek(max(self._file.seek(0, os.SEEK_END) - 1, 0))
-        if self._file.read(1) not in (b"", b"\n"):
-            self._file.seek(0)
-            self._file.truncate(sum(len(line) for line in self._file if line.endswith(b"\n")))
-
-    def _refusal(self, reason: str) -> UsageError:
-        return refusal(self._path, reason)

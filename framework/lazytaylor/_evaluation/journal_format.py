@@ -19,6 +19,8 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.evaluation import Evaluation, Quantity, digest
 
+CORRECTS = "corrects"  # the key of a record that replaces the earlier ones at its point
+
 _FORMAT = "lazytaylor-journal"
 _VERSION = 1
 _SPARSE_NAMES: dict[Quantity, str] = {2: "sparse_hess", "jacobian": "sparse_jacobian"}
@@ -107,6 +109,8 @@ def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
                 if "x" in record:
                     x = decode(record["x"], (-1,))
                     tag = {"start": record["start"]} if "start" in record else {}
+                    if CORRECTS in record:
+                        points[tag.get("start"), digest(x)] = {"x": x.copy()} | tag
                     point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
                     for key, array in evaluation_of(record, x.size).quantities():
                         name = key if isinstance(key, str) else names.get(key, f"derivative_{key}")

@@ -36,6 +36,10 @@ def checked_loss(loss: str | Rho) -> Rho | None:
     """Return the loss's ρ, or None for plain squares."""
     if callable(loss):
         return loss
+    if loss == "poisson":
+        raise UsageError(
+            "only curve_fit has loss='poisson'; return poisson_residuals, with errordef=0.5"
+        )
     if loss != "linear" and not (isinstance(loss, str) and loss in _LOSSES):
         raise UsageError.unknown("loss", str(loss), ["linear", *_LOSSES])
     return _LOSSES.get(loss)

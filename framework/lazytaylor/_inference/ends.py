@@ -14,7 +14,7 @@ second-order corrections, which bring it back into a curved valley (Nocedal and 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -32,7 +32,7 @@ _MOST_GAP = 0.05  # |f − f* − Δ|. The last step, which is not evaluated, le
 _MOST_STEP = 0.005  # ½·sᵀBs, which is mostly what the other variables can still gain
 
 _LONGEST = 10.0  # times u: the step along a flat direction, at the least λ
-_FAR = 1e4  # the factor by which a quantity must have grown for its end to count as open
+_FAR, _LARGE = 1e4, 10.0  # the growth at which an end is open; or is so if the profile is level
 _LEAST_GAIN = 1e-3  # of the distance: φ can get no further
 _LEVEL = 0.01  # of Δ: a point that is no higher than this above the profile counts as on it
 _ACCEPTED, _GOOD = 0.1, 0.6  # shares of the predicted decrease of the penalty function
@@ -48,15 +48,16 @@ class End(NamedTuple):
 
 @dataclass(frozen=True)
 class Quantity:
-    """φ, as a function of the run's variables. It has grown without limit once it is above `far`.
+    """φ, as a function of the run's variables.
 
-    `gradient` takes the point and the variables' lengths. A parameter `is_undetermined` if it is
-    part of a flat direction at the best fit.
+    `gradient` takes the point and the variables' lengths. `growth` gives the factor by which a
+    value exceeds the quantity's size. A parameter `is_undetermined` if it is part of a flat
+    direction at the best fit.
     """
 
     value: Callable[[Array], float]
     gradient: Callable[[Array, Array], Array]
-    far: float
+    growth: Callable[[float], float]
     is_parameter: bool = False
     is_undetermined: bool = False
 
@@ -69,95 +70,117 @@ class _Step(NamedTuple):
     room: float  # the greatest aᵀs within the bounds
 
 
-def far_beyond(best: float, size: float) -> float:
-    """Return `Quantity.far` for a quantity of this size."""
-    return best + _FAR * size
-
-
-def far_beyond_logarithm(best: float) -> float:
-    return best + math.log(_FAR)
-
-
 @dataclass
 class EndSearch:
     """The search from the `best` fit, where the variables have these `lengths`.
 
-    `noise` is the error of f. `path` collects the points (φ, f) of the profile that it has seen.
+    It begins at `start`, and `noise` is the error of f. `care` multiplies the tolerances on steps.
+
+    Attributes
+    ----------
+    here : Quadratic
+        The last point that it has kept.
+    path : list
+        The points (φ, f) of the profile that it has seen.
+    reached : float
+        The greatest φ at which f was below the threshold.
     """
 
     models: Models
     best: Quadratic
+    start: Quadratic
     lengths: Array
     noise: float
     quantity: Quantity
-    path: list[tuple[float, float]] = field(default_factory=list)
+    care: float
 
     def __post_init__(self) -> None:
-        self._here, self._origin = self.best, self.quantity.value(self.best.x)
+        self.here, self.path = self.start, list[tuple[float, float]]()
+        self.reached = self._origin = self.quantity.value(self.best.x)
 
     def run(self, rise: float, follows_profile: bool = False) -> Search[End]:
-        """Return the end for Δ = `rise`. A later call goes on from there, for a greater Δ.
+        """Return the end for Δ = `rise`. A later call goes on from there, for another Δ.
 
         With `follows_profile`, the other variables are optimized on a bound too.
         """
         self._rise, self._threshold = rise, self.best.f + rise
         least = damping = 2 * rise / _LONGEST**2
-        failures = 0
+        failures, holds = 0, False
         for _ in range(_MOST_STEPS):
-            here = self._here
+            here = self.here
             a = self.quantity.gradient(here.x, self._units(here))
-            if not failures and (
-                end := self._end(here, self._step(here, a, least), follows_profile)
-            ):
-                return end
-            step = self._step(here, a, damping)
-            trial, ratio = yield from self._tried(here, a, step, damping)
+            if not failures:
+                verdict = self._end(here, self._step(here, a, least), follows_profile)
+                if isinstance(verdict, End):
+                    return verdict
+                holds = verdict
+            step = self._step(here, a, damping, 0.0 if holds else math.inf)
+            trial, ratio = yield from (
+                self._held(here, step) if holds else self._tried(here, a, step, damping)
+            )
             if trial and damping == least and (end := self._end_after(here, step, trial)):
                 return end
             if trial and ratio > _ACCEPTED:
-                trial = yield from self.models.refreshed(
-                    here, trial, least / self._units(trial) ** 2
-                )
+                weights = least / self._units(trial) ** 2
+                trial = yield from self.models.refreshed(here, trial, weights)
             if trial and ratio > _ACCEPTED:
-                self._here, failures = trial, 0
+                self.here, failures = trial, 0
                 damping = max(damping / 5, least) if ratio > _GOOD else damping
             elif (failures := failures + 1) < _MOST_FAILURES:
                 # The next step is half as long, and after further failures far shorter.
                 squared_length = norm(step.s / self._units(here)) ** 2 or math.inf
                 damping += 6**failures * step.size / squared_length
+                holds &= failures < _CORRECTIONS
             else:
                 break
         return End("not_found")
 
     def _units(self, model: Quadratic) -> Array:
         """Return u, which grows with the distance, so that an open end is reached in few steps."""
-        return np.maximum(self.lengths, np.abs(model.x - self.best.x))
+        return np.maximum(self.lengths, np.abs(model.x - self.start.x))
 
-    def _end(self, here: Quadratic, step: _Step, follows_profile: bool) -> End | None:
-        """Return the end, if this fresh model and its least damped step show it."""
-        value = self.quantity.value(here.x)
-        distance, gap = value - self._origin, self._threshold - here.f
+    def _end(self, here: Quadratic, step: _Step, follows_profile: bool) -> End | bool:
+        """Return the end, if this fresh model and its least damped step show it.
+
+        Otherwise return whether φ must be held for a step, to see how high the profile is.
+        """
+        quantity, value = self.quantity, self.quantity.value(here.x)
         if self._is_on_threshold(here, step) and step.gain < step.room:
             self.path.append((value + step.gain, self._threshold))
             return End("found", value + step.gain)
-        if not gap >= 0:
-            return None
-        is_on_profile = (decrease := self._decrease_at_fixed_value(here)) <= _LEVEL * self._rise
-        if is_on_profile:
-            self.path.append((value, here.f - decrease))
-        elif follows_profile:
-            return None
+        if not here.f <= self._threshold:
+            return False
+        self.reached, distance = max(self.reached, value), value - self._origin
+        profile = here.f - self._decrease_at_fixed_value(here)
+        if is_on_profile := here.f - profile <= _LEVEL * self._rise:
+            self.path.append((value, profile))
         if step.room <= _LEAST_GAIN**2 * distance:
-            return End("bound", value + step.room)
+            return End("bound", value + step.room) if is_on_profile or not follows_profile else True
         # φ may also tend to a limit while other variables grow, as a factor of a product does.
-        is_at_limit = step.gain <= _LEAST_GAIN * distance
-        is_far = (np.abs(here.x - self.best.x) * _LEAST_GAIN > self.lengths).any()
-        if is_at_limit and is_far and self.quantity.is_undetermined:
-            return End("bound" if step.room < math.inf else "open", value + step.room)
-        if value >= self.quantity.far and step.room == math.inf:
+        is_far = (np.abs(here.x - self.start.x) * _LEAST_GAIN > self.lengths).any()
+        if step.gain <= _LEAST_GAIN * distance:
+            if is_far and quantity.is_undetermined:
+                return End("bound" if step.room < math.inf else "open", value + step.room)
+            if (is_far and is_on_profile) or not quantity.is_parameter:
+                return End("bound", value + step.gain)
+        if step.room < math.inf or (growth := quantity.growth(value)) < _LARGE:
+            return False
+        if growth >= _FAR or (is_on_profile and self._has_levelled_off(distance, profile)):
             return End("open", math.inf)
-        is_limited = is_at_limit and is_on_profile and (is_far or not self.quantity.is_parameter)
-        return End("bound", value + step.gain) if is_limited else None
+        return not (is_on_profile or quantity.is_undetermined)
+
+    def _has_levelled_off(self, distance: float, profile: float) -> bool:
+        """Return whether the profile has risen, but hardly over the last third of the way."""
+        before = [f for value, f in self.path if value - self._origin <= 2 * distance / 3]
+        has_risen = profile - self.best.f > _LEVEL * self._rise
+        return bool(
+            before and has_risen and profile - before[-1] <= _LEVEL * (self._threshold - profile)
+        )
+
+    def _held(self, here: Quadratic, step: _Step) -> Search[tuple[Quadratic | None, float]]:
+        """Return the point of a step that only lowers f, and the share of its promise it keeps."""
+        trial, predicted = (yield from self._moved(here, step)), here.change(step.s)
+        return trial, (trial.f - here.f) / predicted if trial and predicted < 0 else 0.0
 
     def _end_after(self, here: Quadratic, step: _Step, trial: Quadratic) -> End | None:
         """Return the end without another gradient, if a short step did just what was predicted.
@@ -167,7 +190,7 @@ class EndSearch:
         scale, value = self._scale(here, step), self.quantity.value(trial.x)
         error = abs(trial.f - here.f - here.change(trial.x - here.x))
         gap = self._threshold - trial.f
-        is_short = step.size <= _MOST_GAP * scale and step.gain < step.room
+        is_short = step.size <= _MOST_GAP * self.care * scale and step.gain < step.room
         if not (scale >= self._rise and is_short and max(error, abs(gap)) <= _MOST_STEP * scale):
             return None
         self.path.append((value := value + gap / step.multiplier, self._threshold))
@@ -180,7 +203,7 @@ class EndSearch:
     def _is_on_threshold(self, here: Quadratic, step: _Step) -> bool:
         scale = self._scale(here, step)
         is_near = abs(self._threshold - here.f) <= _MOST_GAP * scale + self.noise
-        return scale > 0 and is_near and step.size <= _MOST_STEP * scale + self.noise
+        return scale > 0 and is_near and step.size <= _MOST_STEP * self.care * scale + self.noise
 
     def _decrease_at_fixed_value(self, here: Quadratic) -> float:
         """Return how far the model is above the profile, which a stiff spring on φ shows."""

@@ -39,8 +39,6 @@ class Errors(NamedTuple):
 
     Attributes
     ----------
-    variance : float
-        s². f rises by s²/2 at one standard error.
     rank : int
         The number of directions that the data determine.
     finite_cov : ndarray
@@ -51,7 +49,6 @@ class Errors(NamedTuple):
         Those other directions, as rows.
     """
 
-    variance: float
     rank: int
     finite_cov: Array
     cov: Array
@@ -59,7 +56,7 @@ class Errors(NamedTuple):
 
     @classmethod
     def of(cls, variance: float, steps: Array, flat: Flat | None, variables: Variables) -> Self:
-        """`steps` are conjugate, have the curvature 1, and lack the fixed variables."""
+        """`variance` is s². `steps` have the curvature 1, are conjugate, and lack fixed ones."""
         n = variables.x0.size
         cov = steps.T @ steps
         cov = finite_cov = cov * variance if variance < np.inf else cov + np.inf
@@ -72,13 +69,13 @@ class Errors(NamedTuple):
             both = np.zeros((2, n, n))
             both[:, variables.free[:, None], variables.free] = finite_cov, cov
             finite_cov, cov = both
-        return cls(variance, len(steps), finite_cov, cov, undetermined)
+        return cls(len(steps), finite_cov, cov, undetermined)
 
     @classmethod
     def unknown(cls, variables: Variables) -> Self:
         n = variables.x0.size
         cov = np.broadcast_to(np.nan if variables.free.size else 0.0, (n, n))
-        return cls(np.nan, variables.free.size, cov, cov, np.empty((0, n)))
+        return cls(variables.free.size, cov, cov, np.empty((0, n)))
 
     @property
     def stderr(self) -> Array:

@@ -44,7 +44,12 @@ def parameters(result: Mapping[str, Any]) -> list[Estimate]:
     stderr = np.where(result["success"], np.where(is_loose, np.inf, stderr), np.nan)
     sides, rows = result.get("active_mask", np.zeros(x.size)), []
     for i, value in enumerate(x.tolist()):
-        interval, notes = None, ["on a bound, or fixed"] * bool(sides[i])
+        interval, notes = None, ["on a bound" if stderr[i] else "fixed"] * bool(sides[i])
+        notes = (
+            notes
+            if "stderr" in result and result["success"]
+            else ["on a bound, or fixed"] * len(notes)
+        )
         if "intervals" in result:
             interval, more = _interval(result["intervals"][i], result["interval_status"][i])
             notes += more
@@ -105,6 +110,7 @@ def statistics(result: Mapping[str, Any]) -> str:
     """Return χ² with its degrees of freedom, AIC and BIC, as far as they are known."""
     known = {k: result[k] for k in ("aic", "bic") if result.get(k) is not None}
     parts = [f"{k.upper()} = {value:.6g}" for k, value in known.items() if math.isfinite(value)]
-    if result.get("chi2") is not None:
-        parts.insert(0, f"χ² = {result['chi2']:.6g} with {result['dof']} degrees of freedom")
+    if result.get("chi2") is not None:  # which means nothing once each set has its own variance
+        chi2 = f"χ² = {result['chi2']:.6g} with " * ("sigmas" not in result)
+        parts.insert(0, f"{chi2}{result['dof']} degrees of freedom")
     return ", ".join(parts) if result["success"] else ""

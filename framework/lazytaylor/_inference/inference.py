@@ -35,6 +35,10 @@ from lazytaylor._termination.decision import Ending
 
 DEFAULT_LEVEL = 0.95
 
+_MOST_NAMES = 6
+_NO_PROGRESS = "f may have no value, or a kink or noise, just beyond; a bound would end the search."
+_NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.empty((0, 2)))
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -92,7 +96,16 @@ class Inference:
 
     def basic(self, point: Point, ending: Ending) -> Findings:
         """Return what every result of a fit or a likelihood has, also after a failure."""
-        return self._findings(point, *self._linearized(point, ending))
+        findings = self._findings(point, *self._linearized(point, ending))
+        if self._wanted.level and not ending.is_success:
+            shape = self._variables.x0.size, 2
+            findings.fields |= {
+                "intervals": np.full(shape, np.nan),
+                "interval_level": self._wanted.level,
+            }
+            findings.fields["interval_status"] = np.full(shape, "", "U9")
+            findings.remarks += " Without a minimum there are no intervals."
+        return findings
 
     @np.errstate(all="ignore")
     def full(self, point: Point, ending: Ending) -> Findings | Array:
@@ -113,7 +126,12 @@ class Inference:
         findings = self._findings(point, errors, fields)
         level = wanted.level or DEFAULT_LEVEL
         share = (1 + level) / 2
-        quantile = float(ndtri(share) if wanted.variance else stdtrit(fields.get("dof", 0), share))
+        variance, dof = wanted.variance, None
+        if variance is None:  # all parameters count if they can, since noise may hide a direction
+            spare = fields["dof"] + errors.rank - point.x.size
+            dof = spare if spare > 0 else fields["dof"]
+            variance = 2 * point.f / dof if dof > 0 else math.inf
+        quantile = float(ndtri(share) if dof is None else stdtrit(dof, share))
         x = self._variables.whole(point.x)
         derived = {
             name: propagated(function, x, errors, quantile, self._variables)
@@ -122,14 +140,14 @@ class Inference:
         if wanted.level or derived:
             fields |= {"interval_level": level} | ({"derived": derived} if derived else {})
         if wanted.level:
-            rise = quantile**2 * (wanted.variance or errors.variance) / 2
+            rise = quantile**2 * variance / 2
             intervals = self._intervals(point, curvature, quantile * errors.stderr, rise, derived)
             if intervals and (lower := intervals.search(wanted.whole_profiles)) is not None:
                 self._is_close = True
                 self._first_f = point.f if self._first_f is None else self._first_f
                 return lower
             fields["interval_threshold"] = point.f + rise
-            fields["interval_dof"] = None if wanted.variance else fields["dof"]
+            fields["interval_dof"] = dof
             findings.remarks += self._add_intervals(fields, x, intervals)
         return findings
 
@@ -196,8 +214,12 @@ class Inference:
             ends, statuses = np.full((*shape, 2), np.nan), np.full((*shape, 2), "", "U9")
             for index, (name, key) in keys.items():
                 found = intervals.interval(key) if intervals else _NO_INTERVAL
-                ends[index], statuses[index], profiles[name] = found
-                missing.extend([name] * ("not_found" in found.statuses))
+                ends[index], statuses[index], profiles[name], _ = found
+                for word, status, last in zip(
+                    ("below", "above"), found.statuses, found.reached, strict=True
+                ):
+                    where = "" if math.isnan(last) else f" {word} {last:.6g}"
+                    missing.extend([name + where] * (status == "not_found"))
             return ends, statuses
 
         assert wanted.parameters is not None
@@ -213,15 +235,17 @@ class Inference:
             found.interval, found.interval_status = table(shape, keys)
         if wanted.whole_profiles:
             fields["profiles"] = profiles
-        if not missing:
-            return ""
-        why = intervals.obstacle if intervals else "The curvature at the minimum is not known."
-        listed = ", ".join(missing[:_MOST_NAMES]) + ", ..." * (len(missing) > _MOST_NAMES)
-        return f" An end of the interval was not found for {listed}. {why}".rstrip()
-
-
-_MOST_NAMES = 6
-_NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.empty((0, 2)))
+        remarks = ""
+        if (np.isinf(fields["stderr"]) & (statuses == "found").all(axis=1)).any():
+            remarks = (
+                " But the intervals do limit a parameter whose error is infinite: noise or a "
+                "strong correlation has hidden its curvature."
+            )
+        if names := list(dict.fromkeys(missing)):
+            listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+            why = (intervals.obstacle or _NO_PROGRESS) if intervals else ""
+            remarks += f" No end of the interval was found for {listed}. {why}".rstrip()
+        return remarks
 
 
 def _entry(function: Derived, index: tuple[int, ...], x: Array) -> float:

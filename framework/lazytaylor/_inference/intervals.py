@@ -1,7 +1,7 @@
 """Profile-likelihood intervals: the searches for all ends, side by side (ends.py)."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,13 +14,18 @@ from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor._inference.derived import jacobian
-from lazytaylor._inference.ends import End, EndSearch, Quantity, far_beyond, far_beyond_logarithm
+from lazytaylor._inference.ends import End, EndSearch, Quantity
 from lazytaylor._inference.models import Models, Quadratic, Search
 
 _LOWER = 0.005  # of Δ: a minimum that is lower by less would move the ends by a quarter percent
 _SHORTEST_PROBE = 1e-5  # standard errors; this allows for noise that the fit has not met
 _MOST_NOISE = 0.05  # of Δ
 _WIDEST = 30.0  # times a variable's size: a greater standard error says nothing of its length
+# If a variable's half width exceeds its size, the Hessian changes much on the way to an end, and an
+# old one hides some of what can still be gained. The tolerances are then multiplied by this.
+_CAREFUL = 0.02
+_IDLE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
+_BEYOND = 1.005  # times the distance of an end from the best fit
 _STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
 
 
@@ -30,6 +35,7 @@ class Interval(NamedTuple):
     ends: tuple[float, float]
     statuses: tuple[str, str]
     profile: Array
+    reached: tuple[float, float] = (math.nan, math.nan)  # the farthest values that are inside
 
 
 @dataclass
@@ -64,8 +70,11 @@ class Intervals:
         start, is_log = self._variables.start, self._variables.is_log
         sizes = np.where(is_log, 1.0, np.maximum(np.abs(best.x), np.abs(start) + (start == 0)))
         self._is_undetermined = widths == math.inf
+        is_idle = np.where(is_log, ~(widths <= _IDLE), widths > _WIDEST * sizes)
+        self._idle = np.flatnonzero(is_idle)
         widths = np.where((widths > 0) & (widths < math.inf), widths, sizes)
         self._lengths = np.minimum(widths, np.where(is_log, sizes, _WIDEST * sizes))
+        self._care = _CAREFUL if self._is_undetermined.any() or (widths > sizes).any() else 1.0
         self._sizes = np.maximum(widths, sizes)
         self._sides: dict[object, list[_Side]] = {}
         self.obstacle = ""  # why no further end could be sought
@@ -79,18 +88,16 @@ class Intervals:
             found = float(variables.whole(np.where(axis, value, x))[variables.free[i]])
             if math.isinf(value) and variables.is_log[i]:
                 return max(value, 0.0)
-            return found
+            return found + 0.0  # and not −0
 
         self._sides[key] = []
         for sign in (-1.0, 1.0):
-            far = far_beyond(sign * x[i], self._sizes[i])
+            growth = partial(_linear_growth, sign * x[i], self._sizes[i])
             if variables.is_log[i]:
-                far = far_beyond_logarithm(max(sign * x[i], sign * variables.start[i]))
-            a = sign * axis
-            quantity = Quantity(
-                a.dot, partial(_constant, a), far, True, bool(self._is_undetermined[i])
-            )
-            self._sides[key].append(self._side(quantity, sign, to_user))
+                growth = partial(_log_growth, max(sign * x[i], sign * variables.start[i]))
+            a, is_undetermined = sign * axis, bool(self._is_undetermined[i])
+            quantity = Quantity(a.dot, partial(_constant, a), growth, True, is_undetermined)
+            self._sides[key].append(_Side(self._search(quantity, self._best), sign, to_user))
 
     def add_function(self, key: object, function: Callable[[Array], float], width: float) -> None:
         """Add a function of the user's variables, whose predicted half width may be infinite."""
@@ -109,21 +116,21 @@ class Intervals:
         size = max(abs(value(1, x)), change) or 1.0
         size = max(size, width) if math.isfinite(width) else size
         for sign in (-1.0, 1.0):
-            far = far_beyond(value(sign, x), size)
-            quantity = Quantity(partial(value, sign), partial(gradient, sign), far)
-            self._sides[key].append(self._side(quantity, sign, float))
+            growth = partial(_linear_growth, value(sign, x), size)
+            quantity = Quantity(partial(value, sign), partial(gradient, sign), growth)
+            self._sides[key].append(_Side(self._search(quantity, self._best), sign, float))
 
     def search(self, whole_profiles: bool) -> Array | None:
         """Find the ends. If a lower point turns up, stop and return it."""
         if not self._noise < _MOST_NOISE * self._rise < math.inf:
             self.obstacle = "The residuals are too few or too small, or f is too noisy."
             return None
-        sides = [side for pair in self._sides.values() for side in pair]
         counter, lower = self._counter, self._best.f - max(_LOWER * self._rise, 10 * self._noise)
         try:
-            for _ in _in_rounds(counter, (self._follow(side, whole_profiles) for side in sides)):
-                if counter.lowest and counter.lowest_f < lower:
-                    return counter.lowest[0]
+            for searches in self._stages(_STOPS if whole_profiles else (1.0,)):
+                for _ in _in_rounds(counter, searches):
+                    if counter.lowest and counter.lowest_f < lower:
+                        return counter.lowest[0]
         except Stop as stop:
             self.obstacle = stop.message
         return None
@@ -134,20 +141,68 @@ class Intervals:
             side.to_user(side.sign * value): f for side in sides for value, f in side.search.path
         }
         ends = low.to_user(-low.end.value), high.to_user(high.end.value)
+        reached = low.to_user(-low.search.reached), high.to_user(high.search.reached)
         profile = np.array(sorted(points.items())).reshape(-1, 2)
-        return Interval(ends, (low.end.status, high.end.status), profile)
+        return Interval(ends, (low.end.status, high.end.status), profile, reached)
 
-    def _side(self, quantity: Quantity, sign: float, to_user: Callable[[float], float]) -> _Side:
-        search = EndSearch(self._models, self._best, self._lengths, self._noise, quantity)
-        return _Side(search, sign, to_user)
+    def _stages(self, stops: Sequence[float]) -> Iterator[list[Search[None]]]:
+        """Yield the searches from the best fit, and then those from other starts.
 
-    def _follow(self, side: _Side, whole_profile: bool) -> Search[None]:
-        for stop in _STOPS if whole_profile else (1.0,):
-            end = yield from side.search.run(stop**2 * self._rise, whole_profile)
+        A variable that has no effect at the best fit, such as a rate that has vanished on a log
+        scale, has no gradient by which a search could bring it into play. It does have an effect
+        at an end of its own interval, so every other end is sought from there too.
+        """
+        wanted = [side for pair in self._sides.values() for side in pair]
+        for i in map(int, self._idle):
+            if (key := int(self._variables.free[i])) not in self._sides:
+                self.add_parameter(key, i)
+        yield [self._follow(side, stops) for pair in self._sides.values() for side in pair]
+        idle = [side for i in self._idle for side in self._sides[int(self._variables.free[i])]]
+        rivals = [
+            (
+                side,
+                _Side(
+                    self._search(side.search.quantity, other.search.here), side.sign, side.to_user
+                ),
+            )
+            for other in idle
+            for side in wanted
+            if other is not side and other.end.status == side.end.status == "found"
+        ]
+        yield [self._follow(rival, (1.0,)) for _, rival in rivals]
+        improved = {}
+        for side, rival in rivals:
+            best = side.search.quantity.value(self._best.x)
+            if rival.end.value - best > _BEYOND * (side.end.value - best):
+                side.search, side.end, improved[id(side)] = rival.search, rival.end, side
+                side.search.path[:] = [(best, self._best.f), *side.search.path[-1:]]
+        others = [stop for stop in reversed(stops) if stop != 1]
+        yield [self._trace(side.search, others) for side in improved.values()]
+
+    def _search(self, quantity: Quantity, start: Quadratic) -> EndSearch:
+        return EndSearch(
+            self._models, self._best, start, self._lengths, self._noise, quantity, self._care
+        )
+
+    def _follow(self, side: _Side, stops: Sequence[float]) -> Search[None]:
+        for stop in stops:
+            end = yield from side.search.run(stop**2 * self._rise, len(stops) > 1)
             if stop == 1 or (stop < 1 and end.status in ("bound", "open")):
                 side.end = end
             if end.status in ("bound", "open"):
                 return
+
+    def _trace(self, search: EndSearch, stops: Sequence[float]) -> Search[None]:
+        for stop in stops:
+            yield from search.run(stop**2 * self._rise, follows_profile=True)
+
+
+def _linear_growth(best: float, size: float, value: float) -> float:
+    return (value - best) / size
+
+
+def _log_growth(largest: float, value: float) -> float:
+    return float(np.exp(value - largest))
 
 
 def _constant(gradient: Array, x: Array, lengths: Array) -> Array:

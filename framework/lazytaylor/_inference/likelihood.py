@@ -17,8 +17,9 @@ from typing import Self
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import EPS, Array, is_finite, symmetrize
+from lazytaylor._core.tensors import EPS, Array, is_finite, norm, symmetrize
 from lazytaylor._derivatives.noise import SIGNIFICANT
+from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._inference.errors import Errors, Flat
@@ -57,8 +58,14 @@ class Curvature:
         free, units = model.active == 0, np.sqrt(np.abs(model.curvatures[is_seen]))
         steps = model.directions[is_seen] / units[:, None]
         matrix = np.eye(len(steps))
-        if (model.errors[is_seen] > _ACCURACY / 2 * model.curvatures[is_seen]).any():
-            matrix = _measured_again(tools, point, steps, errordef)
+        # Along a direction whose error exceeds the variables, longer probes would leave the valley.
+        is_short = tools.scale.move_ratio(point.x, steps) <= 1
+        noise = _hidden_noise(tools, point, steps[is_short], errordef)
+        is_rough = model.errors[is_seen] > _ACCURACY / 2 * model.curvatures[is_seen]
+        if is_short.any() and (noise or is_rough.any()):
+            noise = max(noise, tools.noise.error(point.f))
+            again = _measured_again(tools, point, steps[is_short], errordef, noise)
+            matrix[np.ix_(is_short, is_short)] = again
         basis = np.vstack([steps, model.directions[~is_seen], model.flat])[:, free]
         sizes = np.abs(basis).max(axis=0, initial=0.0)
         dual = np.zeros((point.x.size, len(steps)))
@@ -106,16 +113,32 @@ def _will_do(tools: Toolkit, point: Point, model: QuadraticModel | None, errorde
     return bool(rise <= errordef * _ACCURACY**2)
 
 
-def _measured_again(tools: Toolkit, point: Point, steps: Array, errordef: float) -> Array:
+def _hidden_noise(tools: Toolkit, point: Point, steps: Array, errordef: float) -> float:
+    """Return by how much f misses the model over a longer probe, or 0 if that is within 1%.
+
+    An ODE solver with adaptive steps is smooth over short probes, but has another curvature there.
+    """
+    if not len(steps):
+        return 0.0
+    weights = generic_weights(len(steps))
+    weights = weights * _SHORTEST * math.sqrt(2 * errordef) / norm(weights)
+    (found,), expected = (
+        tools.prober.central(point, (weights @ steps)[None]).curvatures,
+        weights @ weights,
+    )
+    return abs(found - expected) if abs(found - expected) > _ACCURACY * expected else 0.0
+
+
+def _measured_again(
+    tools: Toolkit, point: Point, steps: Array, errordef: float, noise: float
+) -> Array:
     """Return H between these steps, whose curvatures are about 1, by central differences.
 
     Over h standard errors they err by about h²/10 + 2ε/(errordef·h²), for the noise ε in f.
     """
-    share = (20 * tools.noise.error(point.f) / errordef) ** (1 / 4)
+    share = (20 * noise / errordef) ** (1 / 4)
     length = float(np.clip(share, _SHORTEST, _LONGEST)) * math.sqrt(2 * errordef)
-    ratios = tools.scale.move_ratio(point.x, length * steps) / _SHORTEST  # f may curve sooner
-    lengths = length / np.maximum(ratios, 1.0)
-    probes, k = lengths[:, None] * steps, len(steps)
+    probes, k = length * steps, len(steps)
     if tools.setting.oracle_order:
         gradients = tools.counter.probe(point.x + np.vstack([probes, -probes]), (1,))[0]
         matrix = (gradients[:k] - gradients[k:]) @ probes.T / 2
@@ -126,4 +149,4 @@ def _measured_again(tools: Toolkit, point: Point, steps: Array, errordef: float)
         ).curvatures
         matrix = np.diag(curvatures[:k])
         matrix[i, j] = matrix[j, i] = (curvatures[k:] - curvatures[i] - curvatures[j]) / 2
-    return symmetrize(matrix / lengths / lengths[:, None])
+    return symmetrize(matrix / length**2)

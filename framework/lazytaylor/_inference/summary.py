@@ -133,7 +133,7 @@ def _joined(rows: list[str]) -> str:
 
 
 def _minima(starts: Sequence[OptimizeResult], minima: Sequence[OptimizeResult]) -> list[str]:
-    rows = [f"{len(found.found_by)} at the minimum f = {found.fun:.8g}" for found in minima]
+    rows = [f"{len(m.found_by)} at the minimum f = {m.get('cost', m.fun):.8g}" for m in minima]
     if others := minima[_MOST_MINIMA:]:
         count = sum(len(found.found_by) for found in others)
         rows[_MOST_MINIMA:] = [f"{count} at {len(others)} more"]

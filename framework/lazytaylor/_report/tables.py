@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple
 
+from lazytaylor._core.text import no_formula
 from lazytaylor._inference import estimates
 from lazytaylor._inference.summary import inert
 from lazytaylor._report.intervals import FROM, TO
@@ -18,7 +19,6 @@ Table = Sequence[Mapping[str, object]]
 _SIX_DIGITS = ("value", "least", "greatest", "time", "measured", "fitted")
 _DIGITS = {"f": 8} | dict.fromkeys(_SIX_DIGITS, 6)
 _TITLES = {"least": "least over starts", "greatest": "greatest over starts"}  # but for a CSV file
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_OF_A_PAGE = 45
 _UNBROKEN = re.compile(r"(?s).{0,7}?[=._/:, ]|.{1,8}")  # a line may break after each
 
@@ -32,16 +32,9 @@ class Column(NamedTuple):
 def as_csv(table: Table) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_no_formula, table[0]))
-    writer.writerows(map(_no_formula, row.values()) for row in table)
+    writer.writerow(map(no_formula, table[0]))
+    writer.writerows(map(no_formula, row.values()) for row in table)
     return text.getvalue().encode("utf-8-sig")  # with the mark, spreadsheets read accents rightly
-
-
-def _no_formula(value: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return "" if isinstance(value, float) and math.isnan(value) else value
 
 
 class Measured(float):

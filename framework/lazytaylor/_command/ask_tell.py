@@ -1,0 +1,196 @@
+"""`lazytaylor ask` writes the open points as a table, and `lazytaylor tell` reads the answers."""
+
+import argparse
+import csv
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from lazytaylor._api.ask_tell import AskTell
+from lazytaylor._api.table import number, read_columns
+from lazytaylor._command.console import CONVERGED, NOT_CONVERGED
+from lazytaylor._command.yaml_files import read_config
+from lazytaylor._core.checks import count, fits
+from lazytaylor._core.status import UsageError
+from lazytaylor._core.tensors import Array
+from lazytaylor._core.text import no_formula
+from lazytaylor._evaluation.evaluation import digest
+from lazytaylor._evaluation.variables import label
+from lazytaylor._inference.summary import summary
+from lazytaylor._tracking.files import save
+
+_FAILED = ("failed", "nan")
+_ANSWER = re.compile(r"f|r\d+|df/.*")
+
+
+class _Answer(NamedTuple):
+    line: int
+    id: str
+    numbers: list[float] | None  # None for a failure
+
+
+class _Session:
+    """A config file holds the arguments of `AskTell`, with the number of residuals."""
+
+    def __init__(self, config: Path) -> None:
+        options = _options(config)
+        m = options.get("residuals") or 0
+        if not fits(m, int) or fits(m, bool):
+            raise UsageError(f"{config}: residuals must be their number, as in `residuals: 12`")
+        if m and options.get("jac"):
+            raise UsageError(f"{config}: a table cannot hold Jacobians; use lazytaylor.AskTell")
+        journal = (
+            config.parent / Path(options.get("journal") or f"{config.stem}.journal").expanduser()
+        )
+        options |= {"residuals": bool(m), "journal": journal}
+        try:
+            self.run = AskTell(**options)
+        except TypeError as error:
+            raise UsageError(f"{config}: {error}") from None
+        layout = self.run._problem.layout
+        self.names = [label(layout.names, i) for i in range(layout.x0.size)]
+        self._is_fit = bool(m)
+        self.columns = [f"r{i + 1}" for i in range(count("residuals", m, 0))] or ["f"]
+        self.columns += [f"df/{name}" for name in self.names if options.get("jac")]
+        for name in {"id", *self.columns} & set(self.names):
+            raise UsageError(
+                f"{config}: {name!r} heads a column of its own, so rename that parameter"
+            )
+
+    def answers(self, table: Path) -> Iterator[_Answer]:
+        """Yield the rows whose answers are filled in."""
+        cells = read_columns(table, lambda name, texts: texts)
+        for name in (name for name in ("id", *self.columns) if name not in cells):
+            raise UsageError(f"{table} has no column {name!r}")
+        for name in cells.keys() - {*self.columns, *self.names}:
+            if _ANSWER.fullmatch(name):
+                raise UsageError(
+                    f"{table} has the column {name!r}, which the config does not ask for"
+                )
+        for line, name in cells["id"].items():
+            texts = {column: cells[column][line] for column in self.columns}
+            if any(text.lower() in _FAILED for text in texts.values()):
+                yield _Answer(line, name, None)
+            elif any(texts.values()):
+                try:
+                    yield _Answer(line, name, [number(k, line, text) for k, text in texts.items()])
+                except UsageError as error:
+                    raise UsageError(f"{table}: {error}; write `failed` if there is none") from None
+
+    def tell(self, x: Array, answer: _Answer, replace: bool) -> None:
+        if answer.numbers is None or self._is_fit:
+            self.run.tell(x, answer.numbers, replace=replace)
+        else:
+            self.run.tell(x, answer.numbers[0], answer.numbers[1:] or None, replace=replace)
+
+    def points(self) -> dict[str, Array]:
+        """Return all points that were answered or are open, by their ids."""
+        with suppress(UsageError):  # such as a start without a value, which can be corrected
+            self.run.ask()
+        return {_id(x): x for x in self.run._points.values()}
+
+    def is_answered(self, x: Array) -> bool:
+        return digest(x) in self.run._answers
+
+
+def _options(config: Path) -> dict[str, Any]:
+    if not config.is_file():
+        raise UsageError(f"there is no file {config}")
+    try:
+        if isinstance(read := read_config(config)[0], DictConfig):
+            options: Any = OmegaConf.to_container(read, resolve=True)
+            return dict(options)
+    except OmegaConfBaseException as error:
+        raise UsageError(f"{config}: {error}") from None
+    raise UsageError(f"{config} must have lines such as `x0: [1, 2]`")
+
+
+def _id(x: Array) -> str:
+    """Return a name that no spreadsheet takes for a number or a date."""
+    return "p-" + hashlib.sha256(digest(x)).hexdigest()[:8]
+
+
+def _parser(command: str, description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"lazytaylor {command}", description=description)
+    parser.add_argument("config", type=Path, help="a YAML file with x0, bounds and other options")
+    parser.add_argument("table", type=Path, nargs="?", help="by default CONFIG-points.csv")
+    return parser
+
+
+def _table(options: argparse.Namespace) -> Path:
+    table: Path = options.table or options.config.with_name(f"{options.config.stem}-points.csv")
+    return table
+
+
+def ask(arguments: list[str]) -> int:
+    options = _parser("ask", "Write the points to evaluate next, or else the result.").parse_args(
+        arguments
+    )
+    session, table = _Session(options.config), _table(options)
+    _require_told(session, table)
+    points = [session.run._flat(x) for x in session.run.ask()]
+    try:
+        with table.open(
+            "w", newline="", encoding="utf-8-sig" if _has_accents(session) else "utf-8"
+        ) as file:
+            writer = csv.writer(file)
+            writer.writerow(map(no_formula, ["id", *session.names, *session.columns]))
+            writer.writerows([_id(x), *x.tolist(), *[""] * len(session.columns)] for x in points)
+    except OSError as error:
+        raise UsageError(f"{table} cannot be written ({error.strerror})") from None
+    if (result := session.run.result) is None:
+        print(f"Open points: {len(points)}. Fill in their answers in {table}, and run `tell`.")
+        return 0
+    save(result, folder := options.config.with_name(f"{options.config.stem}-result"))
+    print(f"{summary(result)}\n{'files':<11}{folder}")
+    return CONVERGED if result.success else NOT_CONVERGED
+
+
+def _has_accents(session: _Session) -> bool:
+    """Spreadsheets then need a byte-order mark, which would trouble a script that does not."""
+    return not "".join(session.names).isascii()
+
+
+def _require_told(session: _Session, table: Path) -> None:
+    """Refuse to write over a file with anything that is not in the journal."""
+    if not table.is_file() or not table.stat().st_size or _is_only_a_heading(table):
+        return
+    points = session.points()
+    for answer in session.answers(table):
+        if answer.id not in points or not session.is_answered(points[answer.id]):
+            raise UsageError(
+                f"{table} has an answer on line {answer.line} that is not told yet; run `tell`, "
+                "or name another file"
+            )
+
+
+def _is_only_a_heading(table: Path) -> bool:
+    lines = table.read_bytes().splitlines()
+    return len(lines) == 1 and b"id," in lines[0][:6]
+
+
+def tell(arguments: list[str]) -> int:
+    parser = _parser("tell", "Save the answers that are filled in, in the run's journal.")
+    parser.add_argument("--replace", action="store_true", help="correct answers that were told")
+    options = parser.parse_args(arguments)
+    session, table = _Session(options.config), _table(options)
+    answers, points = list(session.answers(table)), session.points()
+    for answer in (answer for answer in answers if answer.id not in points):
+        raise UsageError(f"{table}, line {answer.line}: {answer.id!r} is no point of this run")
+    if len({answer.id for answer in answers}) < len(answers):
+        raise UsageError(f"{table} has two rows with answers for one id")
+    # New answers come first, since a correction may make their points needless.
+    for answer in sorted(answers, key=lambda answer: session.is_answered(points[answer.id])):
+        try:
+            session.tell(points[answer.id], answer, options.replace)
+        except UsageError as error:
+            message = str(error).replace("replace=True", "--replace")
+            raise UsageError(f"{table}, line {answer.line}: {message}") from None
+    print(f"Saved {len(answers)} answer{'s' * (len(answers) != 1)}. Run `ask` for what is next.")
+    return 0
