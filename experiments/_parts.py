@@ -16,14 +16,14 @@ _UNSEEN = range(101, 111)
 Rows = dict[str, dict[str, Any]]
 
 
-def _cutest(name: str, seeds: Iterable[int] = (0,)) -> list[Problem]:
+def cutest_problems(name: str, seeds: Iterable[int] = (0,)) -> list[Problem]:
     config = yaml.safe_load((files("lazytaylor_conf.problems") / f"{name}.yaml").read_text("utf-8"))
     names = config["hydra"]["sweeper"]["params"]["oracle.name"].split(",")
     return [(name.strip(), seed) for name in names for seed in seeds]
 
 
 def _halves(name: str) -> dict[str, list[Problem]]:
-    tuned, held_out = _cutest(f"{name}_tuned"), _cutest(f"{name}_held_out")
+    tuned, held_out = cutest_problems(f"{name}_tuned"), cutest_problems(f"{name}_held_out")
     return {"all": tuned + held_out, "tuned half": tuned, "held-out half": held_out}
 
 
@@ -64,11 +64,11 @@ _WORKERS = {f"`fast`, {n} workers": {"workers": n} for n in (4, 101)}
 _SECANT_FLAGS = "absolute hermite rescale_identity use_rejected scale_variables"
 _FITS = {"method": "fast_squares"}
 
-_MOVED = {"moved starts": _cutest("benchmark", _UNSEEN[:1])}
-_UNSIZED = {"moved starts": _cutest("unsized", _UNSEEN[:1])}
-_SMALL = {"moved starts": _cutest("small", _UNSEEN[:1])}
+_MOVED = {"moved starts": cutest_problems("benchmark", _UNSEEN[:1])}
+_UNSIZED = {"moved starts": cutest_problems("unsized", _UNSEEN[:1])}
+_SMALL = {"moved starts": cutest_problems("small", _UNSEEN[:1])}
 _TUNED_FAMILIES = _families("cluster surface deblur digits")
-_TUNED_SQUARES = {"tuned half": _cutest("squares_tuned")}
+_TUNED_SQUARES = {"tuned half": cutest_problems("squares_tuned")}
 
 
 def _rounds(measure: Any) -> Table:
@@ -84,7 +84,10 @@ PARTS: dict[str, list[Table]] = {
             "From gradients",
             _GRADIENTS,
             _peers("bfgs") | _LBFGSB | _peers("slsqp", "fides") | _FAST,
-            {"moved starts": _cutest("benchmark", _UNSEEN[:3]), "own starts": _cutest("benchmark")},
+            {
+                "moved starts": cutest_problems("benchmark", _UNSEEN[:3]),
+                "own starts": cutest_problems("benchmark"),
+            },
         )
     ],
     "rounds": [_rounds("rounds"), _rounds("calls")],
@@ -93,7 +96,10 @@ PARTS: dict[str, list[Table]] = {
             "From Hessians",
             _HESSIANS,
             _peers("trust-exact") | _FAST,
-            {"moved starts": _cutest("unsized", _UNSEEN[5:]), "own starts": _cutest("unsized")},
+            {
+                "moved starts": cutest_problems("unsized", _UNSEEN[5:]),
+                "own starts": cutest_problems("unsized"),
+            },
         )
     ],
     "values": [
@@ -169,7 +175,7 @@ PARTS: dict[str, list[Table]] = {
             | _without("approximator", "hermite")
             | _without("adapter", "interpolate")
             | {f"`approximator.pairs={n}`": {"approximator": {"pairs": n}} for n in (0, 1)},
-            {"moved starts": _cutest("unsized", _UNSEEN[:2])},
+            {"moved starts": cutest_problems("unsized", _UNSEEN[:2])},
         ),
         Table(
             "What a third derivative is worth, in steps",

@@ -27,6 +27,7 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
         and [options.petab_python, "-m", f"{package}.petab_intervals", options.petab],
         "speed": [python, "-m", f"{package}.speed"],
         "everyday": [python, "-m", f"{package}.everyday"],
+        "noisy": [python, "-m", f"{package}.noisy"],
         "intervals": [python, "-m", f"{package}.intervals", *filter(None, [options.nist])],
     }
 
@@ -45,7 +46,7 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=", ".join([*PARTS, "speed", "everyday", "intervals"]),
+        help=", ".join([*PARTS, "speed", "everyday", "noisy", "intervals"]),
     )
     parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
     parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")

@@ -21,6 +21,7 @@ from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator, Oracle, ResidualOracle
 from lazytaylor._core.records import Point, Setting, Structure
+from lazytaylor._core.regression import Regression
 from lazytaylor._core.sparse import damped_solver
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array, DenseTensor, SpectralTensor, Spectrum, Tensor
@@ -52,6 +53,7 @@ __all__ = [
     "Point",
     "Preset",
     "Proposal",
+    "Regression",
     "ResidualFunctionOracle",
     "ResidualOracle",
     "Setting",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from lazytaylor import hookimpl
 from lazytaylor_plugins._moved import register_old_names
+from lazytaylor_plugins.adapters.noisy import NoisyRadius
 from lazytaylor_plugins.adapters.paper import FixedAdapter, PaperAdapter
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.ratio import RatioAdapter
@@ -21,6 +22,7 @@ from lazytaylor_plugins.approximators.kriging import Kriging
 from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
+from lazytaylor_plugins.approximators.regression import RegressionApproximator
 from lazytaylor_plugins.approximators.residuals import ResidualSecants
 from lazytaylor_plugins.approximators.sparse import SparseFD, SparseSecants
 from lazytaylor_plugins.approximators.sparse_jacobian import SparseJacobian
@@ -42,7 +44,7 @@ from lazytaylor_plugins.oracles.python import Python
 from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
 from lazytaylor_plugins.oracles.slow_tail import SlowTail
-from lazytaylor_plugins.presets import Fast, FastFisher, FastSquares, Paper
+from lazytaylor_plugins.presets import Fast, FastFisher, FastNoisy, FastSquares, Paper
 from lazytaylor_plugins.solvers import SOLVERS
 
 
@@ -52,6 +54,7 @@ def lazytaylor_methods() -> Mapping[str, type]:
         "fast": Fast,
         "fast_squares": FastSquares,
         "fast_fisher": FastFisher,
+        "fast_noisy": FastNoisy,
         "paper": Paper,
         "bfgs": BFGS,
         "l-bfgs-b": LBFGSB,
@@ -101,6 +104,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "lazy_jacobian": LazyJacobian,
         "sparse_jacobian": SparseJacobian,
         "fisher": Fisher,
+        "regression": RegressionApproximator,
     }
 
 
@@ -119,6 +123,7 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "radius": RadiusAdapter,
         "safeguarded_radius": SafeguardedRadius,
         "safeguarded_valley": SafeguardedValley,
+        "noisy_radius": NoisyRadius,
     }
 
 

@@ -46,6 +46,7 @@ class Fast(Preset):
     adapter = "safeguarded"
     for_squares = "fast_squares"
     for_approx_hess = "fast_fisher"
+    for_noise = "fast_noisy"
     takes_sparse = True
     default_tol = None
 
@@ -74,6 +75,7 @@ class FastSquares(Preset):
     """For a sum of squares: secant tensors of each residual, with the same safeguard."""
 
     adapter = "safeguarded_valley"
+    for_noise = "fast_noisy"
     takes_sparse = True
     default_tol = None
 
@@ -103,6 +105,22 @@ class FastFisher(Preset):
 
     def approximator(self, setting: Setting) -> str:
         return "fisher"
+
+    def solver(self, setting: Setting) -> str:
+        return "cubic"
+
+
+class FastNoisy(Preset):
+    """For noisy values or residuals: a regression on points far apart, in a trust region."""
+
+    adapter = "noisy_radius"
+    default_tol = None
+
+    def default_order(self, n: int, oracle_order: int, workers: int) -> int:
+        return 2
+
+    def approximator(self, setting: Setting) -> str:
+        return "regression"
 
     def solver(self, setting: Setting) -> str:
         return "cubic"

@@ -37,7 +37,9 @@ def test_the_default_order(given, paper, fast):
 
 
 @pytest.mark.parametrize("p", [1, 2, 3])
-@pytest.mark.parametrize("adapter", offers(plugin_manager(), "adapter"))
+@pytest.mark.parametrize(
+    "adapter", [a for a in offers(plugin_manager(), "adapter") if "noisy" not in a]
+)
 def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
     names = (offers(plugin_manager(), kind) for kind in ("approximator", "solver"))
     ran = 0
@@ -49,7 +51,8 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         except lt.UsageError as error:
             assert (
                 re.search(
-                    "order|needs (residuals|approx_hess|hess_sparsity|approximator=)", str(error)
+                    "order|needs (residuals|approx_hess|hess_sparsity|noise|approximator=)",
+                    str(error),
                 )
                 and not counted.asked
             )

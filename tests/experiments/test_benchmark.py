@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from lazytaylor_experiments import _jobs, benchmark, everyday, intervals
+from lazytaylor_experiments import _jobs, benchmark, everyday, intervals, noisy
 from lazytaylor_experiments._families import FAMILIES
 from lazytaylor_experiments._jobs import Job, Outcome, Store
 from lazytaylor_experiments._parts import PARTS
@@ -63,6 +63,13 @@ def test_the_intervals_part_sets_each_case_beside_its_peers(capsys):
     printed = capsys.readouterr().out
     assert "ends: 6 agree\n" in printed and "ends: 4 agree\n" in printed
     assert printed.count("/ MINOS") == 2 and "nan" not in printed and "of 10;" in printed
+
+
+def test_the_noisy_part_sets_each_case_beside_its_peer(capsys):
+    noisy.problems("one", ["HIMMELBD"], 0.01, is_scalar=False, seeds=1)
+    noisy.fits("one", ["power"], 0.01, seeds=1)
+    printed = capsys.readouterr().out
+    assert printed.count("1 solved") == printed.count("1 of 1 succeed") == 2
 
 
 def test_it_goes_on_where_it_was_interrupted(tmp_path, monkeypatch, capsys):

@@ -199,7 +199,7 @@ def test_a_minimum_as_precise_as_the_noise_allows_is_a_success(size, q):
 
 @values_or_gradients
 def test_noise_that_hides_the_minimum_is_named(q):
-    result = lt.minimize(noisy(0.5), X0, jac=True, oracle_order=q)
+    result = lt.minimize(noisy(0.5), X0, jac=True, oracle_order=q, noise=False)
     assert result.status == Status.NOISE and "more accurately" in result.message
 
 

@@ -90,6 +90,10 @@ def minimize(
     features : dict, optional
         Changes of the problem for a benchmark, such as ``{"noise": 1e-6, "rotation": True}``. The
         result is that of the altered problem, and has ``true_fun`` and ``true_x`` of the original.
+    noise : bool or float, optional
+        True says that f or the residuals are noisy, and a number is the noise's standard deviation.
+        The run then uses a regression, and no derivatives. By default it changes over to that if it
+        finds large noise, which False prevents.
     method : str, Preset or Baseline, optional
         ``"fast"`` (the default), ``"paper"``, or a baseline such as ``"bfgs"``. A name of SciPy's
         that is no baseline here, such as ``"Nelder-Mead"``, means the default.

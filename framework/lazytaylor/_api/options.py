@@ -3,6 +3,7 @@ command's config and its logged parameter all come from its field."""
 
 import dataclasses
 import inspect
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -25,6 +26,14 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _plain(default: Any, check: Callable[[str, Any], Any] | None = None) -> Any:
     """An option that a config file can hold. Without a `check`, its user checks it."""
     return dataclasses.field(default=default, metadata={"plain": True, "check": check})
+
+
+def _noise(name: str, value: Any) -> bool | float:
+    if fits(value, bool):
+        return bool(value)
+    if not (fits(value, float) and 0 <= value < math.inf):
+        raise UsageError(f"{name} must be True, False or a standard deviation, not {value!r}")
+    return float(value) or False
 
 
 def _level(name: str, value: Any) -> float:
@@ -51,6 +60,7 @@ class RunOptions:
     start: int | None = _plain(None, partial(count, least=0))
     seed: int = _plain(0, partial(count, least=0))
     features: Mapping[str, Any] | None = _plain(None)
+    noise: bool | float | None = _plain(None, _noise)
     hess_sparsity: Any = _plain(None)
     order: int | None = _plain(None, partial(count, least=1))
     oracle_order: int | None = _plain(None, partial(count, least=0))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
 from lazytaylor._inference.inference import Findings, Inference
@@ -46,7 +48,7 @@ class ResultMaker:
         self, tools: Toolkit, problem: Problem, inference: Inference, start: int | None
     ) -> None:
         self._counter, self._noise, self._setting = tools.counter, tools.noise, tools.setting
-        self._variables = tools.counter.variables
+        self._variables, self._evaluator = tools.counter.variables, tools.evaluator
         self._problem, self._inference, self._start = problem, inference, start
 
     def call_back(self, callback: Callback, point: Point, iterations: int) -> None:
@@ -128,6 +130,9 @@ class ResultMaker:
     def _final_point(self, ending: Ending, best: Point | None) -> Point:
         """Return the solution; or else the lowest point, which may be a probe."""
         best = best or Point(self._setting.x0, [np.asarray(math.nan)])
+        if isinstance(self._evaluator, RegressionEvaluator) and self._evaluator.latest:
+            with suppress(Stop), np.errstate(all="ignore"):  # the lowest value is only the luckiest
+                return self._evaluator.estimate(ending.point or best)
         if ending.is_success:
             return ending.point or best
         margin = self._noise.floor(best.f) if ending.status is Status.NOISE else 0.0

@@ -15,7 +15,7 @@ from lazytaylor._api.features import switched_on
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.result import Callback, ResultMaker
-from lazytaylor._api.setting import make_setting, require_fit, structure_of
+from lazytaylor._api.setting import as_noisy, make_setting, require_fit, structure_of
 from lazytaylor._api.wanted import EarlierFit, earlier_fit, wanted_of
 from lazytaylor._core.checks import checked_scale
 from lazytaylor._core.interfaces import Step
@@ -27,6 +27,7 @@ from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array, norm, rescale
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
 from lazytaylor._derivatives.noise import NoiseEstimate
+from lazytaylor._derivatives.noise_check import TooNoisy
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.baseline import run_baseline
 from lazytaylor._engine.engine import Engine
@@ -42,9 +43,11 @@ from lazytaylor._inference.likelihood import NEAR_ENOUGH
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
+from lazytaylor._termination.noisy import NoisyTermination
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
+_MOST_UNASKED = 30  # variables, up to which a run changes over to the method for noise by itself
 _SAME_VALUE = 1e-6  # relative; it leaves room for a simulation's tolerances on another machine
 
 
@@ -86,23 +89,18 @@ class Run:
         given = options.from_result
         self._earlier = None if given is None else earlier_fit(given, problem)
         self.failure: Exception | None = None
+        self._remark = ""
 
     def go(
         self, journal: Journal | None, hooks: pluggy.HookRelay, infers: bool = True
     ) -> OptimizeResult:
         """Unless it `infers`, the costly part of the inference is left to `infer`."""
-        options, counter = self._options, self._counter(journal)
+        counter = self._counter(journal)
         self._workers.start_clock()
         early_error, setting = self._see_first_matrix(counter), self._setting
-        curve = self._fit.curve if self._fit and not self._variables.has_logs else None
-        patterns = self._problem.pattern, self._groups
-        self._tools = tools = Toolkit.of(counter, setting, *patterns, self._diff_step, curve)
-        self._hooks, self._inference = hooks, Inference(tools, self.wanted)
-        self._maker = ResultMaker(tools, self._problem, self._inference, options.start)
+        self._hooks = hooks
+        self._equip(counter)
         self._recorder = self._new_recorder()
-        enough = (self.wanted.errordef or 0.0) * NEAR_ENOUGH**2
-        terms = tools, self._tolerances, options.max_iter
-        self._termination = Termination(*terms, options.ftol is None, enough)
 
         def begin() -> Ending:
             spent = self._workers.seconds
@@ -119,6 +117,40 @@ class Run:
         workers.start_clock(self._seconds)
         self._tools.counter.workers = workers
         return self._finished(lambda: self._ending, infers=True)
+
+    def _equip(self, counter: Counter) -> None:
+        """Make the parts that depend on the setting."""
+        options, setting = self._options, self._setting
+        is_noisy = setting.is_noisy and not isinstance(self._method, Baseline)
+        curve = self._fit.curve if self._fit and not self._variables.has_logs else None
+        deviation = options.noise if isinstance(options.noise, float) else None
+        given = self._problem.pattern, self._groups, self._diff_step, curve, deviation
+        own = setting if is_noisy == setting.is_noisy else replace(setting, is_noisy=False)
+        self._tools = tools = Toolkit.of(counter, own, *given)
+        tools.prober.may_change_method = self._may_change_method
+        self._inference = Inference(tools, self.wanted)
+        self._maker = ResultMaker(tools, self._problem, self._inference, options.start)
+        self._termination = self._new_termination(may_end_sooner=options.ftol is None)
+
+    def _new_termination(self, may_end_sooner: bool) -> Termination:
+        terms = self._tools, self._tolerances, self._options.max_iter
+        if self._tools.setting.is_noisy:
+            return NoisyTermination(*terms)
+        return Termination(*terms, may_end_sooner, (self.wanted.errordef or 0.0) * NEAR_ENOUGH**2)
+
+    @property
+    def _may_change_method(self) -> bool:
+        """Whether the user has left it open if there is noise, and the method knows one for it."""
+        options, method, structure = self._options, self._method, self._setting.structure
+        if options.noise is not None or structure.order or options.curvature_tol is not None:
+            return False
+        if structure.kind not in ("general", "squares") or structure.n > _MOST_UNASKED:
+            return False
+        if not isinstance(method, Preset) or not isinstance(
+            method.preset_for(as_noisy(structure)), str
+        ):
+            return False
+        return "requested_method" in self._config or self._assembly.is_whole(method, vars(options))
 
     def _finished(self, minimize: Callable[[], Ending], infers: bool) -> OptimizeResult:
         """Return the result. The listeners hear of it however the run ends."""
@@ -155,7 +187,8 @@ class Run:
         return self._finish(ending, findings)
 
     def _finish(self, ending: Ending, findings: Findings | None = None) -> OptimizeResult:
-        result = self._maker.result(self._termination.explained(ending), self._recorder, findings)
+        told = self._termination.explained(replace(ending, message=ending.message + self._remark))
+        result = self._maker.result(told, self._recorder, findings)
         self._ending, self._seconds = ending, self._workers.seconds
         self._hooks.lazytaylor_finish(result=result)
         return result
@@ -187,17 +220,33 @@ class Run:
     def _minimize_again(self, x: Array) -> Ending:
         """Go on from a point that the inference has asked for, and take no shortcut at the end."""
         self._assemble(self._setting.structure)  # the components forget the earlier steps
-        self._termination = Termination(self._tools, self._tolerances, self._options.max_iter)
+        self._termination = self._new_termination(may_end_sooner=False)
         self._recorder.consider(start := self._tools.evaluator.at(x.copy()))
         return self._descend(start)
 
     def _descend(self, point: Point) -> Ending:
         tools, termination, recorder = self._tools, self._termination, self._recorder
-        if isinstance(start := termination.at_start(point), Ending):
-            return start
-        if isinstance(self._method, Baseline):
-            return run_baseline(self._method, start, tools, termination, recorder)
-        return Engine(tools.evaluator, tools.noise, termination, recorder, **self._parts).run(start)
+        try:
+            if isinstance(start := termination.at_start(point), Ending):
+                return start
+            if isinstance(self._method, Baseline):
+                return run_baseline(self._method, start, tools, termination, recorder)
+            return Engine(tools.evaluator, tools.noise, termination, recorder, **self._parts).run(
+                start
+            )
+        except TooNoisy as found:
+            return self._go_on_with_noise(found)
+        finally:
+            tools.prober.may_change_method = False
+
+    def _go_on_with_noise(self, found: TooNoisy) -> Ending:
+        self._assemble(as_noisy(self._offered))
+        self._equip(self._tools.counter)
+        self._remark = f" The run found noise, and went on as method={self._config['method']}."
+        evaluator = self._tools.evaluator
+        self._tools.scale.begin(start := evaluator.at(found.point.x))
+        evaluator.derivative(np.array(found.others), 0)
+        return self._descend(start)
 
     def _assemble(self, offered: Structure) -> None:
         problem, options, variables = self._problem, self._options, self._variables

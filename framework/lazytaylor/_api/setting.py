@@ -11,6 +11,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.status import UsageError
 from lazytaylor._derivatives.colouring import ColumnGroups
+from lazytaylor._derivatives.noisy import MOST_VARIABLES
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
 
@@ -27,6 +28,8 @@ def structure_of(
     order = min(order, 2) if variables.has_logs else order
     loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
     plain = Structure("general", n, order, variables.free_box, loss)
+    if options.noise:
+        return as_noisy(plain)
     is_large = n > (_FEW_IN_A_FIT if loss else _FEW_VARIABLES) or options.approximator is not None
     if problem.pattern:
         return replace(plain, kind="sparse_hess", colours=problem.pattern.count)
@@ -40,6 +43,12 @@ def structure_of(
     if (oracle.has_hessp or (oracle.may_be_sparse and is_large)) and limit not in (0, 1):
         return replace(plain, kind="sparse_hess", colours=0)
     return plain
+
+
+def as_noisy(structure: Structure) -> Structure:
+    if structure.n > MOST_VARIABLES:
+        raise UsageError(f"noise takes at most {MOST_VARIABLES} variables, not {structure.n}")
+    return replace(structure, kind="noisy", order=0, colours=None)
 
 
 def make_setting(
@@ -58,12 +67,16 @@ def make_setting(
     if isinstance(method, Baseline):
         q = min(q, method.uses)
         plain = Setting(x, q + 1, q, tol, box=structure.box, loss=structure.loss, seed=seed)
-        return replace(plain, jac_calls=structure.colours)
+        return replace(plain, jac_calls=structure.colours, is_noisy=kind == "noisy")
     width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
     if kind == "sparse_hess":
         if options.order not in (None, 2):
             raise UsageError(f"a sparse Hessian goes with order=2, not {options.order}")
         p, q = 2, min(q, 1)
+    elif kind == "noisy":
+        if options.order not in (None, 2) or options.curvature_tol is not None:
+            raise UsageError("noise goes with order=2, and without curvature_tol")
+        p = 2
     else:
         p = options.order or (
             1 if kind == "sparse_squares" else method.default_order(x.size, q, width)
@@ -83,6 +96,7 @@ def make_setting(
         jac_calls=None if kind == "sparse_hess" else structure.colours,
         has_sparse_jacobian=kind == "sparse_squares",
         seed=seed,
+        is_noisy=kind == "noisy",
     )
 
 

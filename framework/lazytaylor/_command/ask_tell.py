@@ -5,7 +5,7 @@ import csv
 import hashlib
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,6 +62,9 @@ class _Session:
             raise UsageError(
                 f"{config}: {name!r} heads a column of its own, so rename that parameter"
             )
+
+    def close(self) -> None:
+        self.run._halt()
 
     def answers(self, table: Path) -> Iterator[_Answer]:
         """Yield the rows whose answers are filled in."""
@@ -132,7 +135,11 @@ def ask(arguments: list[str]) -> int:
     options = _parser("ask", "Write the points to evaluate next, or else the result.").parse_args(
         arguments
     )
-    session, table = _Session(options.config), _table(options)
+    with closing(_Session(options.config)) as session:
+        return _ask(session, _table(options), options.config)
+
+
+def _ask(session: _Session, table: Path, config: Path) -> int:
     _require_told(session, table)
     points = [session.run._flat(x) for x in session.run.ask()]
     try:
@@ -147,7 +154,7 @@ def ask(arguments: list[str]) -> int:
     if (result := session.run.result) is None:
         print(f"Open points: {len(points)}. Fill in their answers in {table}, and run `tell`.")
         return 0
-    save(result, folder := options.config.with_name(f"{options.config.stem}-result"))
+    save(result, folder := config.with_name(f"{config.stem}-result"))
     print(f"{summary(result)}\n{'files':<11}{folder}")
     return CONVERGED if result.success else NOT_CONVERGED
 
@@ -179,7 +186,11 @@ def tell(arguments: list[str]) -> int:
     parser = _parser("tell", "Save the answers that are filled in, in the run's journal.")
     parser.add_argument("--replace", action="store_true", help="correct answers that were told")
     options = parser.parse_args(arguments)
-    session, table = _Session(options.config), _table(options)
+    with closing(_Session(options.config)) as session:
+        return _tell(session, _table(options), options.replace)
+
+
+def _tell(session: _Session, table: Path, replace: bool) -> int:
     answers, points = list(session.answers(table)), session.points()
     for answer in (answer for answer in answers if answer.id not in points):
         raise UsageError(f"{table}, line {answer.line}: {answer.id!r} is no point of this run")
@@ -188,7 +199,7 @@ def tell(arguments: list[str]) -> int:
     # New answers come first, since a correction may make their points needless.
     for answer in sorted(answers, key=lambda answer: session.is_answered(points[answer.id])):
         try:
-            session.tell(points[answer.id], answer, options.replace)
+            session.tell(points[answer.id], answer, replace)
         except UsageError as error:
             message = str(error).replace("replace=True", "--replace")
             raise UsageError(f"{table}, line {answer.line}: {message}") from None

@@ -21,7 +21,7 @@ class Preset(ABC):
     default_tol : float or None
         The `tol` of a run that is given neither `tol` nor `ftol`. With None it is `default_ftol`
         that holds.
-    for_squares, for_approx_hess, takes_sparse
+    for_squares, for_approx_hess, for_noise, takes_sparse
         Short forms of `preset_for`: the names that it returns for those kinds of problem, and
         whether it returns this preset for sparse ones.
     """
@@ -31,6 +31,7 @@ class Preset(ABC):
     default_ftol: ClassVar[float] = 1e-12
     for_squares: ClassVar[str | None] = None
     for_approx_hess: ClassVar[str | None] = None
+    for_noise: ClassVar[str | None] = None
     takes_sparse: ClassVar[bool] = False
 
     def preset_for(self, structure: Structure) -> Self | str | None:
@@ -43,6 +44,8 @@ class Preset(ABC):
             return self.for_squares
         if structure.kind == "approx_hess" and self.for_approx_hess:
             return self.for_approx_hess
+        if structure.kind == "noisy" and self.for_noise:
+            return self.for_noise
         return self if self.takes_sparse or not structure.kind.startswith("sparse") else None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lazytaylor._core.records import Point
+from lazytaylor._core.regression import Regression
 from lazytaylor._core.tensors import EPS, Array, Tensor
 
 
@@ -192,6 +193,13 @@ class Evaluator(ABC):
     def hessian(self, point: Point, fd_step: float = 0.0, scale: Array | None = None) -> Tensor:
         """∇²f with this `Tensor.scale`, never dense, for `Structure.colours` calls. If the
         pattern is right, it is as accurate as `differences` with that `fd_step`."""
+        raise NotImplementedError
+
+    def regression(self, point: Point) -> Regression:
+        """Return the model of a noisy problem around this point, and give the point its gradient.
+
+        Every point that the run has evaluated is in it. The first time, it costs n calls.
+        """
         raise NotImplementedError
 
     def jacobian(self, point: Point) -> Array:

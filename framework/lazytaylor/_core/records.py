@@ -26,6 +26,7 @@ class Structure:
         - ``"sparse_hess"``: `Evaluator.hessian` gives a Hessian that is never dense.
         - ``"squares"``: residuals, and `Evaluator.jacobian`.
         - ``"sparse_squares"``: the same, with Jacobians as SciPy's sparse arrays.
+        - ``"noisy"``: noisy values or residuals, and `Evaluator.regression`.
     n : int
         The number of variables that are not fixed.
     order : int
@@ -39,7 +40,7 @@ class Structure:
         own sparse Hessian.
     """
 
-    kind: Literal["general", "approx_hess", "sparse_hess", "squares", "sparse_squares"]
+    kind: Literal["general", "approx_hess", "sparse_hess", "squares", "sparse_squares", "noisy"]
     n: int
     order: int
     box: Box | None = None
@@ -82,6 +83,8 @@ class Setting:
         The `structure`, as separate fields: its kind, and its colours for each kind of matrix.
     seed : int
         The run's seed, for a randomized component: ``np.random.default_rng(setting.seed)``.
+    is_noisy : bool
+        Whether the user has said so, or the run has found it.
     """
 
     x0: Array
@@ -98,6 +101,7 @@ class Setting:
     jac_calls: int | None = None
     has_sparse_jacobian: bool = False
     seed: int = 0
+    is_noisy: bool = False
 
     @property
     def n(self) -> int:
@@ -107,6 +111,8 @@ class Setting:
     def structure(self) -> Structure:
         """What this run uses of the problem. p is 2 with a sparse Hessian."""
         general = Structure("general", self.n, self.oracle_order, self.box, self.loss)
+        if self.is_noisy:
+            return replace(general, kind="noisy")
         if self.hess_calls is not None:
             return replace(general, kind="sparse_hess", colours=self.hess_calls)
         if self.loss:

@@ -100,6 +100,8 @@ class CountedEvaluator(Evaluator):
             return stack
         changes, error = np.abs(stack * steps), self._noise.error(point.f)
         if self._autoscaling.suggests_bad_scaling(point, stack, changes <= _FEW_DIGITS * error):
+            if stack.all():  # noise looks like a gradient that is far too steep
+                self._prober.check_for_large_noise(point)
             gradient = self.central_gradient(point)  # which measures the lengths
             return np.where(np.isfinite(gradient), gradient, stack)
         if (changes <= _LAST_DIGIT * error).all() and self._order > 1:
@@ -182,6 +184,9 @@ class CountedEvaluator(Evaluator):
             return self._gradient_of_squares(point)
         found = self._prober.along_axes(point, is_rough=not self.is_central)
         return found.derivatives / np.diag(found.probes)
+
+    def _replace_gradient(self, point: Point, gradient: Array) -> None:
+        point.derivatives[1:] = [gradient]
 
     def _gradient_of_squares(self, point: Point) -> Array:
         assert self._loss

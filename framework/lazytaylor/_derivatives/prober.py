@@ -9,6 +9,7 @@ from lazytaylor._derivatives.directional import (
     central_differences,
     gradient_differences,
 )
+from lazytaylor._derivatives.noise_check import check_noise
 from lazytaylor._derivatives.noise_estimation import estimate_noise
 from lazytaylor._derivatives.scale import Scale, initial_variation
 from lazytaylor._derivatives.step_search import search_steps
@@ -23,6 +24,13 @@ class Prober:
         self._counter, self._scale, self._noise = counter, scale, scale.noise
         self._axes: tuple[Point, tuple[float, float, bool], Differences] | None = None
         self._noise_measured_at: Point | None = None
+        self.may_change_method = False
+
+    def check_for_large_noise(self, point: Point) -> None:
+        """Raise `TooNoisy` if it is so, and the run `may_change_method`. It looks only once."""
+        if self.may_change_method:
+            self.may_change_method = False
+            check_noise(self._counter, self._scale, point)
 
     def central(self, point: Point, probes: Array) -> Differences:
         """Return central differences of values, with these very probes (rows)."""
@@ -90,6 +98,7 @@ class Prober:
         if is_known or self._noise_measured_at is point:
             return False
         self._noise_measured_at = point
+        self.check_for_large_noise(point)
         steps = central_steps(self._scale, point.x) if steps is None else steps
         estimate = estimate_noise(self._counter, self._scale, point, steps)
         return estimate is not None and self._noise.update(point, estimate)

@@ -12,6 +12,7 @@ from lazytaylor._derivatives.hessians import Hessians
 from lazytaylor._derivatives.jacobians import Jacobians
 from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._derivatives.noise import NoiseModel
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.step_noise import StepNoise
@@ -41,13 +42,20 @@ class Toolkit:
         jac_pattern: ColumnGroups | None = None,
         diff_step: Array | None = None,
         curve: CurveData | None = None,
+        deviation: float | None = None,
     ) -> Self:
         noise = NoiseModel(counter.precision)
         scale = Scale(noise, setting)
         prober = Prober(counter, scale)
         jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step, curve)
         hessians = Hessians(counter, scale, hess_pattern)
-        evaluator = CountedEvaluator(counter, setting, scale, prober, jacobians, hessians)
+        terms = counter, setting, scale, prober, jacobians, hessians
+        is_noisy = setting.is_noisy
+        evaluator = (
+            RegressionEvaluator(*terms, deviation=deviation)
+            if is_noisy
+            else CountedEvaluator(*terms)
+        )
         gradient_error = GradientError(evaluator, setting, scale, prober, jacobians)
         step_noise = StepNoise(counter, scale, jacobians)
         parts = noise, scale, prober, jacobians, evaluator, gradient_error, step_noise

@@ -23,6 +23,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array, Mask, norm
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._inference.covariance import Covariance
@@ -31,11 +32,13 @@ from lazytaylor._inference.errors import Errors, describe_undetermined
 from lazytaylor._inference.intervals import Interval, Intervals
 from lazytaylor._inference.likelihood import Curvature
 from lazytaylor._inference.models import Quadratic
+from lazytaylor._inference.noisy import noisy_errors
 from lazytaylor._termination.decision import Ending
 
 DEFAULT_LEVEL = 0.95
 
 _MOST_NAMES = 6
+_NO_MODEL = "f is too noisy, or its curvature at the minimum is not known."
 _NO_PROGRESS = "f may have no value, or a kink or noise, just beyond; a bound would end the search."
 _NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.empty((0, 2)))
 
@@ -91,6 +94,7 @@ class Inference:
         self._tools, self._wanted, self._variables = tools, wanted, tools.counter.variables
         loss = tools.setting.loss
         self._covariance = loss and Covariance(tools, loss, wanted.variance, wanted.may_call)
+        self._of_noise = ""  # what noise does to the errors
         self._is_close = False  # whether the run has been sent on to a closer point
         self._first_f: float | None = None  # of a minimum that has turned out not to be the lowest
 
@@ -110,9 +114,11 @@ class Inference:
     @np.errstate(all="ignore")
     def full(self, point: Point, ending: Ending) -> Findings | Array:
         """Return all that is wanted at a solution, or a point from which the run must go on."""
-        wanted, curvature = self._wanted, None
+        wanted, curvature, evaluator = self._wanted, None, self._tools.evaluator
+        if isinstance(evaluator, RegressionEvaluator):
+            point = evaluator.estimate(point)
         errors, fields = self._linearized(point, ending)
-        if wanted.errordef and point.x.size:
+        if wanted.errordef and point.x.size and not self._tools.setting.is_noisy:
             with suppress(Stop):  # the minimum stands, and its errors are NaN
                 curvature = Curvature.at(self._tools, point, ending, wanted.errordef)
             if curvature and curvature.needs_a_closer_point and not self._is_close:
@@ -152,6 +158,16 @@ class Inference:
         return findings
 
     def _linearized(self, point: Point, ending: Ending) -> tuple[Errors | None, dict[str, Any]]:
+        evaluator, wanted, loss = self._tools.evaluator, self._wanted, self._tools.setting.loss
+        if (
+            isinstance(evaluator, RegressionEvaluator)
+            and evaluator.latest
+            and (loss or wanted.errordef)
+        ):
+            terms = evaluator.latest, evaluator.fit, loss, wanted.variance, self._variables
+            with np.errstate(all="ignore"):
+                errors, fields, self._of_noise = noisy_errors(point, *terms)
+            return errors, fields | errors.fields()
         if self._covariance:
             return self._covariance.at(point, ending)
         if self._wanted.errordef:
@@ -164,7 +180,7 @@ class Inference:
             return Findings()
         m = None if point.residuals is None else point.residuals.size
         fields |= _statistics(point.f, m, errors.rank, self._wanted.variance)
-        remarks = describe_undetermined(errors.undetermined, self._variables.names)
+        remarks = describe_undetermined(errors.undetermined, self._variables.names) + self._of_noise
         if self._first_f is not None:
             remarks += (
                 f" The search for intervals found a lower point than the first minimum, "
@@ -183,6 +199,8 @@ class Inference:
         """Return the searches for all that is wanted, or None if there is no model of f."""
         tools, variables, loss = self._tools, self._variables, self._tools.setting.loss
         noise = tools.noise.error(point.f)
+        if tools.setting.is_noisy:
+            return None
         if loss and point.residuals is not None and point.jacobian is not None:
             best = Quadratic.of_squares(loss, point.x, point.residuals, densified(point.jacobian))
             weighted = loss(point.residuals)[1]
@@ -243,7 +261,7 @@ class Inference:
             )
         if names := list(dict.fromkeys(missing)):
             listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
-            why = (intervals.obstacle or _NO_PROGRESS) if intervals else ""
+            why = (intervals.obstacle or _NO_PROGRESS) if intervals else _NO_MODEL
             remarks += f" No end of the interval was found for {listed}. {why}".rstrip()
         return remarks
 

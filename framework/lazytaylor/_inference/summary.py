@@ -24,8 +24,6 @@ class Summary(str):
 
     @classmethod
     def of(cls, result: OptimizeResult) -> "Summary":
-        if "cost" in result:  # `least_squares` has SciPy's names
-            result = OptimizeResult(result, fun=result.cost, residuals=result.fun)
         text = cls(summary(result))
         text._html = _as_html(result)
         return text
@@ -43,6 +41,8 @@ def summary(result: OptimizeResult) -> str:
 
 
 def _lines(result: OptimizeResult) -> dict[str, list[str]]:
+    if "cost" in result:  # `least_squares` has SciPy's names
+        result = OptimizeResult(result, fun=result.cost, residuals=result.fun)
     lines = {
         "status": [f"{status_name(result)}: {inert(result.message)}"],
         "f": [f"{result.fun:.8g}"],

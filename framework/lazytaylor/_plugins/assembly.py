@@ -45,7 +45,7 @@ class Assembly:
         method = self.choose("method", given["method"])
         if isinstance(method, Baseline):
             return method, structure.densified(), given
-        if isinstance(name := method.preset_for(structure), str) and self._is_whole(method, given):
+        if isinstance(name := method.preset_for(structure), str) and self.is_whole(method, given):
             requested = self.config["method"]
             method, given = self.choose("method", name), {**given, "adapter": None}
             self.config["requested_method"] = requested
@@ -58,7 +58,7 @@ class Assembly:
             structure = structure.densified()
         return method, structure, given
 
-    def _is_whole(self, preset: Preset, given: Mapping[str, Any]) -> bool:
+    def is_whole(self, preset: Preset, given: Mapping[str, Any]) -> bool:
         """Return whether the user has left all the choices to this preset."""
         if any(given[name] is not None for name in ("approximator", "solver", "order")):
             return False

@@ -16,13 +16,14 @@ from lazytaylor._core.interfaces import (
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Setting
+from lazytaylor._plugins.registry import KINDS
 from lazytaylor.testing._adapters import check_adapter
 from lazytaylor.testing._approximators import check_approximator
 from lazytaylor.testing._assertions import attributed_to, require
 from lazytaylor.testing._baselines import check_baseline
 from lazytaylor.testing._oracles import check_oracle
 from lazytaylor.testing._presets import check_preset
-from lazytaylor.testing._problems import SIZES, kinds_of_setting
+from lazytaylor.testing._problems import SIZES, Cosines, kinds_of_setting, run_twice
 from lazytaylor.testing._solvers import check_solver
 
 __all__ = ["check"]
@@ -47,8 +48,8 @@ def check(
         The orders to try, each with 1, 2, 3 and 10 variables. Cases that the component refuses
         are skipped, but it must accept at least one. A component that takes only sums of squares is
         tried on one, with and without its Jacobian. One that needs `approx_hess`, `hess_sparsity`
-        or a sparse Jacobian is given that. A preset is also tried at the orders that it chooses
-        itself, and a baseline has no order.
+        or a sparse Jacobian is given that, and one for noise is only run. A preset is also
+        tried at the orders that it chooses itself, and a baseline has no order.
     x0 : array_like, optional
         Where to check an oracle that has no start point. An oracle is also checked far from its
         start, with other signs and after a short descent, as far as its `problem_bounds` allow.
@@ -84,7 +85,8 @@ def check(
 
 
 def _notices(component: Component, orders: Sequence[int]) -> Iterator[str]:
-    examine = next(found for kind, found in _CHECKS.items() if isinstance(component, kind))
+    base = next(base for base in _CHECKS if isinstance(component, base))
+    examine, kind = _CHECKS[base], next(name for name, bases in KINDS.items() if base in bases)
     settings = [setting for n in SIZES for setting in _accepted_settings(component, orders, n)]
     require(settings, f"it refuses every order in {list(orders)}")
     for setting in settings:
@@ -93,7 +95,10 @@ def _notices(component: Component, orders: Sequence[int]) -> Iterator[str]:
             who += f" with n = {setting.n} (it passes with n = {settings[0].n})"
         notices: list[str] = []
         with attributed_to(who, notices), np.errstate(all="ignore"):  # as in a run
-            notices.extend(examine(component, setting))
+            if setting.is_noisy:  # its model has no exact derivative to be compared with
+                run_twice(Cosines(setting.n), setting, method="fast_noisy", **{kind: component})
+            else:
+                notices.extend(examine(component, setting))
         yield from (f"{who}: {notice}" for notice in notices)
 
 

@@ -34,6 +34,8 @@ def check_preset(preset: Preset, orders: Sequence[int]) -> None:
     tried: set[object] = set()
     for kind in kinds:
         is_held_to_it = served[0] is kinds[0] or kind in served
+        if kind[0].is_noisy:  # only a user who asks for it would bring noise to another preset
+            is_held_to_it = served[0] is kind
         for setting in kind:
             with attributed_to(describe(setting)):
                 delegate = preset.preset_for(setting.structure)
@@ -49,7 +51,8 @@ def check_preset(preset: Preset, orders: Sequence[int]) -> None:
 
 def _problems() -> Iterator[list[Setting]]:
     """Yield the settings for each kind of problem, in all that a preset may choose by."""
-    general, *others = kinds_of_setting([1], USUAL_SIZE)
+    general, *others, _ = kinds_of_setting([1], USUAL_SIZE)
+    others.append(kinds_of_setting([2], USUAL_SIZE)[-1])
     for kind in ([replace(general[0], oracle_order=q) for q in _ORACLE_ORDERS], *others):
         sized = [_resized(setting, n) for n in (*SIZES, _LARGE_SIZE) for setting in kind]
         parallel = [replace(setting, workers=setting.n + 1) for setting in sized]
@@ -62,7 +65,7 @@ def _resized(setting: Setting, n: int) -> Setting:
 
 
 def _at_default_order(preset: Preset, setting: Setting) -> Setting:
-    order = {"sparse_hess": 2, "sparse_squares": 1}.get(setting.structure.kind)
+    order = {"sparse_hess": 2, "noisy": 2, "sparse_squares": 1}.get(setting.structure.kind)
     default = preset.default_order(setting.n, setting.oracle_order, setting.workers)
     return replace(setting, order=order or default)
 

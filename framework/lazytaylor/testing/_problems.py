@@ -26,7 +26,9 @@ USUAL_SIZE = 3  # only here is a run taken to its end
 SIZES = (USUAL_SIZE, 1, 2, 10)
 _TOL = 1e-3
 _HIGHEST = 8
+_NOISE = 1e-4
 _KINDS = {
+    "noisy": "a noisy problem",
     "general": "a function",
     "squares": "a sum of squares",
     "approx_hess": "a function that has `approx_hess`",
@@ -159,7 +161,7 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
     """Return the settings for each kind of problem, the simplest kind first.
 
     The kinds are plain functions, sums of squares, and problems with `approx_hess`, with
-    `hess_sparsity` and with a sparse Jacobian.
+    `hess_sparsity`, with a sparse Jacobian and with noise.
     """
     cosines = Cosines(n)
     start, loss = cosines.start, _Residuals(cosines).loss
@@ -172,6 +174,11 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
             Setting(start, 1, q, _TOL, loss=loss, jac_calls=calls, has_sparse_jacobian=True)
             for q, calls in ((1, None), (0, n))
             if 1 in orders
+        ],
+        [
+            Setting(start, 2, 0, _TOL, loss=own, is_noisy=True)
+            for own in (None, loss)
+            if 2 in orders
         ],
     ]
 
@@ -207,6 +214,8 @@ def run(function: RidgeSum, setting: Setting, **choices: Any) -> OptimizeResult:
         choices["hess_sparsity"] = np.ones((setting.n, setting.n))
     if setting.has_sparse_jacobian:
         choices.setdefault("approximator", "sparse_jacobian")
+    if setting.is_noisy:
+        choices = {"noise": True, "features": {"absolute_noise": _NOISE}, "tol": None} | choices
     if setting.box:
         choices["bounds"] = Bounds(*setting.box)
     choices = {"order": setting.order, "tol": setting.tol, "workers": setting.workers} | choices

@@ -65,6 +65,7 @@ class DFOLS(Baseline):
             rhobeg=radius,
             rhoend=radius * _LEAST_TOLERANCE,
             maxfun=_ENDLESS,
+            objfun_has_noise=self.setting.is_noisy,
             user_params={
                 "model.abs_tol": 0.0,
                 "model.rel_tol": 0.0,

@@ -1,0 +1,136 @@
+"""The method for noisy values and residuals."""
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+from support import DECAY, X0
+
+import lazytaylor as lt
+from lazytaylor import Status
+
+T, Y = DECAY.times, DECAY.data
+EXACT = lt.least_squares(DECAY.residuals, DECAY.start)
+
+
+def simulation(level=0.01, seed=0, residuals=DECAY.residuals):
+    """The model's output is off by this share, anew at each call."""
+    random = np.random.default_rng(seed)
+    return lambda p: (residuals(p) + Y) * (1 + level * random.standard_normal(Y.size)) - Y
+
+
+def bowl(seed=0, level=0.01):
+    random = np.random.default_rng(seed)
+    return lambda x: (
+        5 + np.sum([1, 10, 3] * (x - [1, 2, -1]) ** 2) + level * random.standard_normal()
+    )
+
+
+@pytest.mark.parametrize("noise", [True, 0.02, None])
+def test_a_fit_ends_near_the_minimum_with_its_errors(noise):
+    fit = lt.least_squares(simulation(), DECAY.start, noise=noise)
+    assert fit.success and fit.ncalls < 150 and ("found noise" in fit.message) == (noise is None)
+    assert (np.abs(fit.x - EXACT.x) < 0.5 * EXACT.stderr).all()
+    assert fit.stderr == pytest.approx(EXACT.stderr, rel=0.1)
+    assert (fit.x_noise < fit.stderr).all() and "noise adds up to" in fit.message
+
+
+def test_the_value_is_an_estimate_and_not_the_luckiest_draw():
+    results = [lt.minimize(bowl(seed), [3, 3, 3], noise=True) for seed in range(5)]
+    assert all(r.success and r.edm <= r.edm_goal and 0.005 < r.noise < 0.02 for r in results)
+    assert np.mean([r.fun for r in results]) == pytest.approx(5, abs=0.004)
+    assert max(bowl(level=0)(r.x) for r in results) < 5.003
+
+
+def test_a_lucky_draw_does_not_hold_the_run():
+    x = np.linspace(0.1, 10, 30)
+    y = 2 * x + 1 + 0.1 * np.random.default_rng(0).standard_normal(30)
+    least = np.polyfit(x, y, 1, full=True)[1][0]
+    for random in map(np.random.default_rng, range(8)):
+
+        def residuals(p, random=random):
+            return np.polyval(p, x) * (1 + 0.01 * random.standard_normal(30)) - y
+
+        fit = lt.least_squares(residuals, [2.4, 0.8], noise=True, max_calls=90)
+        assert np.sum((np.polyval(fit.x, x) - y) ** 2) - least < 1.5 * 0.1**2
+
+
+def test_errors_are_there_when_the_budget_ends():
+    fit = lt.least_squares(simulation(), DECAY.start, noise=True, max_calls=18)
+    assert fit.status is Status.MAX_CALLS and fit.stderr == pytest.approx(EXACT.stderr, rel=0.5)
+
+
+def test_too_noisy_to_tell_is_not_the_same_as_undetermined():
+    ignored = lt.least_squares(
+        simulation(1e-3, residuals=lambda p: DECAY.residuals(p[:3])),
+        [*DECAY.start, 1],
+        noise=True,
+        max_calls=150,
+    )
+    assert "do not determine x[3]" in ignored.message and ignored.stderr[3] == np.inf
+    faint = simulation(0.2, residuals=lambda p: DECAY.residuals([*p[:2], 1 + 0.1 * p[2]]))
+    drowned = lt.least_squares(faint, DECAY.start, noise=True, max_calls=30)
+    assert "too noisy to tell" in drowned.message and "do not determine" not in drowned.message
+    assert np.isnan(drowned.stderr[2])
+
+
+def test_a_slope_without_an_end_is_no_success():
+    random = np.random.default_rng(0)
+    result = lt.minimize(lambda x: x[0] + x[1] ** 2 + random.normal(0, 0.01), X0, noise=True)
+    assert not result.success
+
+
+def test_bounds_failures_names_and_logarithms():
+    noisy = simulation(1e-3)
+
+    def residuals(p):
+        assert 0 < p["k"] <= 0.6
+        return noisy([p["a"], p["k"], p["c"]]) if p["a"] < 3.1 else np.nan
+
+    options = {"bounds": {"k": (1e-3, 0.6)}, "log_scale": "k"}
+    x0 = {"a": 3.0, "k": 0.4, "c": 0.5}
+    fit = lt.least_squares(residuals, x0, noise=True, **options)
+    exact = lt.least_squares(lambda p: DECAY.residuals(list(p.values())), x0, **options)
+    assert fit.success and fit.nfailed and fit.x == pytest.approx(exact.x, rel=0.01)
+    assert fit.x[1] == 0.6
+
+
+def test_every_round_uses_the_workers():
+    alone, many = (lt.minimize(bowl(), [3, 3, 3], noise=True, workers=w) for w in (1, 4))
+    assert many.success and many.ncalls > 3.5 * many.nrounds and many.nrounds < alone.nrounds / 2
+
+
+def test_a_noisy_run_resumes_from_its_journal_and_refuses_another_problem(tmp_path):
+    options = {"x0": DECAY.start, "journal": tmp_path / "calls"}
+    first = lt.least_squares(simulation(), max_calls=15, **options)
+    again = lt.least_squares(simulation(seed=1), **options)
+    assert again.success and again.nreplayed == first.ncalls
+    with pytest.raises(lt.UsageError, match="another problem"):
+        lt.least_squares(simulation(residuals=lambda p: DECAY.residuals(p) + 1), **options)
+
+
+def test_a_noisy_likelihood_has_errors():
+    result = lt.minimize(bowl(), [3, 3, 3], noise=True, errordef=1)
+    assert result.stderr == pytest.approx(np.array([1, 10, 3]) ** -0.5, rel=0.1)
+
+
+def test_without_noise_it_still_converges():
+    result = lt.minimize(rosen, X0, noise=True)
+    assert result.success and result.x == pytest.approx(1, abs=1e-4) and result.ncalls < 400
+
+
+@pytest.mark.parametrize("choice", [{"noise": False}, {"method": "paper"}, {"approximator": "sr1"}])
+def test_a_choice_of_the_users_is_not_overruled(choice):
+    assert "found noise" not in lt.minimize(bowl(), [3, 3, 3], max_calls=60, **choice).message
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: 1e9 * rosen(x * 1e6), lambda x: rosen(x) + 1e4 * (x[0] > -1.2)]
+)
+def test_a_steep_function_or_a_jump_is_not_noise(fun):
+    assert "found noise" not in lt.minimize(fun, X0, max_calls=60).message
+
+
+@pytest.mark.parametrize("options", [{"noise": -1}, {"noise": "yes"}, {"noise": True, "order": 3}])
+def test_a_mistake_is_named(options):
+    with pytest.raises(lt.UsageError, match="noise"):
+        lt.minimize(rosen, X0, **options)
