@@ -3,11 +3,12 @@
     y = c + J·d + ½·dᵀHd + a cubic term + remainder + noise.
 
 c and J are free. The entries of H are normal with the deviation b, the cubic term and the remainder
-are of the size b·γ·‖d‖³/2, and the noise has the deviation b·ν. With few points this is much like
+are of the size b·γ·‖d‖³/2, and the noise has the variance (b·ν)²·(1 + κ²·growth).
+With few points this is much like
 the interpolation with the least ‖H‖ of Powell's NEWUOA, and with many it is a regression that
 weighs far points down. It is universal kriging with the kernel (p² + γ²·p³)/4, where p = dᵀd′.
 
-ν and γ maximize the restricted likelihood (Patterson and Thompson 1971), with weak priors. All
+ν, γ and κ maximize the restricted likelihood (Patterson and Thompson 1971), with weak priors. All
 outputs share them, and each has a b of its own.
 """
 
@@ -21,19 +22,24 @@ from scipy.linalg.lapack import dpotrf
 
 from lazytaylor._core.tensors import Array
 
-FIRST_LOGS = np.log([3e-4, 1.0])  # ν and γ: the means of their priors, for d in natural units
-_DEVIATIONS = np.array([4.0, 1.5])
+FIRST_LOGS = np.log(
+    [3e-4, 1.0, 1.0]
+)  # ν, γ and κ: the means of their priors, for d in natural units
+_DEVIATIONS = np.array([4.0, 1.5, 3.0])
 _STRIDE, _MOST_STRIDES = 0.7, 6  # of the search in their logarithms, at each fit
 _JITTER = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`noise_factors` multiply the noise's variance. `deviation` is that of each y, if known."""
+    """`growth` is by how much the squared outputs exceed those at the point, relatively.
+
+    `deviation` is that of the noise in each y, if it is known.
+    """
 
     offsets: Array
     outputs: Array
-    noise_factors: Array
+    growth: Array
     deviation: float | None
 
     @cached_property
@@ -48,13 +54,15 @@ class Data:
 
 
 class KernelFit:
-    """The fit for one choice of `logs`, ln ν and ln γ. `misfit` is their −ln posterior."""
+    """The fit for one choice of `logs`, ln ν, ln γ and ln κ. `misfit` is their −ln posterior."""
 
     def __init__(self, data: Data, logs: Array) -> None:
         self.data, self.logs = data, logs
-        (count, n), (nu, gamma) = data.offsets.shape, np.exp(logs)
+        (count, n), (nu, gamma, kappa) = data.offsets.shape, np.exp(logs)
         squares = np.vecdot(data.offsets, data.offsets)
-        variances = nu**2 * data.noise_factors + squares**2 * (gamma**2 * squares / 8 + _JITTER)
+        variances = nu**2 * (1 + kappa**2 * data.growth) + squares**2 * (
+            gamma**2 * squares / 8 + _JITTER
+        )
         kernel = data.products**2 * (1 + gamma**2 * data.products) / 4 + np.diag(variances)
         self._root, has_failed = dpotrf(kernel, lower=True, clean=True)
         self.spare, self.misfit = count - n - 1, math.inf
@@ -77,7 +85,7 @@ class KernelFit:
     def best(cls, data: Data, logs: Array) -> "KernelFit":
         """Return the fit after one sweep of a coordinate search from these `logs`."""
         best = cls(data, logs)
-        for axis in np.eye(2):
+        for axis in np.eye(logs.size):
             start = best
             for stride in (_STRIDE, -_STRIDE):
                 for _ in range(_MOST_STRIDES if best is start else 0):

@@ -20,6 +20,8 @@ _FIRST_RADIUS = 0.1  # of each variable's size
 _RETREAT, _RETREATS = -0.3, 8  # from a first point that has no value
 _POINTS, _MOST_POINTS, _LEAST_POINTS = 40, 500, 6  # in a fit; the first and last are times n + 1
 _RADIUS = 0.7  # of the distance at which the cubic terms equal the noise, which averaging lowers
+_NEAR, _QUADRATICS = 2.0, 3.0  # times the least radius, and the points that determine a quadratic
+_MOST_GROWTH = 100.0  # of f; with more, all of its rise could pass for noise
 _HUGE = 1e100  # a value whose square must not overflow
 
 
@@ -150,13 +152,24 @@ class RegressionEvaluator(CountedEvaluator):
     def _data(self, point: Point) -> Data:
         xs, values, outputs = map(np.array, zip(*self._samples.values(), strict=True))
         offsets = (xs - point.x) / self._units
-        near = np.argsort(np.vecdot(offsets, offsets), kind="stable")[: self.capacity]
+        distances = np.linalg.norm(offsets, axis=1)
+        # Far points would pass the model's error off as noise.
+        reach = _NEAR * self.latest.least_radius if self.latest else 0.0
+        count = max(
+            np.count_nonzero(distances <= reach),
+            int(_QUADRATICS * (self._n + 1) * (self._n + 2) / 2),
+        )
+        near = np.argsort(distances, kind="stable")[: min(count, self.capacity)]
         # Noise often grows with the outputs. If it does not, high points are far away anyway.
         # The level here is that of the nearest points, since one draw may be near 0 by chance.
         level = max(abs(point.f), float(np.median(np.abs(values[near[: 1 + near.size // 8]]))))
-        growth = np.fmax(np.abs(values[near]) / level, 1.0) if level and not self._deviation else 1.0
-        factors = np.broadcast_to(growth ** (1 if self._loss else 2), near.shape)
-        return Data(offsets[near], outputs[near], factors, self._deviation)
+        growth = (
+            np.clip(np.abs(values[near]) / level, 1.0, _MOST_GROWTH)
+            if level and not self._deviation
+            else 1.0
+        )
+        growth = np.broadcast_to(growth ** (1 if self._loss else 2) - 1, near.shape)
+        return Data(offsets[near], outputs[near], growth, self._deviation)
 
     def _model(self, x: Array) -> Regression:
         fit = self.fit
@@ -169,7 +182,7 @@ class RegressionEvaluator(CountedEvaluator):
         else:
             value, rates, weights = outputs[0], np.ones(1), np.zeros(1)
             hessian = fit.hessian(rates)
-        size, (nu, gamma) = math.sqrt(fit.variances @ rates**2), np.exp(fit.logs)
+        size, (nu, gamma, _) = math.sqrt(fit.variances @ rates**2), np.exp(fit.logs)
         # g = Jᵀ·∂f/∂y errs through J, and through the outputs.
         cov = size**2 * fit.covariance[1:, 1:]
         cov = cov + fit.covariance[0, 0] * (jacobian.T * (weights**2 * fit.variances)) @ jacobian

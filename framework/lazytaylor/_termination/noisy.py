@@ -22,7 +22,7 @@ from lazytaylor._core.tensors import Array, norm
 from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Decision, Ending
-from lazytaylor._termination.goal import ACCEPTED_POWER, Goal
+from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _SHARE = 0.05  # of the noise of f, and of a fit's variance s²
@@ -60,12 +60,13 @@ class NoisyTermination(Termination):
         if model.value < -_UNBOUNDED * (abs(self._tools.scale.first_f) + 1):
             return Ending(Status.UNBOUNDED, "f seems to decrease without bound.")
         is_stuck = waited > _PATIENCE or self._idle_steps > _MOST_IDLE_STEPS
-        if model.spare >= _LEAST_SPARE * (x.x.size + 1) or is_stuck:
-            edm, step = self._edm(x, model)
-            is_last = not self._counter.affords(2 * self._tools.setting.workers)
-            is_settling = waited > 1 or is_stuck or is_last
-            goal = model.noise if is_settling else _SHARE * self._resolution(x, model)
-            goal = max(goal, self._goal.at(x, step, edm, ACCEPTED_POWER))
+        if model.spare > x.x.size:
+            (edm, step), goal = self._edm(x, model), 0.0
+            if is_stuck or model.spare >= _LEAST_SPARE * (x.x.size + 1):  # the noise is then known
+                is_last = not self._counter.affords(2 * self._tools.setting.workers)
+                is_settling = waited > 1 or is_stuck or is_last
+                goal = model.noise if is_settling else _SHARE * self._resolution(x, model)
+            goal = max(goal, self._goal.at(x, step, edm, 1.0))
             if ending := self._ending(x, model, edm, goal):
                 return ending
         if is_stuck:
