@@ -18,6 +18,7 @@ the same within bounds       2      kriging           cubic          safeguarded
 `fast_squares`, a Jacobian   2      residual_secants  tensor_newton  safeguarded_valley
 `fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_valley
 `fast_fisher`                2      fisher            cubic          safeguarded_valley
+`fast_noisy`                 2      regression        cubic          noisy_radius
 ===========================  =====  ================  =============  ==================
 """
 
@@ -85,7 +86,7 @@ class Step:
         x_t and x_{t+1}.
     decrease : float
         f(x_t) − f(x_{t+1}); taken from the gradients if the values have no digits left, and
-        −inf if the trial point is not finite.
+        −inf if the trial point is not finite. With noise it includes `Regression.allowance`.
     block_decrease : float
         The same from the block's start to its best point, this trial included.
     blur : float

@@ -11,6 +11,7 @@ the gradient contradicts the values    BAD_GRADIENT                gradient_chec
 a Jacobian contradicts the residuals   BAD_GRADIENT                gauss_newton.py
 steps have stalled                     NOISE, STALLED, NOT_FINITE  stalls.py
 there is no minimum to be reached      UNBOUNDED, NOT_ATTAINED     divergence.py
+the regression of a noisy f says so    CONVERGED, NOISE            noisy.py
 of `max_iter`                          MAX_ITER                    here
 a baseline has ended by itself         STALLED                     _engine/baseline.py
 =====================================  ==========================  ===================
