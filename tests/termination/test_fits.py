@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from parts import complex_step
 from scipy import optimize
 from scipy.integrate import solve_ivp
 from support import DECAY, Events
@@ -18,11 +19,8 @@ EITHER = pytest.mark.parametrize("has_jacobian", [True, False])
 
 
 def fit(residuals, start, has_jacobian, exact=None, **options):
-    def jacobian(x):
-        steps = x + 1e-100j * np.eye(x.size)
-        return 1e100 * np.transpose([np.imag((exact or residuals)(z)) for z in steps])
-
-    return lt.least_squares(residuals, start, jacobian if has_jacobian else None, **options)
+    jacobian = complex_step(exact or residuals) if has_jacobian else None
+    return lt.least_squares(residuals, start, jacobian, **options)
 
 
 def printed(residuals):

@@ -4,6 +4,7 @@ import zlib
 
 import numpy as np
 import pytest
+from parts import complex_step
 from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import X0
 
@@ -16,9 +17,7 @@ values_or_gradients = pytest.mark.parametrize("q", [0, 1])
 
 def solve(fun, x0, q, **options):
     """With a gradient by complex steps, and a Hessian by differences of that."""
-
-    def jac(x):
-        return np.array([fun(z).imag for z in x + 1e-30j * np.eye(x.size)]) / 1e-30
+    jac = complex_step(fun)
 
     def hess(x):
         return np.array([jac(x + step) - jac(x - step) for step in 1e-5 * np.eye(x.size)]) / 2e-5

@@ -60,7 +60,7 @@ class GradientError:
         if self._loss and self._jacobians.are_sparse:
             pattern = self._evaluator.jacobian(point) != 0
             weights = np.sqrt(self._loss(self._jacobians.residuals(point))[1] ** 2 @ pattern)
-            return np.asarray(self._jacobians.column_errors() * weights)
+            return np.asarray(self._jacobians.errors.of_columns() * weights)
         near = self._prober.along_axes(point)
         far, steps = self._prober.central(point, 2 * near.probes), np.diag(near.probes)
         odd = 2 * (far.derivatives - 2 * near.derivatives)

@@ -14,18 +14,18 @@ from scipy import sparse
 from scipy.optimize import OptimizeWarning
 
 from lazytaylor._core.records import Point, Setting
-from lazytaylor._core.sparse import Sparse, densified, is_sparse, times_columns
+from lazytaylor._core.sparse import Sparse, densified, times_columns
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import EPS, Array, Mask, is_finite, norm
 from lazytaylor._derivatives.colouring import ColumnGroups, grouped
 from lazytaylor._derivatives.linear_parameters import CurveData, LinearParameters
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.prober import Prober
+from lazytaylor._derivatives.residual_errors import ResidualErrors, column_norms, residuals_at
 from lazytaylor._derivatives.scale import Scale, generic_weights
 from lazytaylor._derivatives.steps import difference_steps, inside_box, least_steps
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
-from lazytaylor._evaluation.precision import MOST_CANCELLED
 
 _ROUNDS = 6
 _LEAST_VARIATION, _AMPLE_VARIATION = 1e4, 1e8  # times the error. The second leaves four digits.
@@ -39,12 +39,6 @@ _INCOMPLETE = 1e-4  # the same, beyond which a pattern is taken to miss entries
 _LARGEST_DENSE = 25_000_000  # entries of a Jacobian that can do without its pattern
 
 
-def column_norms(matrix: Array | Sparse) -> Array:
-    if is_sparse(matrix):
-        return np.asarray(np.sqrt((matrix * matrix).sum(axis=0)))
-    return np.asarray(np.sqrt(np.vecdot(matrix.T, matrix.T)))
-
-
 class Jacobians:
     """`groups` is the user's `jac_sparsity`, and `least_shares` the least steps relative to x.
 
@@ -54,8 +48,8 @@ class Jacobians:
     ----------
     are_given, are_sparse, are_central : bool
         Whether they are the oracle's, are sparse arrays, and come from central differences.
-    errors : ndarray
-        The likely error of each column of the last Jacobian, relative to its norm.
+    errors : ResidualErrors
+        Those of the residuals and of the last Jacobian.
     count : int
         How many have been made by differences.
     """
@@ -73,14 +67,10 @@ class Jacobians:
         self.are_given = setting.oracle_order > 0
         self.are_sparse = setting.structure.kind == "sparse_squares"
         self.are_central = False
-        self.errors = np.full(setting.n, EPS)
+        self.errors = ResidualErrors(counter, scale.noise, setting.n, self.are_sparse)
         self.count = 0
         self._counter, self._scale, self._noise, self._prober = counter, scale, scale.noise, prober
         self._groups, self._least_shares = groups, least_shares
-        self._norms: Array | None = None  # of the last Jacobian's columns
-        self._terms: tuple[Array | None, float] = (None, 0.0)  # their size, at the last x asked
-        self._longest_row = setting.n  # the most entries in one of its rows
-        self._first_norm = 0.0  # of r
         self._steps = np.zeros(setting.n)  # of the last differences
         self._next_steps: Array | None = None
         self._assumed_noise = 0.0  # by those steps
@@ -91,32 +81,33 @@ class Jacobians:
 
     @property
     def are_in_use(self) -> bool:
-        return self._norms is not None
+        return self.errors.norms is not None
 
     def residuals(self, point: Point) -> Array:
-        return self._counter.residuals(point.x)[0] if point.residuals is None else point.residuals
+        return residuals_at(self._counter, point)
 
     def at(self, point: Point) -> Array:
         """Return the point's own Jacobian if it has one that is still good, or else a new one."""
-        self._first_norm = self._first_norm or norm(self.residuals(point))
+        self.errors.first_norm = self.errors.first_norm or norm(self.residuals(point))
         jacobian = point.jacobian
         if self.are_given:
             if jacobian is None:
                 request = Request(point.x, (1,), "probe", "jacobian")
                 jacobian = self.converted(self._counter.fetch([request])[0].jacobian)
-            self._measure(jacobian)
-            self.errors[:] = self._noise.epsilon("jacobian")
+            self.errors.measure(jacobian)
+            self.errors.relative[:] = self._noise.epsilon("jacobian")
             return jacobian
         if jacobian is not None and not self._has_noise_changed:
             return jacobian
         jacobian = self._by_differences(point)
         may_be_noise = self.count == 1 and not self._guess  # noise would meet no identity
         if may_be_noise and self._errs(point, jacobian, _NOISY) and self.finds_more_noise(point):
-            self._norms = None  # they were all noise
+            self.errors.norms = None  # they were all noise
             jacobian = self._by_differences(point)
         # Every time, since an entry may have been 0 so far, and its error would pass for noise.
-        if self._groups and np.any(self._norms) and self._errs(point, jacobian, _INCOMPLETE, True):
-            self._drop_pattern(self._groups)
+        groups = self._groups
+        if groups and np.any(self.errors.norms) and self._errs(point, jacobian, _INCOMPLETE, True):
+            self._drop_pattern(groups)
             jacobian = self._by_differences(point)
         return jacobian
 
@@ -142,40 +133,9 @@ class Jacobians:
 
     def finds_more_noise(self, point: Point) -> bool:
         """Measure the noise. Return whether there is significantly more than was known."""
-        error = self.residual_error(point)
+        error = self.errors.of_residuals(point)
         self._prober.measure_noise(point)
-        return self.residual_error(point) > SIGNIFICANT * error
-
-    def residual_error(self, point: Point, loss_gradient: Array | None = None) -> float:
-        """Return the norm of the error of r: its noise, or the rounding of its terms.
-
-        With ∂f/∂r, residuals count as far as f feels them: a robust loss may ignore a huge one.
-        """
-        residuals = self.residuals(point)
-        if loss_gradient is not None and (size := norm(loss_gradient)):
-            terms = abs(float(residuals.dot(loss_gradient))) / size
-        else:
-            terms = norm(residuals)
-        if self._norms is not None:  # the terms Jᵢ·xᵢ may cancel in r
-            if self._terms[0] is not point.x:
-                sizes = np.fmax(self._norms * np.abs(point.x), 0.0)
-                self._terms = (
-                    point.x,
-                    min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes)),
-                )
-            terms += self._terms[1]
-        # Cancellation in double precision, too, leaves residuals that fit a float32.
-        in_single = min(terms, MOST_CANCELLED * max(self._first_norm, norm(residuals)))
-        return max(EPS * terms, self._noise.epsilon("residuals") * in_single, self._noise.residuals)
-
-    def column_errors(self) -> Array:
-        """Return the norm of each column's error in the last Jacobian; 0 for a column of zeros."""
-        norms = 0.0 if self._norms is None else self._norms
-        return np.asarray(np.where(self.errors < 1, self.errors, 0.0) * norms)
-
-    def product_error(self, step: Array) -> float:
-        """Return by how much the errors of the last Jacobian may change J·step."""
-        return norm(self.column_errors() * step)
+        return self.errors.of_residuals(point) > SIGNIFICANT * error
 
     def length_in_steps(self, step: Array) -> float:
         """Return max(‖step / h‖, 1) for the last difference steps h, or inf if there were none."""
@@ -183,8 +143,8 @@ class Jacobians:
 
     def least_checkable_change(self, point: Point) -> float:
         """Return the change of r that a probe needs to test J: that of a central step."""
-        error = self.residual_error(point)
-        central = error ** (1 / 3) * max(self._first_norm, error) ** (2 / 3)
+        error = self.errors.of_residuals(point)
+        central = error ** (1 / 3) * max(self.errors.first_norm, error) ** (2 / 3)
         return float(min(_LEAST_VARIATION * error, central))
 
     def probes(self, x: Array) -> Array | None:
@@ -201,12 +161,6 @@ class Jacobians:
         assumed = self._assumed_noise
         return not assumed / SIGNIFICANT <= self._noise.residuals <= SIGNIFICANT * assumed
 
-    def _measure(self, jacobian: Array | Sparse) -> Array:
-        if self.are_sparse and is_sparse(jacobian):
-            self._longest_row = int(np.diff(sparse.csr_array(jacobian).indptr).max())
-        self._norms, self._terms = column_norms(jacobian), (None, 0.0)
-        return self._norms
-
     def _errs(
         self, point: Point, jacobian: Array, share: float, beyond_noise: bool = False
     ) -> bool:
@@ -216,7 +170,7 @@ class Jacobians:
         change = self._counter.residuals(x + probe)[0] - self.residuals(point)
         allowed = share * norm(column_norms(jacobian) * probe)
         if beyond_noise:
-            allowed += _VISIBLE * (self.residual_error(point) + self.product_error(probe))
+            allowed += _VISIBLE * (self.errors.of_residuals(point) + self.errors.of_product(probe))
         return norm(change - jacobian @ probe) > allowed
 
     def _drop_pattern(self, groups: ColumnGroups) -> None:
@@ -224,15 +178,15 @@ class Jacobians:
         if self.are_sparse and math.prod(groups.pattern.shape) > _LARGEST_DENSE:
             raise Stop(Status.BAD_GRADIENT, f"{fault}, which is too large to do without it.")
         warnings.warn(f"{fault}; the run goes on without it", OptimizeWarning, stacklevel=3)
-        self._groups = self._norms = self._next_steps = None
+        self._groups = self.errors.norms = self._next_steps = None
 
     def _by_differences(self, point: Point) -> Array:
         x, longest = point.x, _LONGEST * self._scale.max_move(point.x)
         steps = self._next_steps
         if steps is None or self._has_noise_changed:
             steps = self._first_steps(x)
-            if self._norms is not None:
-                steps = np.minimum(self._best_steps(point, self._norms, steps)[0], longest)
+            if self.errors.norms is not None:
+                steps = np.minimum(self._best_steps(point, self.errors.norms, steps)[0], longest)
         steps = self._feasible(x, steps)
         guess = self._guess = self._guess and self._guess.checked(x, self.residuals(point))
         jacobian: Array | Sparse = None
@@ -241,10 +195,11 @@ class Jacobians:
             jacobian = self._with_columns(jacobian, point, steps, again)
             if guess:
                 guess.fill(jacobian, x, self.residuals(point))
-            norms, sizes, error = self._measure(jacobian), np.abs(steps), self.residual_error(point)
+            norms, sizes = self.errors.measure(jacobian), np.abs(steps)
+            error = self.errors.of_residuals(point)
             if np.count_nonzero(is_zero := norms * sizes <= _VISIBLE * error):
                 jacobian = times_columns(jacobian, np.where(is_zero, 0.0, 1.0))
-                norms = self._measure(jacobian)
+                norms = self.errors.measure(jacobian)
             best, variations = self._best_steps(point, norms, _GROWTH * sizes)
             if self.are_central:
                 is_linear = ~(self._is_curved | is_zero)
@@ -271,7 +226,7 @@ class Jacobians:
                 "taken. Give bounds within which they are defined.",
             )
         changes = sizes * norms
-        self.errors = error / changes + (changes / variations) ** (1 + self.are_central)
+        self.errors.relative = error / changes + (changes / variations) ** (1 + self.are_central)
         self._update_guess(point, jacobian, norms, guess)
         self._steps, self._next_steps, self.count = steps, best, self.count + 1
         self._assumed_noise = self._noise.residuals
@@ -281,11 +236,11 @@ class Jacobians:
         self, point: Point, jacobian: Array, norms: Array, used: LinearParameters | None
     ) -> None:
         """Note the errors of the columns that were not probed; or if all were, guess anew."""
-        self._has_derived_columns, errors = used is not None, self.errors * norms
+        self._has_derived_columns, errors = used is not None, self.errors.relative * norms
         if used:
             errors *= used.probed
-            used.fill_errors(errors, point.x, self.residual_error(point))
-            self.errors = errors / norms + EPS
+            used.fill_errors(errors, point.x, self.errors.of_residuals(point))
+            self.errors.relative = errors / norms + EPS
         elif self._curve and not (self.are_central or self._groups):
             residuals = self.residuals(point)
             self._guess = LinearParameters.guess(self._curve, point.x, residuals, jacobian, errors)
@@ -316,7 +271,7 @@ class Jacobians:
         if not self.are_central:
             changes -= residuals
         else:
-            error, epsilon = self.residual_error(point), self._noise.epsilon("residuals")
+            error, epsilon = self.errors.of_residuals(point), self._noise.epsilon("residuals")
             for probe, ahead, behind in zip(probes, changes, found[len(probes) :], strict=True):
                 visible = _VISIBLE * (error + epsilon * norm(ahead))
                 if not norm(ahead + behind - 2 * residuals) <= visible:
@@ -328,16 +283,18 @@ class Jacobians:
         """Return steps for L = |x|, as SciPy takes them, since nothing is known of J yet."""
         noise, given = self._noise, self._scale.given
         lengths = np.where(x == 0, 1.0, np.abs(x)) if given is None else given
-        precision = max(noise.epsilon("residuals"), noise.residuals / (self._first_norm or 1.0))
+        relative_noise = noise.residuals / (self.errors.first_norm or 1.0)
+        precision = max(noise.epsilon("residuals"), relative_noise)
         steps = difference_steps(x, lengths, precision, central=self.are_central)
         return np.minimum(steps, _LONGEST * lengths)
 
     def _best_steps(self, point: Point, norms: Array, otherwise: Array) -> tuple[Array, Array]:
         """Return the steps for these column norms, or `otherwise` for 0; and V."""
-        scale, x, error = self._scale, point.x, self.residual_error(point)
+        scale, x, error = self._scale, point.x, self.errors.of_residuals(point)
         # r is taken to curve once it has changed by its first norm, or a variable by its size.
-        most = max(self._first_norm, _LEAST_VARIATION * error)
-        least = min(_AMPLE_VARIATION * error, self._first_norm if scale.noise.residuals else np.inf)
+        first_norm = self.errors.first_norm
+        most = max(first_norm, _LEAST_VARIATION * error)
+        least = min(_AMPLE_VARIATION * error, first_norm if scale.noise.residuals else np.inf)
         variations = np.maximum(np.minimum(norms * scale.size(x), most or np.inf), least)
         lengths, precisions = variations / norms, error / variations
         steps = difference_steps(x, lengths, precisions, central=self.are_central)

@@ -40,7 +40,7 @@ class StepNoise:
             return False
         residuals, linear = jacobians.residuals(origin), origin.jacobian @ step
         remainder, size = trial.residuals - residuals - linear, norm(residuals)
-        known_error = jacobians.residual_error(origin) + jacobians.product_error(step)
+        known_error = jacobians.errors.of_residuals(origin) + jacobians.errors.of_product(step)
         if not _UNEXPECTED * known_error < norm(remainder) <= _MOST_NOISE * size:
             return False
         if not norm(linear) <= _INSIGNIFICANT * size / math.sqrt(residuals.size):
@@ -68,7 +68,7 @@ class StepNoise:
             estimate = NoiseEstimate(abs(trial.f - origin.f), residuals=size, spans_step=True)
             return estimate if is_widespread or _jumps(remainder, whole) else None
         jump = size / jacobians.length_in_steps(step)
-        if is_widespread and jump > SIGNIFICANT * jacobians.residual_error(origin):
+        if is_widespread and jump > SIGNIFICANT * jacobians.errors.of_residuals(origin):
             return NoiseEstimate(0.0, residuals=jump, spans_step=True)
         return None
 

@@ -56,7 +56,7 @@ class Covariance:
         fields: dict[str, Any] = {"residuals": residuals, "jacobian": None}
         jacobian = None if point.jacobian is None else jacobians.converted(point.jacobian)
         if residuals is not None and jacobian is not None and is_finite(entries(jacobian)):
-            errors = jacobians.errors
+            errors = jacobians.errors.relative
             if variables.has_logs:
                 jacobian, errors = self._without_logs(point, jacobian, ending.is_success)
             fields["jacobian"] = variables.whole_jacobian(jacobian)
@@ -75,7 +75,7 @@ class Covariance:
         """Return the Jacobian by the user's free variables, and its columns' relative errors."""
         variables, jacobians = self._variables, self._jacobians
         jacobian = times_columns(jacobian, 1 / variables.rates(point.x))
-        errors, growth = jacobians.errors.copy(), variables.growth(point.x)
+        errors, growth = jacobians.errors.relative.copy(), variables.growth(point.x)
         if not (is_solution and self._may_call) or jacobians.are_sparse:
             return jacobian, errors
         with suppress(Stop):
@@ -86,7 +86,8 @@ class Covariance:
     def _column_near_zero(self, point: Point, i: int) -> tuple[Array, float]:
         """Return a forward difference whose step grows from far below the variable's start."""
         variables, x = self._variables, point.x.copy()
-        residuals, error = self._jacobians.residuals(point), self._jacobians.residual_error(point)
+        residuals = self._jacobians.residuals(point)
+        error = self._jacobians.errors.of_residuals(point)
         for share in _SHARES:
             x[i] = 1 + np.log(variables.growth(point.x)[i] + share)
             x = x if point.box is None else point.box.clip(x)

@@ -204,7 +204,7 @@ class Inference:
         if loss and point.residuals is not None and point.jacobian is not None:
             best = Quadratic.of_squares(loss, point.x, point.residuals, densified(point.jacobian))
             weighted = loss(point.residuals)[1]
-            error = tools.jacobians.residual_error(point, weighted)
+            error = tools.jacobians.errors.of_residuals(point, weighted)
             noise = max(noise, error * (norm(weighted) / math.sqrt(weighted.size) + error))
         elif curvature and not loss:
             best = Quadratic(point.x, point.f, curvature.active, curvature.hessian)

@@ -180,7 +180,8 @@ class DivergenceWatch:
         jacobian = tools.evaluator.jacobian(point)
         _, loss_gradient, weights = loss(tools.jacobians.residuals(point))
         free = point.box.sides(point.x) == 0 if point.box else np.ones(point.x.size, bool)
-        steps = JacobianSVD(jacobian, weights, tools.jacobians.errors, free).determined_steps
+        errors = tools.jacobians.errors.relative
+        steps = JacobianSVD(jacobian, weights, errors, free).determined_steps
         return np.asarray(-steps @ (loss_gradient @ jacobian) @ steps)
 
     def _moves(self, point: Point) -> Array:

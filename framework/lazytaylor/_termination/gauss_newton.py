@@ -70,7 +70,7 @@ class GaussNewton(ModelSource):
         if not jacobians.are_given:
             self._evaluator.set_gradient(point, gradient)
         active = active_gradient(self._tools.scale, point, gradient, self._goal.margin(point))
-        terms = jacobian, weights, jacobians.errors, active == 0
+        terms = jacobian, weights, jacobians.errors.relative, active == 0
         svd = (
             SparseJacobianSVD(*terms, loss_gradient)
             if jacobians.are_sparse
@@ -106,13 +106,13 @@ class GaussNewton(ModelSource):
 
     def noise_edm(self, point: Point) -> float:
         of_values = 0.0 if self._jacobians.are_given else self._noise.error(point.f)
-        error = self._jacobians.residual_error(point, self._loss_gradient(point))
+        error = self._jacobians.errors.of_residuals(point, self._loss_gradient(point))
         return max(error * error / 2, of_values)
 
     def edm_error(self, point: Point) -> float:
         """Return by how much the errors of the residuals may change f."""
         loss_gradient = self._loss_gradient(point)
-        error = self._jacobians.residual_error(point, loss_gradient) * norm(loss_gradient)
+        error = self._jacobians.errors.of_residuals(point, loss_gradient) * norm(loss_gradient)
         return max(error, self._goal.margin(point))
 
     def verify(self, descent: Descent) -> Finding:

@@ -13,7 +13,7 @@ import numpy as np
 
 from lazytaylor._core.records import Loss, Point
 from lazytaylor._core.tensors import Array, Mask, norm
-from lazytaylor._derivatives.jacobians import column_norms
+from lazytaylor._derivatives.residual_errors import column_norms
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.quadratic import QuadraticModel
@@ -48,7 +48,7 @@ class JacobianCheck:
         self._tolerance = _WRONG if tools.jacobians.are_given else _ACCURATE
         self._norms = column_norms(self._jacobian)
         self._zero_columns = (self._norms == 0) & (model.active == 0)
-        self._size, self._error = norm(self._residuals), tools.jacobians.residual_error(point)
+        self._size, self._error = norm(self._residuals), tools.jacobians.errors.of_residuals(point)
         self._change = max(
             _PROBE * self._size,
             math.sqrt(_LEAST_CURVATURE * self._error * self._size),
@@ -91,7 +91,7 @@ class JacobianCheck:
             behind = self._remainder(-probe)  # which tells the two parts apart
             odd, even = norm(even - behind) / 2, (even + behind) / 2
         # Nothing more accurate than central differences is to be had.
-        unavoidable = jacobians.product_error(probe) if jacobians.are_central else 0.0
+        unavoidable = jacobians.errors.of_product(probe) if jacobians.are_central else 0.0
         if not odd <= allowed + _DEVIATIONS * (self._error + unavoidable):
             is_wrong = jacobians.are_given and math.isfinite(odd)
             return Finding.WRONG_DERIVATIVE if is_wrong else Finding.INACCURATE

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dgeqrf
 
 from lazytaylor._core.sparse import Sparse, damped_solver, densified, times_columns
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
-from lazytaylor._derivatives.jacobians import column_norms
+from lazytaylor._derivatives.residual_errors import column_norms
 
 _DETERMINED = 10.0  # times its error: a singular value that is not 0
 _MOST_VECTOR_ERROR = 0.01
