@@ -114,6 +114,12 @@ def test_a_saddle_is_left_where_priors_determine_every_direction(has_jacobian, p
     assert found.success and abs(found.x[1] - found.x[3]) > 0.3
 
 
+@EITHER
+def test_a_saddle_is_left_where_singular_values_tie(has_jacobian):
+    found = fit(lambda x: np.r_[x - 1, 1 - (x[0] - x[1]) ** 2], [0, 0], has_jacobian)
+    assert found.success and found.cost == pytest.approx(7 / 32)
+
+
 def test_a_refit_of_noisy_data_takes_a_few_jacobians():
     """It has explored no direction, but that is no reason to inspect every pair of them."""
     times, truth = np.linspace(0, 24, 800), np.ravel([[2, 1.5 + 3 * i, 0.4] for i in range(8)])

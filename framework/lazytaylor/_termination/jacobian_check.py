@@ -21,7 +21,6 @@ from lazytaylor._termination.source import Finding
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _PROBE = 1e-4  # of ‖r‖: by how much the first probe changes r
-_LEAST_CURVATURE = 100.0  # times the error of f, along that probe
 _SHORTER, _LONGEST = 1e-2, 0.5  # further probes: of the first, and of ‖r‖
 _DEVIATIONS = 5.0  # times the error of r: a change that is none
 _ACCURATE = 5e-4  # the relative error allowed of differences, and so of the standard errors
@@ -49,11 +48,7 @@ class JacobianCheck:
         self._norms = column_norms(self._jacobian)
         self._zero_columns = (self._norms == 0) & (model.active == 0)
         self._size, self._error = norm(self._residuals), tools.jacobians.errors.of_residuals(point)
-        self._change = max(
-            _PROBE * self._size,
-            math.sqrt(_LEAST_CURVATURE * self._error * self._size),
-            tools.jacobians.least_checkable_change(point),
-        )
+        self._change = max(_PROBE * self._size, tools.jacobians.least_checkable_change(point))
 
     def run(self, iterates: Iterable[tuple[Array, Array]]) -> Finding:
         """`iterates` are recent points with their residuals, which may save the first probe."""
@@ -106,7 +101,7 @@ class JacobianCheck:
     def _serves_as_probe(self, x: Array, residuals: Array) -> bool:
         """Return whether the step from an iterate would show an error of J, even in the direction
         or variable in which it has the least share."""
-        if not self._svd.has_unique_vectors:
+        if self._jacobians.are_sparse or len(self._model.flat):
             return False
         step = x - self._x
         changes = np.abs(step * self._norms)[self._model.active == 0]
@@ -129,9 +124,11 @@ class JacobianCheck:
         """Check the curvature along the directions that the run has not explored.
 
         A run that starts on a symmetry stays on it, and may end at a saddle. Two sets of signs are
-        tried, since one direction can make up for another.
+        tried, since one direction can make up for another. Where singular values tie, their
+        vectors are arbitrary, and a step along a symmetry seems to have explored them all.
         """
         unexplored = self._is_unexplored(self._coordinates(self._scale.x0 - self._x))
+        unexplored |= self._svd.is_tied
         if not unexplored.any() or self._size <= _DEVIATIONS * self._error:
             return True
         directions = self._model.directions[unexplored]

@@ -5,7 +5,6 @@ to norm 1. A singular value that the errors of the columns could account for cou
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -61,11 +60,11 @@ class JacobianSVD:
         steps = self.determined_steps
         return np.asarray(steps @ (self._roots**2 * change @ self._jacobian) @ steps)
 
-    @cached_property
-    def has_unique_vectors(self) -> bool:
-        """False if two values tie: then the directions of a symmetry may not be among them."""
-        gaps = self.values[:-1] - self.values[1:]
-        return bool(self.is_determined.all() and (gaps > _TIE * self.values[1:]).all())
+    @property
+    def is_tied(self) -> Mask:
+        """For each determined value, whether another is the same."""
+        values = self.values[self.is_determined]
+        return np.asarray((np.abs(values[:, None] - values) <= _TIE * values).sum(axis=0) > 1)
 
     @property
     def vector_error(self) -> float:
@@ -89,7 +88,7 @@ class SparseJacobianSVD:
     random direction, if there are any.
     """
 
-    has_unique_vectors = False
+    is_tied = False
 
     def __init__(
         self, jacobian: Sparse, weights: Array, errors: Array, free: Mask, loss_gradient: Array
