@@ -15,16 +15,14 @@ from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array, Mask, Tensor, is_finite
 from lazytaylor._derivatives.colouring import Substitution, grouped
 from lazytaylor._derivatives.scale import Scale
-from lazytaylor._derivatives.steps import forward_steps, inside_box
+from lazytaylor._derivatives.steps import forward_steps, inside_box, least_steps
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
 
 RETRY_FACTORS = (-1.0, -0.01, -1.0, -0.01, -1.0)  # outside f's domain: turn, then come closer
 
-_ALIKE = 300.0  # steps within this factor are made equal
-_SPACINGS = 4.0  # of the floats at x, in the least step
 _UNBALANCED = 30.0  # steps are rescaled if their `_imbalance` differs by this factor
-_MOST_RESCALING = 1e4
+_MOST_RESCALING = 1e4  # a variable that has next to no curvature would be sent far away
 _FIRST_TRIES = 3
 
 
@@ -82,21 +80,15 @@ class Hessians:
     def _least_steps(self, x: Array) -> Array:
         """Return steps over which f curves alike.
 
-        On a fine mesh the errors of differences would swamp the curvature of smooth directions,
-        but they cancel between neighbours that take equal steps. And a substitution passes the
-        errors of long steps on to short ones.
+        Otherwise a substitution would pass the errors of long steps on to short ones.
         """
         of = int(self._has_gradient)
         steps = np.abs(inside_box(self._scale, x, forward_steps(self._scale, x, 2 - of, of)))
-        spacings = _SPACINGS * np.spacing(abs(x))
-        if steps.max() <= _ALIKE * steps.min():
-            steps = np.full(x.size, max(np.median(steps), spacings.max()))
         if self._curvatures is None:
             return steps
-        factors = np.exp(-_imbalance(steps, self._curvatures)).clip(
-            1 / _MOST_RESCALING, _MOST_RESCALING
-        )
-        return np.asarray(np.maximum(steps * factors, spacings))
+        factors = np.exp(-_imbalance(steps, self._curvatures))
+        factors = factors.clip(1 / _MOST_RESCALING, _MOST_RESCALING)
+        return np.asarray(np.maximum(steps * factors, least_steps(x)))
 
     def _measured(self, point: Point, steps: Array, pattern: Substitution) -> Sparse:
         if self._has_gradient:  # there it is steps of opposite sign whose errors cancel

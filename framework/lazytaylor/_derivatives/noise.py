@@ -13,7 +13,7 @@ from lazytaylor._core.tensors import norm
 from lazytaylor._evaluation.evaluation import Quantity
 from lazytaylor._evaluation.precision import Precision
 
-SIGNIFICANT = 4.0  # two levels of noise within this factor count as the same
+SIGNIFICANT = 4.0  # times an error or a level of noise: what is more stands out from it
 
 _LOST_TO_CANCELLATION = 1e3  # sums with cancellation, such as residuals, commonly lose three digits
 _FLOOR_DEVIATIONS = 10.0

@@ -17,7 +17,6 @@ from lazytaylor._derivatives.noise import NoiseModel
 _LEAST_VARIATION = 1e6  # times the error of f. A central second difference is then 100 errors.
 _SHORTENING = 4096.0  # divides V, which makes central steps a quarter as long
 _STEEP = 100.0  # a length is guessed to be at most this many times |f| / |∂f/∂xᵢ|
-_ALL_ROUNDING = 1e-24  # of the decrease: f is then the rounding of the terms that cancel in it
 _MOST_DECREASE = 1e15  # more is likelier to come from an exponential than from the units of f
 _OFF_ROUND = 0.93  # so that the longest probe does not land on 0, or on the start
 
@@ -102,10 +101,6 @@ class Scale:
     def zero_reference(self, f: float) -> float:
         """Return min(f(x0) − f, 1e15), the reference for testing f ≈ 0."""
         return min(self.first_f - f, _MOST_DECREASE)
-
-    def is_all_rounding(self, f: float) -> bool:
-        """Return whether f and its gradient are no more than the rounding of their terms."""
-        return abs(f) <= _ALL_ROUNDING * self.zero_reference(f)
 
     def scaled_norm(self, step: Array) -> float:
         """Return ‖step / L‖."""

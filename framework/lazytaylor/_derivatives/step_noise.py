@@ -19,7 +19,6 @@ from lazytaylor._derivatives.scale import Scale
 from lazytaylor._evaluation.counter import Counter
 
 _SHORT = 1e-2  # of `Scale.max_move`: over a longer step, curvature explains any remainder
-_UNEXPECTED = 10.0  # times the known error
 _INSIGNIFICANT = 0.3  # standard errors: no user minds a step as short as this
 _NOT_QUADRATIC = 0.1  # of e(1)
 _AFFECTED, _WIDESPREAD = 0.01, 1 / 3  # of the largest entry of e(1), and of the residuals
@@ -41,7 +40,7 @@ class StepNoise:
         residuals, linear = jacobians.residuals(origin), origin.jacobian @ step
         remainder, size = trial.residuals - residuals - linear, norm(residuals)
         known_error = jacobians.errors.of_residuals(origin) + jacobians.errors.of_product(step)
-        if not _UNEXPECTED * known_error < norm(remainder) <= _MOST_NOISE * size:
+        if not SIGNIFICANT * known_error < norm(remainder) <= _MOST_NOISE * size:
             return False
         if not norm(linear) <= _INSIGNIFICANT * size / math.sqrt(residuals.size):
             return False

@@ -22,7 +22,6 @@ _LEAST_SIGNAL = 30.0  # times the error of f
 _LEAST_GROWTH = 8.0
 _SAFE_GROWTH = 1e-3  # of L: a probe that showed nothing grows at most to what may be this long
 _RETREAT = 1 / 64  # from outside the domain
-_NARROW = 1.05  # a bracket of lengths within this factor has nothing more to give
 _FARTHEST = 1e12  # times `Scale.max_move`, if f has been constant in every direction so far
 
 
@@ -67,7 +66,7 @@ def search_steps(
         guess = np.min([factors * wanted, _limits(found, error, factors, longest), widest], axis=0)
         is_in_bracket = (too_short < guess) & (guess < too_long) | np.isinf(too_long)
         guess = np.maximum(np.where(is_in_bracket, guess, np.sqrt(too_short * too_long)), shortest)
-        again = (wanted != 1) & (np.abs(np.log(guess / factors)) > np.log(_NARROW))
+        again = (wanted != 1) & (guess != factors)
         if not again.any():
             break
         before, ratios = found[again], (guess / factors)[again]
@@ -103,7 +102,7 @@ def _stretches(found: Differences, error: float, variation: float, is_rough: boo
 def _limits(found: Differences, error: float, factors: Array, longest: Array) -> Array:
     """Return the greatest factors: `longest`, unless f is constant in every direction so far."""
     is_constant = len(factors) == found.probes.shape[1] and not found.visible(error).any()
-    may_go_on = (factors >= longest / _NARROW) & is_constant
+    may_go_on = (factors >= longest) & is_constant
     return np.where(may_go_on, _FARTHEST * longest, np.maximum(longest, factors))
 
 

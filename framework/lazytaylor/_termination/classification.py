@@ -35,7 +35,6 @@ from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.log_scale import has_vanished
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS, listed
-from lazytaylor._termination.quadratic import RESOLVED
 from lazytaylor._termination.source import Descent, Finding
 
 _SMOOTH = 1 / 7  # at a quarter of a probe, a second difference is 1/16 as large; at a kink, 1/4
@@ -86,7 +85,7 @@ class Classifier:
         if descent is None or descent.model.source == "gauss_newton":
             return Ending(Status.STALLED, _UNCONFIRMED_FIT)
         # The differences are no more accurate than that, and no probe around the point is lower.
-        if descent.has_failed and descent.edm <= (goal := RESOLVED * descent.model.probe_height):
+        if descent.has_failed and descent.edm <= (goal := SIGNIFICANT * descent.model.probe_height):
             return self.stationary(replace(descent, goal=goal), Finding.NOTHING_LOWER)
         failure = self._kink_or_edge(descent) or self._too_noisy(descent)
         return self._ending(descent, failure or (Status.STALLED, NO_PROGRESS))

@@ -25,11 +25,10 @@ from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.goal import ACCEPTED_POWER, Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.newton import CONTRACTION
-from lazytaylor._termination.quadratic import RESOLVED, QuadraticModel
+from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.source import Descent, Finding, ModelSource
 
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
-_FEW_AXES = 8  # cost no more than the directions that a sparse Hessian points to
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
 _WELL_CONDITIONED = 0.2  # an eigenvalue that no other probes would improve on, whatever its error
 _OVERSHOOT = 16.0  # Newton steps: a probe that passes a point of inflection, if others may not
@@ -132,7 +131,7 @@ class MeasuredHessian(ModelSource):
             if not is_finite(matrix):
                 return _OUT_OF_RANGE
             values, vectors = np.linalg.eigh(matrix)
-            error = float(np.fmin(known_error or error, _WELL_CONDITIONED / RESOLVED))
+            error = float(np.fmin(known_error or error, _WELL_CONDITIONED / SIGNIFICANT))
             # The eigenvectors, as steps along which f curves as much as along a typical probe.
             size = math.exp(np.log(sizes).mean())
             stretches = size / np.sqrt(np.maximum(np.abs(values), error))
@@ -147,7 +146,7 @@ class MeasuredHessian(ModelSource):
             )
             if not is_finite(diagonal.directions):
                 return _OUT_OF_RANGE
-            unresolved = values <= RESOLVED * error
+            unresolved = values <= SIGNIFICANT * error
             if not (unresolved.any() and passes_left) or self._is_saddle(point, diagonal):
                 break
             if is_early and self._structure.order:  # from values, no cheaper way is left
@@ -164,7 +163,7 @@ class MeasuredHessian(ModelSource):
             return probes.from_hessian()
         if self._is_whole:
             return probes.along_axes()
-        is_sparse = structure.kind == "sparse_hess" and (structure.colours or 0) + _FEW_AXES < n
+        is_sparse = structure.kind == "sparse_hess"
         if is_early:
             return probes.along_axes() if n <= _MOST_AXES and not is_sparse else None
         if is_sparse and structure.order and (found := probes.along_sparse_hessian()):

@@ -46,9 +46,7 @@ class Goal:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""
         scale, share = self._scale, self.ftol**power
         goal = share * scale.zero_reference(point.f)
-        if edm > goal or not (
-            edm >= _TENDS_TO_ZERO * abs(point.f) or scale.is_all_rounding(point.f)
-        ):
+        if edm > goal or not edm >= _TENDS_TO_ZERO * abs(point.f):
             return 0.0
         distances = np.maximum(self._farthest, math.sqrt(EPS) * scale.max_move(point.x))
         return goal if (np.abs(step) <= share**0.25 * distances).all() else 0.0

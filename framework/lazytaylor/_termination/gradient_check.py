@@ -97,7 +97,7 @@ class GradientCheck:
         """There is a mismatch only if no step size agrees with the gradient, and two agree with
         each other far better than with it."""
         scale, x, gradient = self._scale, point.x, point.derivatives[1]
-        if not direction.any() or (scale.is_all_rounding(point.f) and scale.decrease(point.f)):
+        if not direction.any():
             return None
         guess = direction / norm(direction / central_steps(scale, x, point.f))
         best = self._prober.along(point, guess[None])

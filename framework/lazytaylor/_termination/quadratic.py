@@ -18,10 +18,9 @@ from scipy.optimize import nnls
 from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.steps import central_steps
-
-RESOLVED = 4.0  # times its error: a curvature whose sign and size are known
 
 _NNLS_PASSES = 30
 
@@ -85,7 +84,7 @@ class QuadraticModel:
 
     def negative_curvature_step(self) -> Array | None:
         """Return a step down all directions whose curvature is surely negative, if any is."""
-        is_negative = self.curvatures < -RESOLVED * self.errors
+        is_negative = self.curvatures < -SIGNIFICANT * self.errors
         if not is_negative.any():
             return None
         return np.asarray(np.copysign(is_negative, -self.derivatives) @ self.directions)

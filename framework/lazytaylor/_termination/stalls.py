@@ -26,7 +26,6 @@ _STALLS = 3
 _CREEPING = 4
 _BETTER = 0.9
 _SHORT = math.sqrt(EPS)  # of the lengths: over such a step the curvature is lost in rounding
-_NOISE_ELSEWHERE = 1e3  # times the gradient's noise at one point: what it may be along the way
 
 
 class StallWatch:
@@ -58,10 +57,7 @@ class StallWatch:
 
         self._idle += 1
         if self._gives_up and self._stalls >= _STALLS * (2 if step.block.free else 1):
-            if (
-                best.grad_norm <= _NOISE_ELSEWHERE * self._gradient_noise
-                or not self._scale.has_gradient
-            ):
+            if best.grad_norm <= SIGNIFICANT * self._gradient_noise or not self._scale.has_gradient:
                 return self._below_noise(best)
             advice = "If the Lipschitz constant is fixed, raise it."
             return Ending(Status.STALLED, f"{NO_PROGRESS} {advice}")

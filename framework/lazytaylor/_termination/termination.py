@@ -49,7 +49,7 @@ _LATE = 1e-8  # of the decrease so far: a prediction that marks the end of a run
 _MISPREDICTED = 0.25  # the share by which a decrease may differ from its prediction
 _MANY_CHECKS = 3  # that have found a lower point
 _CHECKS_AFTER_BASELINE = 8  # each from the lower point that the last has found
-_BASELINE_GAIN, _BASELINE_PATIENCE = 1e-6, 15  # of f, within so many times n + 2 calls
+_BASELINE_PATIENCE = 15  # times n + 2: calls without a lower f
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
 _SLOW_PROGRESS_HINT = (
     "But the steps have kept coming to a halt where f could still decrease, as they do along a "
@@ -121,10 +121,10 @@ class Termination:
         return decision if isinstance(decision, Ending) else self.check_iterations()
 
     def has_baseline_stalled(self, best: Point) -> bool:
-        """Return whether a baseline with `ftol` has all but stopped gaining, as it does when its
-        own differences run out of digits. It is asked after each call."""
+        """Return whether a baseline with `ftol` has stopped gaining, as it does when its own
+        differences run out of digits. It is asked after each call."""
         calls, (since, f) = self._tools.counter.calls, self._baseline_progress
-        if f - best.f > _BASELINE_GAIN * min(abs(best.f), self._tools.scale.decrease(best.f)):
+        if best.f < f:
             since, _ = self._baseline_progress = calls, best.f
         patience = _BASELINE_PATIENCE * (self._tools.setting.n + 2)
         return self._optimality is not None and calls - since > patience
