@@ -22,13 +22,12 @@ from lazytaylor import (
     Tensor,
     TensorApproximator,
 )
-from lazytaylor_plugins.approximators.secants import absolute, is_informative
+from lazytaylor_plugins.approximators.secants import absolute, damped, is_informative
 
 _BARRIER = 1.5  # times Coleman and Li's term
 _LEAST_DISTANCE = 0.5  # of a unit; without it no step would ever reach a bound
 _FORGETTING, _MAX_ADVANTAGE = 0.25, 3.0  # BFGS's score is a running mean of log error ratios
 _USED_ABOVE = {False: 0.5, True: -1.0}  # by whether it is used now, to avoid switching often
-_DAMPING = 0.2
 _UNITS_IN_BOX = 10.0
 _LONGEST_UNIT = 1e3  # times √(max|f|/Fᵢᵢ), over which a variable changes f by its size
 
@@ -132,9 +131,8 @@ class _Fallback:
         else:
             self.matrix = np.diag(np.linalg.norm(y * units) / np.linalg.norm(s / units) / units**2)
         image = self.matrix @ s
-        if y @ s < _DAMPING * (own := s @ image):  # Powell's damping
-            y = image + (1 - _DAMPING) * own / (own - y @ s) * (y - image)
-        matrix = self.matrix + np.outer(y, y) / (y @ s) - np.outer(image, image) / own
+        y = damped(s, y, image)
+        matrix = self.matrix + np.outer(y, y) / (y @ s) - np.outer(image, image) / (s @ image)
         self.matrix = matrix if math.isfinite(matrix.sum()) else np.zeros_like(matrix)
 
 

@@ -10,10 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lazytaylor import Array, Block, Evaluator, Point, Setting, Step, Tensor, TensorApproximator
-from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import is_informative
-
-_UNBALANCED = 1e6  # the Hessian is exact, so a scale is needed only before eigenvalues get lost
 
 
 class LowRankTensor(Tensor):
@@ -88,9 +85,6 @@ class Hermite(TensorApproximator):
             return step.model.tensor
         far, near = (step.origin, step.trial) if accepted else (step.trial, step.origin)
         self._pairs.append(self._pair(far, near))
-        if self.scale_variables and accepted:
-            curvatures = np.abs(np.diag(near.derivatives[2]))
-            self._scale = rebalanced(self._scale, curvatures, near.x - far.x, _UNBALANCED)
         return self._rebuild()
 
     def _pair(self, far: Point, near: Point) -> tuple[Array, Array]:

@@ -31,9 +31,6 @@ _POINTS = 8
 _DEGREES = np.arange(2, 9)
 # θ, with the newest point at the distance 1. Their prior weights are 1/√θ.
 _DECAYS = np.geomspace(1e-5, 1, 6)
-_NUGGET = 1e-10  # of each variance: points may lie on one line
-_MAX_CORRECTION = 2.0  # of the curvature along the newest step: more is a kink, or a wrong gradient
-_LEAST_CURVATURE = 1e-12  # of the largest curvature
 
 
 @dataclass
@@ -66,7 +63,7 @@ class Kriging(SR1):
         return super().update(step, accepted, oracle)
 
     def _matrix_at(self, point: Point) -> Tensor:
-        """Return B plus the correction, or B alone if the correction is implausible."""
+        """Return B plus the correction, or B alone if no θ explains the data."""
         secant = super()._matrix_at(point)
         others = [other for other in self._points if (other.x != point.x).any()]
         if not others:
@@ -82,10 +79,7 @@ class Kriging(SR1):
         # The kernel's variables are B^(1/4)·s, halfway to those in which B is the identity. The
         # units are the newest step and B's curvature along it.
         values, vectors, _ = eigh(matrix)
-        values, newest = (
-            np.maximum(abs(values), _LEAST_CURVATURE * abs(values).max()),
-            steps[-1] @ vectors,
-        )
+        values, newest = abs(values), steps[-1] @ vectors
         factors, curvature = (
             values**0.25 / np.linalg.norm(newest * values**0.25),
             newest**2 @ values,
@@ -95,9 +89,7 @@ class Kriging(SR1):
         correction = (
             curvature * axes @ _hessian(steps @ axes, errors, self._noise / curvature) @ axes.T
         )
-        if not abs(steps[-1] @ correction @ steps[-1]) <= _MAX_CORRECTION * curvature:
-            return secant
-        return DenseTensor(matrix + correction)
+        return DenseTensor(matrix + correction) if np.isfinite(correction).all() else secant
 
 
 def _hessian(points: Array, data: Array, noise: float) -> Array:
@@ -110,7 +102,7 @@ def _hessian(points: Array, data: Array, noise: float) -> Array:
     covariances = np.tensordot(_DECAYS[:, None] ** (_DEGREES - 2), _covariances(points), 1)
     weights, costs = np.zeros((_DECAYS.size, data.size)), np.full(_DECAYS.size, np.inf)
     for i, matrix in enumerate(covariances):
-        matrix.ravel()[:: data.size + 1] += _NUGGET * matrix.diagonal() + noise_variances.ravel()
+        matrix.ravel()[:: data.size + 1] += noise_variances.ravel()
         factor, failed = dpotrf(matrix.T, overwrite_a=True)
         whitened = dtrtrs(factor, data.ravel(), trans=1)[0]
         # The negative log-likelihood, with the process variance at its maximum-likelihood value.

@@ -30,7 +30,7 @@ from lazytaylor_plugins.linalg import norm
 _MAX_STEPS, _SPARE_STEPS = 20, 4  # T is fitted to n + 4 steps, or to 20
 _FAILURES, _FAILURES_PER_PROBE = 2.0, 0.2  # rejected steps that renew J; a poor one counts half
 _LEAST_DECREASE = 1e-3  # of that of the first step with this J
-_FAR_ERROR, _LEAST_ERROR = 0.03, 1e-5  # the relative errors of the fit: of a far step, and of any
+_FAR_ERROR = 0.03  # the relative error of the fit to a far step
 _LEAST_WEIGHT = 1e-3  # an entry of J that is 0 here may not stay so
 _RATIO_TOLERANCE = 0.25  # on |ρ − 1|, beyond which a step was predicted badly
 _DOMINANT = 0.7  # of ‖r‖: an error of the linear model that is most of what is left
@@ -158,7 +158,7 @@ class LazyJacobian(ResidualApproximator):
         away = w - here
         remoteness = np.vecdot(away, away) / np.maximum(np.vecdot(w, w), here.dot(here))
         diagonals = gram.reshape(len(gram), -1)[:, :: len(s) + 1]
-        diagonals *= 1 + _LEAST_ERROR**2 + _FAR_ERROR**2 * remoteness
+        diagonals *= 1 + _FAR_ERROR**2 * remoteness
         try:
             if len(gram) == 1:
                 c = np.linalg.solve(gram[0], unexplained)

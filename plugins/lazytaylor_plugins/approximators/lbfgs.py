@@ -28,11 +28,9 @@ _VECTORS = 16  # that a step needs beside the pairs
 _INITIAL_CURVATURE = 0.8
 _ASYMMETRY = 0.1  # the most by which ⟨s, y′⟩ and ⟨s′, y⟩ differ where f counts as a quadratic
 _STALE, _ALWAYS_KEPT = 0.3, 4  # the same, where an old pair belongs to another Hessian; pairs
-_FLAT = 1e-12  # the cosine of s and y, below which the curvature is not positive
 _LEAST_LEFT = 0.05  # of a pair's curvature, once the last pair is taken out of it
 _RESCALE_EVERY, _RESCALE_SHARE = 5, 8  # steps, or this part of the pairs: O(n · pairs) a step
 _LEAST_RESCALING = 0.1  # the least change of a logarithm of the scale
-_MAX_SPREAD = 1e12  # a variable's curvature is within this factor of the mean
 
 
 @dataclass
@@ -72,7 +70,7 @@ class LBFGS(SecantMatrix):
         if not self._learns_from(step, accepted):
             return tensor
         s, y = hermite_pair(step, accepted, self.hermite)
-        if is_convex := s.dot(y) > _FLAT * math.sqrt(s.dot(s) * y.dot(y)):
+        if is_convex := s.dot(y) > 0:
             pair = self._conjugated(s, y)
         elif self.absolute:
             scale = self._pairs.scale
@@ -137,8 +135,7 @@ class LBFGS(SecantMatrix):
         self._unscaled += 1
         if self._unscaled >= max(_RESCALE_EVERY, len(self._pairs) // _RESCALE_SHARE):
             logs = np.log(self._diagonal)
-            spread = np.clip(logs - logs.mean(), -math.log(_MAX_SPREAD), math.log(_MAX_SPREAD))
-            wanted, self._unscaled = units * np.exp(-spread / 2), 0
+            wanted, self._unscaled = units * np.exp((logs.mean() - logs) / 2), 0
             if np.abs(np.log(wanted / scale)).max() > _LEAST_RESCALING:
                 self._rescale(wanted, y)
 

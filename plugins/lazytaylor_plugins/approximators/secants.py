@@ -23,7 +23,6 @@ from lazytaylor import (
 from lazytaylor_plugins.adapters.free import hit_singular_bound
 from lazytaylor_plugins.linalg import eigh, norm
 
-_INDEPENDENT = 1e-7  # the least eigenvalue of the pairs' correlations
 HERMITE_RANGE = (0.1, 3.0)  # the factors by which a cubic may correct a curvature
 _FIRST_WITHIN_BOUNDS = 1e-3  # so that σ alone limits the first step, which may reach a bound
 _DAMPING = 0.2  # the least ⟨s, y⟩ of a damped pair, relative to ⟨s, Bs⟩
@@ -117,6 +116,8 @@ def _is_positive(tensor: Tensor) -> bool:
 def damped(s: Array, y: Array, image: Array) -> Array:
     """Return Powell's damped y, a mean of y and `image` = Bs that keeps BFGS positive definite."""
     expected = s.dot(image)
+    if s.dot(y) >= _DAMPING * expected:
+        return y
     share = (1 - _DAMPING) * expected / (expected - s.dot(y))
     return np.asarray(share * y + (1 - share) * image)
 
@@ -132,7 +133,7 @@ def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:
     if not np.isfinite(products := steps @ changes.T).all():
         return None
     values, vectors, _ = eigh((products + products.T) / 2)
-    if not values[0] > max(_INDEPENDENT, np.abs(products - products.T).max() ** 2):
+    if not values[0] > np.abs(products - products.T).max() ** 2:
         return None
     roots = np.sqrt(start)
     added = vectors.T @ changes / np.sqrt(values)[:, None]

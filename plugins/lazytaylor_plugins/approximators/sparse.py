@@ -52,7 +52,7 @@ class SparseSecants(SparseFD):
     """The sparse Hessian with BFGS updates on top, kept for twice as many steps as it cost rounds.
 
     One that costs no call is made anew at every step. `pairs` is the most updates. If the
-    pattern turns out to error entries, `lbfgs` takes over, with a warning.
+    pattern turns out to miss entries, `lbfgs` takes over, with a warning.
     """
 
     accurate = False

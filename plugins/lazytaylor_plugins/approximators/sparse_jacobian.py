@@ -3,7 +3,6 @@
 Schubert's update (1970) is Broyden's for each row of J, restricted to the row's nonzero entries.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,6 @@ from scipy import sparse
 from lazytaylor import Array, Block, Evaluator, Point, Setting, Step, Tensor
 from lazytaylor_plugins.approximators.residual_model import ResidualTensor
 from lazytaylor_plugins.approximators.residuals import ResidualApproximator
-
-_LEAST_RATE = math.log(2)  # where f does not halve, it is a fresh gradient that is wanted
 
 
 @dataclass
@@ -59,7 +56,7 @@ class SparseJacobian(ResidualApproximator):
         if not (self.lazy and self.setting.workers <= (self.setting.structure.colours or 0)):
             return False
         mean_rate = np.log(np.divide(self._first_f, trial.f)) / self._calls
-        return bool(np.log(np.divide(origin.f, trial.f)) >= max(mean_rate, _LEAST_RATE))
+        return bool(np.log(np.divide(origin.f, trial.f)) >= mean_rate)
 
     def _column_norms(self, jacobian: Array) -> Array:
         return np.asarray(np.sqrt((jacobian * jacobian).sum(axis=0)))

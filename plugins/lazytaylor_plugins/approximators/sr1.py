@@ -30,7 +30,6 @@ from lazytaylor import (
     Step,
     Tensor,
 )
-from lazytaylor_plugins.approximators.scaling import rebalanced
 from lazytaylor_plugins.approximators.secants import (
     SecantMatrix,
     absolute,
@@ -153,7 +152,7 @@ class SR1(SecantMatrix):
     def _rescale(self, curvatures: Array) -> bool:
         """Even out these curvatures of the scaled variables, if they are far apart."""
         newest = (self._count - 1) % len(self._steps)
-        factors = rebalanced(None, curvatures, self._steps[newest], _UNBALANCED)
+        factors = _balancing_factors(curvatures, self._steps[newest])
         if factors is None:
             return False
         self._steps[: self._count] /= factors
@@ -209,6 +208,23 @@ def _orthonormalizer(gram: Array) -> Array:
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     kept = values > _DEPENDENT * values[-1]
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
+
+
+def _balancing_factors(curvatures: Array, step: Array) -> Array | None:
+    """Return units proportional to 1/√curvature, or None if the curvatures are near enough.
+
+    `step` keeps its scaled length, so that σ keeps its meaning.
+    """
+    if curvatures.max() <= _UNBALANCED**2 * curvatures.min():  # the usual case, at the least cost
+        return None
+    known = np.isfinite(curvatures) & (curvatures > 0)
+    offsets = -np.log(curvatures[known]) / 2
+    if not known.any() or np.ptp(offsets) <= np.log(_UNBALANCED):
+        return None
+    factors = np.ones(step.size)
+    factors[known] = np.exp(offsets - np.median(offsets))
+    factors *= np.linalg.norm(step / factors) / np.linalg.norm(step)
+    return factors if np.isfinite(factors).all() and factors.all() else None
 
 
 def _middle_matrix(steps: Array, errors: Array, oldest: int) -> Array:

@@ -14,7 +14,6 @@ from lazytaylor_plugins.linalg import eigh, norm
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _DEPENDENT = 1e-8  # the share of a direction that must be new
-_ROUNDING = 1e-15  # of the model's value: a smaller decrease cannot be seen
 _SPARE_ITERATIONS = 20  # beyond 2n, which rounding may need where n would do
 
 _Direction = tuple[Array, Array]  # a direction, and T times it
@@ -40,7 +39,7 @@ def minimize_in_subspaces(model: Model, tolerance: float) -> Proposal:
         size, decrease, before = norm(gradient), predicted - shift * square / 3, decrease
         if (is_stationary := size <= shift * math.sqrt(square) / 2) or size <= enough:
             return Proposal(step, predicted, bool(is_stationary and decrease > 0))
-        if not decrease - before > max(_ROUNDING, tolerance**2 / count) * decrease:
+        if not decrease - before > tolerance**2 / count * decrease:
             break
         if len(basis) > 1:  # the last iterate was along the first row, and now this one will be
             rotation = np.linalg.qr(np.array([weights, np.eye(len(basis))[0]]).T)[0].T

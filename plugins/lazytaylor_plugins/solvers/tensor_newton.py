@@ -15,8 +15,7 @@ from lazytaylor_plugins.approximators.residual_model import ResidualTensor
 from lazytaylor_plugins.linalg import eigh
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
-_DAMPING_TRIES, _DAMPING_INCREASE, _DAMPING_DECREASE = 8, 3.0, 30.0
-_ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
+_DAMPING_TRIES, _DAMPING_FACTOR = 8, 3.0
 # Iteration stops once it lowers the model by less than both these shares: of the model's whole
 # decrease so far, and of the value of f that the model predicts.
 _OF_DECREASE, _OF_PREDICTED_F = 1e-2, 1e-3
@@ -57,7 +56,7 @@ class TensorNewton(SubproblemSolver):
         for iteration in range(self.max_iterations):
             if iteration:
                 gradient, spectrum = _quadratic_at(model, step)
-            damping /= _DAMPING_DECREASE
+            damping /= _DAMPING_FACTOR
             lower, damping = _descend(model, step, value, gradient, spectrum, damping)
             if lower is None:
                 break
@@ -82,9 +81,9 @@ def _descend(
             return (trial, lower), damping
         move = trial - step
         curvature = (move.dot(vectors) ** 2).dot(damped.values + shift)
-        if not curvature > _ROUNDING * abs(value):
+        if not curvature > 0:
             break
-        increase = _DAMPING_INCREASE * float(curvature / move.dot(move))
+        increase = _DAMPING_FACTOR * float(curvature / move.dot(move))
         damping = max(damping, -values.min()) + increase
     return None, damping
 
