@@ -63,3 +63,31 @@ def test_a_step_that_meets_the_papers_conditions_needs_no_claim():
 
     result = lt.minimize(rosen, [0.5, 0.5], jac=rosen_der, method="paper", solver=Modest())
     assert result.success and result.nuncertified == 0
+
+
+@pytest.mark.parametrize(
+    ("constant", "width"),
+    [(-10, 1e6), (0, 50)],
+    ids=["a far one", "where a loss would be negative"],
+)
+def test_the_first_step_does_not_go_to_an_unlikely_corner(constant, width):
+    options = {"jac": True, "bounds": [(-width, width)] * 2, "listeners": [events := Events()]}
+    assert lt.minimize(lambda x: (constant + x @ x, 2 * x), [1, 2], **options).success
+    assert np.abs(events.steps[0].trial.x).max() < 5
+
+
+def test_a_step_is_at_most_three_times_as_long_as_the_longest_before():
+    def fun(x):
+        return np.exp(x[0]) - x[0], np.exp(x) - 1
+
+    events = Events()
+    assert lt.minimize(fun, [-9.0], jac=True, listeners=[events]).success
+    lengths = np.array([abs(step.trial.x[0] - step.origin.x[0]) for step in events.steps])
+    assert (lengths[1:] <= 3.01 * np.maximum.accumulate(lengths)[:-1]).all()
+
+
+def test_negative_curvature_does_not_lengthen_the_first_step():
+    given = {"jac": lambda x: -np.sin(x), "hess": lambda x: np.diag(-np.cos(x))}
+    options = {"order": 2, "approximator": "exact", "listeners": [events := Events()]}
+    assert lt.minimize(lambda x: np.cos(x[0]), [0.01], **given, **options).success
+    assert abs(events.steps[0].trial.x[0]) <= 2.01

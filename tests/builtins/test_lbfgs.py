@@ -57,6 +57,12 @@ def test_its_inverse_is_exact_also_on_a_face(history, shift):
             assert np.allclose(image[free] + (shift or 0) * direction[free], vector[free])
 
 
+def test_a_huge_entry_that_leaves_the_face_takes_no_digits_with_it():
+    pair, free = np.array([[1.0, 1, 1, 1], [1e9, 1, 2, 3]]), np.arange(4) > 0
+    gram = Pairs.none(KEPT, np.ones(4)).with_pair(pair).gram_on(free)
+    assert np.allclose(gram[:, 0, :, 0], pair[:, free] @ pair[:, free].T)
+
+
 def quadratic(n):
     turn = np.linalg.qr(np.random.default_rng(n).standard_normal((n, n)))[0]
     matrix = turn * np.geomspace(1, 1e4, n) @ turn.T

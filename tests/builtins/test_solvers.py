@@ -150,3 +150,18 @@ def test_from_hessians_negative_curvature_leaves_a_ridge():
         tol=1e-6,
     )
     assert result.success and result.fun == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("angle", [0.3, 1.1, 2.0])
+def test_from_hessians_a_ridge_is_left_though_the_gradient_across_it_is_rounding(angle):
+    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+
+    def fun(x):
+        a, b = axes @ x
+        return np.cosh(a) + (b * b - 1) ** 2, [np.sinh(a), 4 * b * (b * b - 1)] @ axes
+
+    def hess(x):
+        a, b = axes @ x
+        return axes.T * [np.cosh(a), 12 * b * b - 4] @ axes
+
+    assert lt.minimize(fun, 2 * axes[0], jac=True, hess=hess, tol=1e-6).fun == pytest.approx(1)

@@ -301,3 +301,41 @@ def test_scipy_hands_on_hessp():
     assert result.success and result.nhev > result.nit
     with pytest.warns(RuntimeWarning, match="does not use hessp"):
         assert optimize.minimize(rosen, np.zeros(10), **given, options={"order": 2}).success
+
+
+@pytest.mark.filterwarnings("ignore:hess_sparsity misses")
+def test_a_shallow_valley_is_followed_even_if_the_pattern_hides_it():
+    random = np.random.default_rng(2)
+    axes = np.linalg.qr(random.standard_normal((12, 12)))[0]
+    matrix = axes * np.r_[1e-8, 1e-4, np.linspace(1, 2, 10)] @ axes.T
+    result = lt.minimize(
+        lambda x: (1 + x @ matrix @ x, 2 * matrix @ x),
+        np.ones(12),
+        jac=True,
+        hess_sparsity=band(12, 0),
+    )
+    assert result.success and result.fun < 1 + 1e-11
+
+
+def test_a_variable_with_next_to_no_curvature_is_not_probed_far_away():
+    weights, seen = np.r_[1e-40, np.ones(19)], []
+
+    def fun(x):
+        seen.append(np.abs(x).max())
+        return weights @ (x - 1) ** 2, 2 * weights * (x - 1)
+
+    assert lt.minimize(fun, np.zeros(20), jac=True, hess_sparsity=band(20, 0)).success
+    assert max(seen) < 10
+
+
+def test_a_pattern_is_not_blamed_for_the_rounding_of_a_constant_gradient(recwarn):
+    def fun(x):
+        return np.sqrt(1 + x * x).sum(), x / np.sqrt(1 + x * x)
+
+    lt.minimize(fun, np.linspace(1e4, 2e4, 20), jac=True, hess_sparsity=band(20, 0), max_calls=30)
+    assert not recwarn
+
+
+def test_entries_that_vanish_at_the_start_are_missed_later():
+    with pytest.warns(OptimizeWarning, match="hess_sparsity misses entries"):
+        lt.minimize(rosen, np.zeros(20), jac=rosen_der, hess_sparsity=band(20, 0), max_calls=60)

@@ -159,3 +159,17 @@ def test_a_column_that_jac_leaves_out_is_found_among_many():
     wrong = matrix @ sparse.diags_array(np.r_[0.0, np.ones(1499)])
     fit = lt.least_squares(residuals, np.zeros(1500), lambda x: wrong)
     assert fit.status == lt.Status.BAD_GRADIENT
+
+
+def test_a_robust_step_is_reweighted_only_while_that_gains(monkeypatch):
+    factorized = []
+
+    def damped_solver(matrix, damping):
+        factorized.append(damping)
+        return lt.damped_solver(matrix, damping)
+
+    monkeypatch.setattr("lazytaylor_plugins.solvers.levenberg.damped_solver", damped_solver)
+    fit = lt.least_squares(
+        chain, -np.ones(150), **given("pattern", 150), loss="soft_l1", f_scale=0.2
+    )
+    assert fit.success and len(factorized) <= 15

@@ -51,3 +51,16 @@ def test_trust_exact_steps_back_into_the_domain_as_in_scipy(outside):
     result = lt.minimize(fun, [40, 3], args=(outside,), **given)
     assert result.success and result.nfailed > 0
     assert (result.ncalls, *result.x) == (plain.nfev, *plain.x)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_peer_that_ends_short_is_checked_again_from_each_lower_point():
+    k = np.arange(1, 11)
+
+    def jennrich_sampson(x):
+        terms = np.exp(np.outer(x, k))
+        residuals = 2 + 2 * k - terms.sum(axis=0)
+        return residuals @ residuals, -2 * k * terms @ residuals
+
+    result = lt.minimize(jennrich_sampson, [0.3, 0.4], jac=True, method="l-bfgs-b")
+    assert result.success and result.fun == pytest.approx(124.362, abs=1e-3)

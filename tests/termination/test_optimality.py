@@ -137,8 +137,12 @@ def test_few_saddles_of_a_sum_of_squares_hide_from_its_probes():
 
 @pytest.mark.parametrize(
     "residuals",
-    [lambda x: [np.tanh(100 * x[0]) / 100, 1e3], lambda x: [x[0] - np.sin(1e3 * x[0]) / 1e3, 1]],
-    ids=["right over short probes", "right over long probes"],
+    [
+        lambda x: [np.tanh(100 * x[0]) / 100, 1e3],
+        lambda x: [x[0] - np.sin(1e3 * x[0]) / 1e3, 1],
+        lambda x: [x[0] - np.sin(10 * x[0]) / 10, 1e3],
+    ],
+    ids=["right over short probes", "right over long probes", "right over the longest alone"],
 )
 def test_a_jacobian_is_blamed_only_if_it_is_wrong_at_every_length(residuals):
     oracle = lt.ResidualFunctionOracle(residuals, jac=lambda x: [[1.0], [0.0]])

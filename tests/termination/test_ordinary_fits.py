@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from parts import complex_step
+from parts import complex_step, normal
 from scipy import optimize
 
 import lazytaylor as lt
@@ -209,3 +209,45 @@ def test_a_rate_that_has_jumped_onto_its_plateau_comes_back():
     x = np.linspace(0, 100, 30)
     y = decay(x, 1000, 0.02, 50) + 5 * np.random.default_rng(2).standard_normal(30)
     assert lt.curve_fit(decay, x, y)[0] == pytest.approx([1000, 0.02, 50], rel=0.2)
+
+
+def test_noise_does_not_tilt_a_flat_valley_far_from_the_start():
+    def solve(seed):
+        y = 90 * np.exp(-0.7 * X) + 1.5 * np.random.default_rng(seed).standard_normal(X.size)
+
+        def exact(p):
+            return (p[0] + p[1]) * np.exp(-p[2] * X) - y
+
+        return lt.least_squares(
+            lambda p: exact(p) + 3e-8 * normal(p, X.size), [2, 0.3, 0.5], complex_step(exact)
+        )
+
+    assert all(solve(seed).success for seed in range(8))
+
+
+def test_a_far_parameter_takes_no_part_in_a_flat_valley_of_others():
+    def solve(seed):
+        y = 50 + np.exp(-0.7 * X) + 0.02 * np.random.default_rng(seed).standard_normal(X.size)
+
+        def residuals(p):
+            return (p[0] + p[1]) * np.exp(-p[2] * X) + p[3] - y
+
+        return lt.least_squares(residuals, [0.6, 0.3, 0.7, 9], complex_step(residuals))
+
+    assert all(solve(seed).success for seed in range(10))
+
+
+def test_a_fit_that_still_gains_much_is_not_given_up_as_endless():
+    def model(p):
+        return p[0] * np.exp(p[1] / (np.linspace(1, 10, 20) + p[2]))
+
+    y = model([0.01, 6e4, 1e4]) * (1 + 1e-5 * np.random.default_rng(2).standard_normal(20))
+    fit = lt.least_squares(lambda p: model(p) - y, np.ones(3), complex_step(model), max_calls=90)
+    assert fit.status != lt.Status.NOT_ATTAINED
+
+
+def test_a_jump_as_large_as_the_residuals_is_not_taken_for_noise():
+    def residuals(p):
+        return p[0] + p[1] * X + (p[1] > 0.295) * np.cos(X) - (1 + 0.3 * X + NOISE)
+
+    assert lt.least_squares(residuals, [0.5, 0.1], max_calls=150).status != lt.Status.NOISE
