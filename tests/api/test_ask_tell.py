@@ -122,6 +122,21 @@ def test_wrong_options_are_refused_at_once(options):
         lt.AskTell(X0, **options)
 
 
+def test_the_shell_loses_no_edit_of_the_table(command, folder):
+    (folder / "lab.yaml").write_text("x0: {heat: 60}\n")
+    table = folder / "lab-points.csv"
+    assert ".csv" in command("ask", "lab.yaml", "points.xlsx", expect=2).err
+    command("ask", "lab.yaml")
+    asked = table.read_text()
+    table.write_text(asked.replace("60.0,", "65,3"))
+    assert "heat is 65, but 60 was asked for" in command("tell", "lab.yaml", expect=2).err
+    table.write_text(asked.replace("60.0,", "60,3"))
+    command("tell", "lab.yaml")
+    table.write_text(asked.replace("60.0,", "60,4"))
+    assert "--replace" in command("ask", "lab.yaml", expect=2).err
+    assert table.read_text().endswith("60,4\n")
+
+
 def test_the_shell_through_a_spreadsheet(command, folder):
     (folder / "fit.yaml").write_text("x0: {=a: 1, b: 1}\nresiduals: 3\nworkers: 2\n")
     table = folder / "fit-points.csv"

@@ -134,3 +134,56 @@ def test_a_steep_function_or_a_jump_is_not_noise(fun):
 def test_a_mistake_is_named(options):
     with pytest.raises(lt.UsageError, match="noise"):
         lt.minimize(rosen, X0, **options)
+
+
+def noisy(fun, level, seed):
+    random = np.random.default_rng(seed)
+    return lambda x: fun(x) + level * random.standard_normal()
+
+
+@pytest.mark.parametrize(
+    ("start", "bounds"), [(1e-3, None), (0.0, [(0, 500)])], ids=["tiny", "on a bound"]
+)
+def test_a_start_around_which_f_hardly_changes_is_no_minimum(start, bounds):
+    for seed in range(8):
+        fun = noisy(lambda x: (x[0] / 100 - 1) ** 2, 0.02, seed)
+        result = lt.minimize(fun, [start], bounds=bounds, noise=True)
+        assert result.success and result.x[0] == pytest.approx(100, abs=20)
+
+
+def test_a_parameter_that_starts_far_too_small_is_fitted():
+    t, random = np.linspace(0.5, 10, 20), np.random.default_rng(1)
+
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * t) + p[2] - 5 * np.exp(-t / 2) - 1 + random.normal(0, 0.03, 20)
+
+    assert lt.least_squares(residuals, [3, 1, 1e-4], noise=True).x == pytest.approx(
+        [5, 0.5, 1], rel=0.05
+    )
+
+
+def test_pure_noise_has_no_minimum():
+    results = [lt.minimize(noisy(lambda x: 1, 0.1, s), [1, 2], noise=True) for s in range(5)]
+    assert {result.status for result in results} == {Status.NOISE}
+
+
+def test_lack_of_fit_does_not_pass_for_noise():
+    t, random = np.linspace(0.5, 10, 20), np.random.default_rng(0)
+    y = 5 * np.exp(-t / 2) + 1 + 0.1 * np.random.default_rng(99).normal(size=20)
+
+    def residuals(p):
+        with np.errstate(over="ignore"):
+            return p[0] * np.exp(-p[1] * t) + p[2] + 0.03 * random.normal(size=20) - y
+
+    fit = lt.least_squares(residuals, [3, 20, 1])  # negative rates nearby give huge values
+    assert not fit.success or fit.x == pytest.approx([5, 0.5, 1], rel=0.1)
+
+
+def test_rounding_is_noise_though_replicates_agree():
+    result = lt.minimize(lambda x: round(bowl(level=0)(x), 1), [3, 3, 3], noise=True)
+    assert result.success and bowl(level=0)(result.x) < 5.1
+
+
+def test_starts_that_differ_by_the_noise_have_found_one_minimum():
+    result = lt.minimize(bowl(), bounds=[(-3, 3)] * 3, starts=4, noise=True)
+    assert len(result.minima) == 1

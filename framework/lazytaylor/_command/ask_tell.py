@@ -3,9 +3,11 @@
 import argparse
 import csv
 import hashlib
+import math
 import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +35,7 @@ class _Answer(NamedTuple):
     line: int
     id: str
     numbers: list[float] | None  # None for a failure
+    point: dict[str, str]  # the parameters' cells
 
 
 class _Session:
@@ -78,15 +81,20 @@ class _Session:
                 )
         for line, name in cells["id"].items():
             texts = {column: cells[column][line] for column in self.columns}
+            point = {key: cells[key][line] for key in self.names if key in cells}
             if any(text.lower() in _FAILED for text in texts.values()):
-                yield _Answer(line, name, None)
+                yield _Answer(line, name, None, point)
             elif any(texts.values()):
                 try:
-                    yield _Answer(line, name, [number(k, line, text) for k, text in texts.items()])
+                    numbers = [number(key, line, text) for key, text in texts.items()]
                 except UsageError as error:
                     raise UsageError(f"{table}: {error}; write `failed` if there is none") from None
+                yield _Answer(line, name, numbers, point)
 
     def tell(self, x: Array, answer: _Answer, replace: bool) -> None:
+        for name, value in zip(self.names, x.tolist(), strict=True):
+            if (text := answer.point.get(name)) and not _is_rounded(value, text):
+                raise UsageError(f"{name} is {text}, but {value:g} was asked for")
         if answer.numbers is None or self._is_fit:
             self.run.tell(x, answer.numbers, replace=replace)
         else:
@@ -100,6 +108,24 @@ class _Session:
 
     def is_answered(self, x: Array) -> bool:
         return digest(x) in self.run._answers
+
+    def is_told(self, x: Array, answer: _Answer) -> bool:
+        """Whether the journal has this very answer, in which case telling it changes nothing."""
+        with suppress(UsageError):
+            if self.is_answered(x):
+                self.tell(x, answer, replace=False)
+                return True
+        return False
+
+
+def _is_rounded(value: float, text: str) -> bool:
+    """Whether a cell is within a unit of its last digit of the value, or is no plain number."""
+    try:
+        shown = Decimal(text)
+        unit = 10.0 ** int(shown.as_tuple().exponent)
+    except (ArithmeticError, ValueError):
+        return True
+    return math.isclose(float(shown), value, abs_tol=unit)
 
 
 def _options(config: Path) -> dict[str, Any]:
@@ -128,6 +154,8 @@ def _parser(command: str, description: str) -> argparse.ArgumentParser:
 
 def _table(options: argparse.Namespace) -> Path:
     table: Path = options.table or options.config.with_name(f"{options.config.stem}-points.csv")
+    if table.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise UsageError(f"{table}: the table is text, so give it a name that ends in .csv")
     return table
 
 
@@ -170,10 +198,10 @@ def _require_told(session: _Session, table: Path) -> None:
         return
     points = session.points()
     for answer in session.answers(table):
-        if answer.id not in points or not session.is_answered(points[answer.id]):
+        if answer.id not in points or not session.is_told(points[answer.id], answer):
             raise UsageError(
                 f"{table} has an answer on line {answer.line} that is not told yet; run `tell`, "
-                "or name another file"
+                "with --replace if it is a correction, or name another file"
             )
 
 
@@ -193,7 +221,10 @@ def tell(arguments: list[str]) -> int:
 def _tell(session: _Session, table: Path, replace: bool) -> int:
     answers, points = list(session.answers(table)), session.points()
     for answer in (answer for answer in answers if answer.id not in points):
-        raise UsageError(f"{table}, line {answer.line}: {answer.id!r} is no point of this run")
+        raise UsageError(
+            f"{table}, line {answer.line}: {answer.id!r} is no point of this run. If the config "
+            "has changed since `ask`, change it back until this table is told."
+        )
     if len({answer.id for answer in answers}) < len(answers):
         raise UsageError(f"{table} has two rows with answers for one id")
     # New answers come first, since a correction may make their points needless.

@@ -15,6 +15,7 @@ from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._evaluation.evaluation import Purpose, Request, digest
 
 MOST_VARIABLES = 100  # a fit takes O(N³) for N points
+REPLICATES = 4
 
 _FIRST_RADIUS = 0.1  # of each variable's size
 _RETREAT, _RETREATS = -0.3, 8  # from a first point that has no value
@@ -22,6 +23,8 @@ _POINTS, _MOST_POINTS, _LEAST_POINTS = 40, 500, 6  # in a fit; the first and las
 _RADIUS = 0.7  # of the distance at which the cubic terms equal the noise, which averaging lowers
 _NEAR, _QUADRATICS = 2.0, 3.0  # times the least radius, and the points that determine a quadratic
 _MOST_GROWTH = 100.0  # of f; with more, all of its rise could pass for noise
+_APART = 0.01  # of the least radius: the replicates' range
+_FAR = 10.0  # times a variable's unit
 _HUGE = 1e100  # a value whose square must not overflow
 
 
@@ -116,6 +119,25 @@ class RegressionEvaluator(CountedEvaluator):
             return Point(point.x, derivatives, box=self._box)
         residuals, jacobian = self.fit.coefficients[0], self.fit.coefficients[1:].T / model.units
         return Point(point.x, derivatives, box=self._box, residuals=residuals, jacobian=jacobian)
+
+    def pure_error(self, model: Regression) -> float:
+        """Return the deviation of f among replicates, which no error of the model inflates.
+
+        They lie a little apart, since a simulation with a fixed seed would only repeat itself.
+        """
+        if self._deviation:
+            return model.noise
+        step = _APART * model.least_radius * model.units
+        step = step if self._box is None else self._box.inward(model.x, step)
+        shares = np.arange(REPLICATES + 1)[:, None] / REPLICATES
+        return float(np.std(self.derivative(model.x + shares * step, 0), ddof=1))
+
+    def rescale(self, move: Array) -> None:
+        """Enlarge the units that are far shorter than this move, which it took to change f."""
+        self._units = np.where(np.abs(move) > _FAR * self._units, np.abs(move), self._units)
+
+    def is_rescaled(self, model: Regression) -> bool:
+        return not np.array_equal(self._units, model.units)
 
     def _evaluate(self, points: Array, purpose: Purpose) -> list[tuple[float, Array | None]]:
         """Return f and any residuals at each row. Only the first has this purpose."""

@@ -20,7 +20,7 @@ class LocalModel:
 
     Attributes
     ----------
-    source : {"hessian", "differences", "gauss_newton", "approx_hess"}
+    source : {"hessian", "differences", "gauss_newton", "approx_hess", "regression"}
         Where the curvatures come from. The last two are approximations of the Hessian.
     x : ndarray
         Where it was measured. A few Newton steps in it may lie between there and the result.

@@ -7,6 +7,10 @@ A run succeeds once that is within the noise of f, and H is positive definite. A
 better than the noise of one value, so the run aims for a small share of it, and a fit also for a
 small share of a standard error, for as long as the budget lasts and new points can join the
 regression.
+
+Two checks come before a success. Replicates must show that the noise is no lack of fit. And the
+minimum is bracketed along each axis, since a regression on a region in which f hardly changes finds
+a minimum in the noise.
 """
 
 import math
@@ -18,23 +22,28 @@ from lazytaylor._core.interfaces import Step
 from lazytaylor._core.records import Point
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.status import Status
-from lazytaylor._core.tensors import Array, norm
-from lazytaylor._derivatives.noisy import RegressionEvaluator
+from lazytaylor._core.tensors import Array, Mask, norm
+from lazytaylor._derivatives.noisy import REPLICATES, RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Decision, Ending
 from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _SHARE = 0.05  # of the noise of f, and of a fit's variance s²
 _LEAST_SPARE = 5  # points, times n + 1
 _PATIENCE = 3  # times the regression's capacity: calls without a significant decrease
 _MOST_IDLE_STEPS = 100  # that have led to no new point
+_LACK_OF_FIT = 5.0  # times the pure error; mere noise exceeds that in 0.3% of cases
+_SIGNIFICANT = 4.0  # deviations of f
+_EXPANSION, _EXPANSIONS = 4.0, 8  # of the steps that bracket the minimum
 _UNBOUNDED = 1e30  # times |f(x0)| + 1
 
 _CONVERGED = "The decrease that is left is within the noise of f, about {:.2g}."
 _TOO_NOISY = (
     "f is too noisy to tell whether this is a minimum: its noise is about {:.2g}, and it has "
-    "stopped decreasing. Compute f more accurately, or fix variables that it hardly depends on."
+    "stopped decreasing. Compute f more accurately, or fix variables that it hardly depends on. If "
+    "the noise is really smaller, f has narrow features, and x_scale should give their width."
 )
 
 
@@ -63,13 +72,18 @@ class NoisyTermination(Termination):
         if model.spare > x.x.size:
             (edm, step), goal = self._edm(x, model), 0.0
             if is_stuck or model.spare >= _LEAST_SPARE * (x.x.size + 1):  # the noise is then known
-                is_last = not self._counter.affords(2 * self._tools.setting.workers)
+                to_confirm = REPLICATES + 4 * x.x.size
+                is_last = not self._counter.affords(2 * self._tools.setting.workers + to_confirm)
                 is_settling = waited > 1 or is_stuck or is_last
                 goal = model.noise if is_settling else _SHARE * self._resolution(x, model)
             goal = max(goal, self._goal.at(x, step, edm, 1.0))
             if ending := self._ending(x, model, edm, goal):
                 return ending
         if is_stuck:
+            if lower := self._bracket(x, model)[0]:
+                return lower
+            if self._counter.calls > calls and waited <= _PATIENCE:  # the model has new points
+                return None
             return Ending(Status.NOISE, _TOO_NOISY.format(model.noise))
         return self.check_iterations()
 
@@ -77,24 +91,61 @@ class NoisyTermination(Termination):
         self._iterations += accepted
         return None
 
-    def _ending(self, x: Point, model: Regression, edm: float, goal: float) -> Ending | None:
+    def _ending(self, x: Point, model: Regression, edm: float, goal: float) -> Decision:
         error = norm(np.sqrt(np.diag(model.gradient_cov)) / model.units)
         if self._tol is not None and x.grad_norm + 2 * error <= self._tol:
             return Ending(Status.CONVERGED, "The gradient of the regression is within tol.", x)
         if not edm <= goal:
             return None
-        ending = Ending(Status.CONVERGED, _CONVERGED.format(model.noise), x, None, edm, goal, goal)
+        message, margin = _CONVERGED.format(model.noise), max(goal, model.noise)
+        ending = Ending(Status.CONVERGED, message, x, _quadratic(x, model), edm, goal, margin)
         if self._ftol is None:
-            message = f"{ending.message} But that noise hides whether the gradient is within tol."
+            message = f"{message} But that noise hides whether the gradient is within tol."
             return replace(ending, status=Status.NOISE, message=message)
-        return ending
+        is_exact = model.noise <= self._goal.at(x, np.zeros(x.x.size), 0.0, 1.0)
+        return ending if is_exact else self._confirmed(ending, x, model)
+
+    def _confirmed(self, ending: Ending, x: Point, model: Regression) -> Decision:
+        """Return this success, unless new points contradict the regression."""
+        pure_error = self._evaluator.pure_error(model)
+        if 0 < _LACK_OF_FIT * pure_error < model.noise:
+            return None
+        lower, has_risen = self._bracket(x, replace(model, noise=max(model.noise, pure_error)))
+        if lower or self._evaluator.is_rescaled(model):
+            return lower
+        return ending if has_risen else Ending(Status.NOISE, _TOO_NOISY.format(model.noise))
+
+    def _bracket(self, x: Point, model: Regression) -> tuple[Point | None, bool]:
+        """Go out along each axis until f changes, unless the regression's points show it to rise.
+
+        Return a lower point if there is one, and whether f has risen anywhere.
+        """
+        change, reach = _SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
+        moves = np.vstack([reach, -reach])
+        rises = moves @ model.gradient + np.vecdot(moves @ model.hessian, moves) / 2
+        rises *= model.spare > 1
+        has_risen, moves = bool((rises > change).any()), moves[rises <= 2 * change] * model.units
+        last = np.broadcast_to(x.x, moves.shape)
+        for _ in range(_EXPANSIONS):
+            moves = _EXPANSION * moves
+            points = x.box.clip(x.x + moves) if x.box else x.x + moves
+            is_new = (points != last).any(axis=1)
+            if not is_new.any():
+                break
+            rises = self._evaluator.derivative(points := points[is_new], 0) - model.value
+            if (rises < -change).any():
+                self._evaluator.rescale((lowest := points[np.nanargmin(rises)]) - x.x)
+                return self._evaluator.at(lowest), has_risen
+            is_level = rises <= 2 * change  # since the noise may be underestimated
+            has_risen |= not (rises <= change).all()
+            for point in points[~is_level & np.isfinite(rises)]:
+                self._evaluator.rescale(point - x.x)
+            moves, last = moves[is_new][is_level], points[is_level]
+        return None, has_risen
 
     def _edm(self, x: Point, model: Regression) -> tuple[float, Array]:
         """Return it and the Newton step, in the variables that no bound surely holds."""
-        free = np.ones(x.x.size, bool)
-        if x.box:
-            is_sure = np.abs(model.gradient) > np.sqrt(np.diag(model.gradient_cov))
-            free = ~(x.box.active(x.x, model.gradient) & is_sure)
+        free = _free(x, model)
         block, step = np.ix_(free, free), np.zeros(x.x.size)
         values, vectors = np.linalg.eigh(model.hessian[block])
         if not (values > 0).all():
@@ -108,3 +159,20 @@ class NoisyTermination(Termination):
         if x.residuals is None or x.residuals.size <= x.x.size:
             return model.noise
         return min(model.noise, 2 * abs(model.value) / (x.residuals.size - x.x.size))
+
+
+def _free(x: Point, model: Regression) -> Mask:
+    """Return the variables that no bound surely holds."""
+    if not x.box:
+        return np.ones(x.x.size, bool)
+    is_sure = np.abs(model.gradient) > np.sqrt(np.diag(model.gradient_cov))
+    return ~(x.box.active(x.x, model.gradient) & is_sure)
+
+
+def _quadratic(x: Point, model: Regression) -> QuadraticModel:
+    free = _free(x, model)
+    curvatures, vectors = np.linalg.eigh(model.hessian[np.ix_(free, free)])
+    directions = vectors.T @ np.diag(model.units)[free]
+    along = directions, model.gradient[free] @ vectors, curvatures, np.zeros_like(curvatures)
+    active = np.where(free, 0.0, model.gradient / model.units)
+    return QuadraticModel("regression", x.x, *along, directions[:0], active)

@@ -45,7 +45,7 @@ class QuadraticModel:
         Whether a probe has left the region where f is finite.
     """
 
-    source: Literal["hessian", "differences", "gauss_newton", "approx_hess"]
+    source: Literal["hessian", "differences", "gauss_newton", "approx_hess", "regression"]
     x: Array
     directions: Array
     derivatives: Array
