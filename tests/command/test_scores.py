@@ -68,8 +68,20 @@ def test_a_score_is_the_mean_cost_and_it_does_not_pay_to_fail_early(command, fol
     assert len({tracked_run.info.run_name for tracked_run in tracked(store(folder))}) == 8
 
 
+def test_a_config_that_asks_for_a_sweep_takes_swept_values_without_the_flag(command, folder):
+    (folder / "configs/experiment").mkdir(parents=True)
+    (folder / "configs/experiment/mine.yaml").write_text(
+        "# @package _global_\nhydra:\n  mode: MULTIRUN\nscore: calls\n"
+    )
+    swept = ["oracle=rosenbrock", "oracle.n=2,3", "method=fast,bfgs", "oracle_order=1"]
+    assert "add -m" in command(*swept, expect=2).err
+    command("--config-dir", "configs", "experiment=mine", *swept)
+    assert len(scores(folder)) == 2
+
+
 def test_optuna_searches_the_option_and_goes_on_after_a_refused_value(command, folder):
     pytest.importorskip("optuna")
+    pytest.importorskip("optiprofiler")
     name, _, config = examples(ROOT / "docs/tuning.md")[0]
     (folder / name).parent.mkdir(parents=True)
     (folder / name).write_text(config)

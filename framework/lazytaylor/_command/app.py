@@ -5,7 +5,9 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib.resources import files
+from io import StringIO
 from pathlib import Path
 
 import hydra
@@ -79,10 +81,25 @@ def _attempt(app: Callable[[], object], arguments: list[str]) -> list[str] | Non
         return again.overrides
     except ConfigCompositionException as error:
         # Hydra 1.4 looks for the mode only in the primary config, and not in a group's.
-        if "hydra.mode changed" not in str(error) or {"-m", "--multirun"} & set(arguments):
+        if {"-m", "--multirun"} & set(arguments) or not _is_sweep(app, arguments, str(error)):
             raise
         return []
     return None
+
+
+def _is_sweep(app: Callable[[], object], arguments: list[str], error: str) -> bool:
+    """Whether a single run was refused with this error although its config asks for a sweep."""
+    swept = re.match(r"Ambiguous value for argument '(.*)'", error)
+    if not swept or swept[1] not in arguments:
+        return "hydra.mode changed" in error
+    others = [argument for argument in arguments if argument != swept[1]]
+    sys.argv[1:] = ["--cfg", "hydra", *others]
+    try:
+        with redirect_stdout(StringIO()) as shown:
+            app()
+    except ConfigCompositionException as caught:
+        return _is_sweep(app, others, str(caught))
+    return "mode: MULTIRUN" in shown.getvalue()
 
 
 def _store_components() -> dict[str, list[str]]:
