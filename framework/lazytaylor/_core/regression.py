@@ -28,7 +28,7 @@ class Regression:
         Nearer points tell nothing new about g.
     geometry : ndarray
         The covariance of a fitted gradient, if the curvatures are about 1 and the noise has the
-        variance `noise_ratio`². It is large in the directions in which points are missing.
+        variance ``noise_ratio**2``. It is large in the directions in which points are missing.
     offsets : ndarray
         The points (rows).
     spare : int
