@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from lazytaylor._api.curve import Curve
 from lazytaylor._api.least_squares import as_bounds, least_squares
+from lazytaylor._api.options import INFERENCE_KEYS
 from lazytaylor._core.box import checked_box
 from lazytaylor._core.checks import amount, function
 from lazytaylor._core.status import UsageError
@@ -20,7 +21,6 @@ from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._evaluation.variables import label
 
 _ONLY_FOR_MINPACK = ("factor", "diag")
-_NEED_A_RESULT = ("intervals", "intervals_of", "profiles", "derived")
 
 
 def curve_fit(
@@ -96,7 +96,7 @@ def curve_fit(
     if p0 is None and options.get("fixed"):
         raise UsageError("a parameter that is fixed needs its value in p0")
     if not (full_output or options.get("listeners")):
-        for name in (name for name in _NEED_A_RESULT if options.get(name) is not None):
+        for name in (name for name in INFERENCE_KEYS if options.get(name) is not None):
             raise UsageError(f"{name} needs full_output=True, whose third value is the result")
     xdata, y, sigma, kept, present = _data(xdata, ydata, sigma, check_finite, nan_policy)
     if (labels := options.get("sigma_groups")) is not None:

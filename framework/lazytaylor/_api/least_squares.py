@@ -14,8 +14,7 @@ from scipy.optimize import Bounds, OptimizeResult
 from lazytaylor._api.curve import Curve
 from lazytaylor._api.launch import launch
 from lazytaylor._api.options import FitOptions, RunOptions, takes_run_options
-from lazytaylor._api.result import Result
-from lazytaylor._api.run import wrap_callback
+from lazytaylor._api.result import Result, wrap_callback
 from lazytaylor._api.starts import Results
 from lazytaylor._core.checks import count, function, share
 from lazytaylor._core.oracle import Oracle

@@ -19,6 +19,7 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._evaluation.workers import MapLike
 
+INFERENCE_KEYS = ("intervals", "intervals_of", "profiles", "derived")  # ask for more than a fit
 MOST_STARTS = 1_000_000  # each is drawn beforehand, and its result is kept
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

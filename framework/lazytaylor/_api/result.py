@@ -1,5 +1,6 @@
 """From the end of a run to its result, and from an iterate to what a callback gets."""
 
+import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +24,18 @@ from lazytaylor._termination.decision import Ending
 
 Callback = Callable[[OptimizeResult], object]
 _TABLES = ("derived", "profiles")
+
+
+def wrap_callback(callback: Callable[..., object]) -> Callback:
+    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x,
+    in the form that x0 had."""
+    try:
+        parameters = set(inspect.signature(callback).parameters)
+    except ValueError:  # some built-ins have no signature
+        parameters = set()
+    if parameters == {"intermediate_result"}:
+        return lambda state: callback(intermediate_result=state)
+    return lambda state: callback(state.get("params", state.x))
 
 
 class Result(OptimizeResult):  # type: ignore[misc]

@@ -1,6 +1,5 @@
 """One run: put its parts together, and run them."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -14,17 +13,16 @@ from lazytaylor._api.catching import is_caught
 from lazytaylor._api.features import switched_on
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
-from lazytaylor._api.result import Callback, ResultMaker
+from lazytaylor._api.result import ResultMaker, wrap_callback
 from lazytaylor._api.setting import as_noisy, make_setting, require_fit, structure_of
+from lazytaylor._api.tensor_error import tensor_error
 from lazytaylor._api.wanted import EarlierFit, earlier_fit, wanted_of
 from lazytaylor._core.checks import checked_scale
-from lazytaylor._core.interfaces import Step
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
-from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Point, Structure
-from lazytaylor._core.sparse import densified, is_sparse
+from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
-from lazytaylor._core.tensors import Array, norm, rescale
+from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
 from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._derivatives.noise_check import TooNoisy
@@ -32,7 +30,7 @@ from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.baseline import run_baseline
 from lazytaylor._engine.engine import Engine
 from lazytaylor._engine.recorder import Recorder
-from lazytaylor._evaluation.answers import ask, describe
+from lazytaylor._evaluation.answers import describe
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
@@ -305,10 +303,10 @@ class Run:
     def _new_recorder(self) -> Recorder:
         tools, options, callback = self._tools, self._options, self._options.callback
         call_back = partial(self._maker.call_back, wrap_callback(callback)) if callback else None
-        measure = partial(_tensor_error, self._problem.oracle, self._variables)
-        tensor_error = measure if options.tensor_error else None
+        measure = partial(tensor_error, self._problem.oracle, self._variables)
+        error_of = measure if options.tensor_error else None
         return Recorder(
-            tools.counter, tools.noise, self._hooks, call_back, options.keep_iterates, tensor_error
+            tools.counter, tools.noise, self._hooks, call_back, options.keep_iterates, error_of
         )
 
 
@@ -340,25 +338,3 @@ def _finite_start(start: Point) -> Point:
             message = f"{what} is not finite at x0; start inside f's domain{hint}"
             raise StartOutsideDomain(message)
     return start
-
-
-def wrap_callback(callback: Callable[..., object]) -> Callback:
-    """SciPy's rule: a sole parameter named intermediate_result gets the state, any other gets x,
-    in the form that x0 had."""
-    try:
-        parameters = set(inspect.signature(callback).parameters)
-    except ValueError:  # some built-ins have no signature
-        parameters = set()
-    if parameters == {"intermediate_result"}:
-        return lambda state: callback(intermediate_result=state)
-    return lambda state: callback(state.get("params", state.x))
-
-
-def _tensor_error(oracle: Oracle, variables: Variables, step: Step) -> float:
-    """Return ‖T − ∇ᵖf(x)‖ / ‖∇ᵖf(x)‖ in the Frobenius norm, at the point that the step left."""
-    tensor = step.model.tensor
-    x, orders = step.origin.x, variables.needs((tensor.order,))
-    found = variables.to_run(ask(oracle, variables.whole(x), orders), x)
-    truth = densified(found.derivatives[tensor.order])
-    entries = tensor.dense() if tensor.scale is None else rescale(tensor.dense(), 1 / tensor.scale)
-    return float(np.divide(norm(entries - truth), norm(truth)))

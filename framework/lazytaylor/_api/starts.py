@@ -14,8 +14,8 @@ from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.problem import Problem
-from lazytaylor._api.result import Result
-from lazytaylor._api.run import Run, wrap_callback
+from lazytaylor._api.result import Result, wrap_callback
+from lazytaylor._api.run import Run
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.workers import Workers
 from lazytaylor._inference.minima import Endpoint, Landscape, describe_ties, group

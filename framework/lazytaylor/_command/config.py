@@ -23,12 +23,8 @@ TABLES = {
     "problems": "problem_name",
     "solvers": "solver_name",
 }  # and the keys that choose from them
-_BY_NAME = (
-    "x0",
-    "bounds",
-    "x_scale",
-    "derived",
-)  # their keys are the user's, and MLflow would refuse some
+# Their keys are the user's, and MLflow would refuse some.
+_BY_NAME = ("x0", "bounds", "x_scale", "derived")
 _NEEDED_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 _COMMAND_KEYS = (*_NEEDED_KEYS, *TABLES.values())
 _JOB_KEYS = ("score", "held_out", "penalty", "repeats", "resume")  # these do not concern one run

@@ -9,7 +9,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lazytaylor._api.options import MOST_STARTS
+from lazytaylor._api.options import INFERENCE_KEYS, MOST_STARTS
 from lazytaylor._command import named, optuna_sweeper
 from lazytaylor._command.axes import overridden_keys, quoted, swept_problems
 from lazytaylor._command.config import TABLES
@@ -88,8 +88,7 @@ def expand(invocation: Invocation, config: DictConfig) -> None:
 
 def has_inference(config: DictConfig) -> bool:
     """Return whether more follows the fit. Its starts then stay in one job."""
-    keys = ("intervals", "intervals_of", "profiles", "derived")
-    return any(value_before_jobs(config, key) for key in keys)
+    return any(value_before_jobs(config, key) for key in INFERENCE_KEYS)
 
 
 def _over_names(config: DictConfig) -> list[str]:

@@ -22,9 +22,8 @@ from scipy.linalg.lapack import dpotrf
 
 from lazytaylor._core.tensors import Array
 
-FIRST_LOGS = np.log(
-    [3e-4, 1.0, 1.0]
-)  # ν, γ and κ: the means of their priors, for d in natural units
+# The priors of ln ν, ln γ and ln κ, for d in natural units.
+FIRST_LOGS = np.log([3e-4, 1.0, 1.0])
 _DEVIATIONS = np.array([4.0, 1.5, 3.0])
 _STRIDE, _MOST_STRIDES = 0.7, 6  # of the search in their logarithms, at each fit
 _JITTER = 1e-12

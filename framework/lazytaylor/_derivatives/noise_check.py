@@ -35,9 +35,8 @@ def check_noise(counter: Counter, scale: Scale, point: Point) -> None:
     if not _SUSPICIOUS * norm(first) < norm(change) < math.inf:
         return
     second = outputs(others[1]).ravel() - first - change
-    noise = min(
-        norm(second), norm(second - change)
-    )  # the first is 0 at a jump, the other on a slope
+    # The first is 0 at a jump, and the other on a slope.
+    noise = min(norm(second), norm(second - change))
     if not noise > _SUSPICIOUS * norm(first):
         return
     if not noise < _LARGE * norm(outputs(others[2]).ravel() - first):

@@ -86,12 +86,15 @@ class Errors(NamedTuple):
         return {"cov": cov, "stderr": self.stderr, "undetermined": self.undetermined}
 
 
+def shortened(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+
+
 def describe_undetermined(directions: Array, all_names: Sequence[str] | None) -> str:
     """Return a sentence that names the variables in these directions, or nothing."""
     groups = []
     for direction in directions[:_MOST_NAMES]:
         names = [label(all_names, int(i)) for i in np.flatnonzero(direction)]
-        listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
-        groups.append(listed if len(names) == 1 else f"a combination of {listed}")
+        groups.append(names[0] if len(names) == 1 else f"a combination of {shortened(names)}")
     more = f"; nor {len(directions) - len(groups)} more" * (len(directions) > len(groups))
     return f" The data do not determine {'; nor '.join(groups)}{more}." if groups else ""

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.variables import label
@@ -26,6 +27,12 @@ class Estimate(NamedTuple):
     stderr: float
     interval: tuple[float, float] | None
     note: str
+
+
+def quantile_of(level: float, dof: int | None) -> float:
+    """Return the two-sided normal quantile, or Student's for an estimated variance."""
+    share = (1 + level) / 2
+    return float(ndtri(share) if dof is None else stdtrit(dof, share))
 
 
 def digits(value: float, stderr: float, least: int) -> int:

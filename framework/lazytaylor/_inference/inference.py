@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
-from scipy.special import ndtri, stdtrit
 
 from lazytaylor._core.box import Box
 from lazytaylor._core.records import Point
@@ -28,7 +27,8 @@ from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._inference.covariance import Covariance
 from lazytaylor._inference.derived import Derived, jacobian, standard_error
-from lazytaylor._inference.errors import Errors, describe_undetermined
+from lazytaylor._inference.errors import Errors, describe_undetermined, shortened
+from lazytaylor._inference.estimates import quantile_of
 from lazytaylor._inference.intervals import Interval, Intervals
 from lazytaylor._inference.likelihood import Curvature
 from lazytaylor._inference.models import Quadratic
@@ -37,7 +37,6 @@ from lazytaylor._termination.decision import Ending
 
 DEFAULT_LEVEL = 0.95
 
-_MOST_NAMES = 6
 _NO_MODEL = "f is too noisy, or its curvature at the minimum is not known."
 _NO_PROGRESS = "f may have no value, or a kink or noise, just beyond; a bound would end the search."
 _NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.empty((0, 2)))
@@ -131,13 +130,12 @@ class Inference:
         assert errors
         findings = self._findings(point, errors, fields)
         level = wanted.level or DEFAULT_LEVEL
-        share = (1 + level) / 2
         variance, dof = wanted.variance, None
         if variance is None:  # all parameters count if they can, since noise may hide a direction
             spare = fields["dof"] + errors.rank - point.x.size
             dof = spare if spare > 0 else fields["dof"]
             variance = 2 * point.f / dof if dof > 0 else math.inf
-        quantile = float(ndtri(share) if dof is None else stdtrit(dof, share))
+        quantile = quantile_of(level, dof)
         x = self._variables.whole(point.x)
         derived = {
             name: propagated(function, x, errors, quantile, self._variables)
@@ -260,9 +258,8 @@ class Inference:
                 "strong correlation has hidden its curvature."
             )
         if names := list(dict.fromkeys(missing)):
-            listed = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
             why = (intervals.obstacle or _NO_PROGRESS) if intervals else _NO_MODEL
-            remarks += f" No end of the interval was found for {listed}. {why}".rstrip()
+            remarks += f" No end of the interval was found for {shortened(names)}. {why}".rstrip()
         return remarks
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy.special import ndtri, stdtrit
 
 from lazytaylor._core.study import Section
 from lazytaylor._core.tensors import Array
@@ -88,8 +87,7 @@ def _estimates(result: Result) -> Section:
 
 def _profiles(result: Result) -> Section:
     best, threshold = result["fun"], result["interval_threshold"]
-    share, dof = (1 + result["interval_level"]) / 2, result.get("interval_dof")
-    height = (ndtri(share) if dof is None else stdtrit(dof, share)) ** 2
+    height = estimates.quantile_of(result["interval_level"], result.get("interval_dof")) ** 2
     known = {row.name: row for row in (*estimates.parameters(result), *estimates.derived(result))}
 
     def draw(name: str, points: Array, panel: Axes) -> None:

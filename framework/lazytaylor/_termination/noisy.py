@@ -23,6 +23,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array, Mask, norm
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.noisy import REPLICATES, RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Decision, Ending
@@ -35,7 +36,6 @@ _LEAST_SPARE = 5  # points, times n + 1
 _PATIENCE = 3  # times the regression's capacity: calls without a significant decrease
 _MOST_IDLE_STEPS = 100  # that have led to no new point
 _LACK_OF_FIT = 5.0  # times the pure error; mere noise exceeds that in 0.3% of cases
-_SIGNIFICANT = 4.0  # deviations of f
 _EXPANSION, _EXPANSIONS = 4.0, 8  # of the steps that bracket the minimum
 _UNBOUNDED = 1e30  # times |f(x0)| + 1
 
@@ -120,7 +120,7 @@ class NoisyTermination(Termination):
 
         Return a lower point if there is one, and whether f has risen anywhere.
         """
-        change, reach = _SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
+        change, reach = SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
         moves = np.vstack([reach, -reach])
         rises = moves @ model.gradient + np.vecdot(moves @ model.hessian, moves) / 2
         rises *= model.spare > 1

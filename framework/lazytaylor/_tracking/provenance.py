@@ -26,9 +26,8 @@ import yaml
 from lazytaylor._core.text import read_text
 from lazytaylor._plugins.registry import GROUPS, offers, plugin_manager
 
-EDITED = (
-    "edited while the command ran"  # in place of a digest, since the old contents may be loaded
-)
+# In place of a digest, since the old contents may be loaded.
+EDITED = "edited while the command ran"
 
 _FRAMEWORK = Path(__file__).parents[1]
 _NAME_NO_INPUT = ("tracking", "journal")
