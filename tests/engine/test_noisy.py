@@ -187,3 +187,16 @@ def test_rounding_is_noise_though_replicates_agree():
 def test_starts_that_differ_by_the_noise_have_found_one_minimum():
     result = lt.minimize(bowl(), bounds=[(-3, 3)] * 3, starts=4, noise=True)
     assert len(result.minima) == 1
+
+
+def ellipse(x):
+    return (x[0] - 1) ** 2 + 2 * (x[1] - 2) ** 2
+
+
+def test_starts_are_one_minimum_if_they_lie_within_what_the_noise_leaves_open():
+    result = lt.minimize(noisy(ellipse, 0.05, 0), bounds=[(0, 5)] * 2, starts=6, noise=True)
+    assert len(result.minima) == 1
+
+
+def test_a_small_budget_keeps_calls_to_confirm_a_success():
+    assert lt.minimize(noisy(ellipse, 0.05, 0), [3, 3], noise=True, max_calls=40).success
