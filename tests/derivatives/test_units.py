@@ -141,6 +141,15 @@ def test_a_value_with_few_digits(digits):
     assert solved >= (7 if digits == 4 else 9)
 
 
+def test_the_digits_of_printed_values_are_counted_and_need_not_be_measured():
+    def fun(x):
+        return 1 + np.sum([1, 7] * (x - 1) ** 2) + np.sum((x - 1) ** 4) / 10
+
+    printed = lt.minimize(lambda x: float(f"{fun(x):.10g}"), X0)
+    assert printed.success and printed.noise == pytest.approx(1e-10, rel=0.1)
+    assert printed.ncalls < 1.5 * lt.minimize(fun, X0).ncalls
+
+
 def test_outputs_with_few_digits_inside_a_sum_of_squares():
     times = np.array([0.25, 0.5, 1, 2, 3, 5, 8, 12, 24])
 

@@ -9,6 +9,7 @@ from lazytaylor._derivatives.directional import (
     central_differences,
     gradient_differences,
 )
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.noise_check import check_noise
 from lazytaylor._derivatives.noise_estimation import estimate_noise
 from lazytaylor._derivatives.scale import Scale, initial_variation
@@ -100,5 +101,7 @@ class Prober:
         self._noise_measured_at = point
         self.check_for_large_noise(point)
         steps = central_steps(self._scale, point.x) if steps is None else steps
+        assumed = self._noise.error(point.f)  # the probes may also show how values are rounded
         estimate = estimate_noise(self._counter, self._scale, point, steps)
-        return estimate is not None and self._noise.update(point, estimate)
+        has_changed = estimate is not None and self._noise.update(point, estimate)
+        return has_changed or self._noise.error(point.f) > SIGNIFICANT * assumed
