@@ -90,7 +90,7 @@ def test_the_papers_blocks(p, first):
 @pytest.mark.parametrize("size", [0.01, 300, 1e6, -300, np.nan])
 @every_order
 def test_the_safeguard_with_a_useless_tensor(p, size):
-    blocks, result = blocks_of(p, SafeguardedAdapter(), Useless(size))
+    blocks, result = blocks_of(p, SafeguardedAdapter(), Useless(size), max_calls=10_000)
     assert result.success and np.all(np.diff(result.history["f"]) <= 0)
     assert each_free_block_pays_or_is_paid_for(p, blocks) and halts_are_paid_by_successes(blocks)
     assert halts_only_below_the_true_l(blocks) and each_success_pays(p, blocks)

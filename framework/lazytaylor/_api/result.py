@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,9 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
-from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
-from lazytaylor._inference.inference import Findings, Inference
+from lazytaylor._inference.inference import Estimates, Inference
 from lazytaylor._inference.local_model import in_user_variables
 from lazytaylor._inference.minima import location
 from lazytaylor._inference.summary import Summary
@@ -78,13 +76,13 @@ class ResultMaker:
             raise Stop(Status.CALLBACK, "`callback` raised `StopIteration`.") from None
 
     def result(
-        self, ending: Ending, recorder: Recorder, findings: Findings | None = None
+        self, ending: Ending, recorder: Recorder, estimates: Estimates | None = None
     ) -> OptimizeResult:
         counter, variables = self._counter, self._variables
         point = self._final_point(ending, recorder.best)
-        findings = findings or self._inference.basic(point, ending)  # which may call
+        estimates = estimates or self._inference.basic(point, ending)  # which may call
         result = Result(
-            message=ending.message + findings.remarks,
+            message=ending.message + estimates.remarks,
             success=ending.is_success,
             status=ending.status,
             fun=point.f,
@@ -120,7 +118,7 @@ class ResultMaker:
             result.true_x = linear.to_x(result.x) if linear else result.x.copy()
         if self._start is not None:
             result.update(location(variables, point, ending), start=self._start)
-        result.update(findings.fields)
+        result.update(estimates.fields)
         if (grouped := self._problem.grouped) and math.isfinite(point.f) and "dof" in result:
             result.sigmas = grouped.sigmas(result.residuals, result.dof)
         if not math.isnan(ending.min_eigenvalue):
@@ -141,18 +139,7 @@ class ResultMaker:
         return gradient
 
     def _final_point(self, ending: Ending, best: Point | None) -> Point:
-        """Return the solution; or else the lowest point, which may be a probe."""
-        best = best or Point(self._setting.x0, [np.asarray(math.nan)])
-        if isinstance(self._evaluator, RegressionEvaluator) and self._evaluator.latest:
-            with suppress(Stop), np.errstate(all="ignore"):  # the lowest value is only the luckiest
-                return self._evaluator.estimate(ending.point or best)
-        if ending.is_success:
-            return ending.point or best
-        margin = self._noise.floor(best.f) if ending.status is Status.NOISE else 0.0
-        if (lowest := self._counter.lowest) is None or self._counter.lowest_f >= best.f - margin:
-            return best
-        x, found = lowest
-        derivatives = [found.derivatives[order] for order in (0, 1) if order in found.derivatives]
-        return Point(
-            x, derivatives, box=best.box, residuals=found.residuals, jacobian=found.jacobian
-        )
+        last = ending.point if ending.is_success and ending.point else best
+        last = last or Point(self._setting.x0, [np.asarray(math.nan)])
+        margin = self._noise.floor(last.f) if ending.status is Status.NOISE else 0.0
+        return self._evaluator.result_point(last, ending.is_success, margin)

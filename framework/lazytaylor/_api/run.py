@@ -1,7 +1,6 @@
 """One run: put its parts together, and run them."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -10,16 +9,16 @@ import pluggy
 from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.catching import is_caught
-from lazytaylor._api.features import switched_on
+from lazytaylor._api.inference_options import EarlierFit, earlier_fit, inference_options
 from lazytaylor._api.options import FitOptions, RunOptions
+from lazytaylor._api.plan import Plan
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.result import ResultMaker, wrap_callback
-from lazytaylor._api.setting import as_noisy, make_setting, require_fit, structure_of
+from lazytaylor._api.setting import as_noisy, structure_of
 from lazytaylor._api.tensor_error import tensor_error
-from lazytaylor._api.wanted import EarlierFit, earlier_fit, wanted_of
 from lazytaylor._core.checks import checked_scale
-from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
-from lazytaylor._core.records import Point, Structure
+from lazytaylor._core.methods import Baseline
+from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
@@ -36,16 +35,15 @@ from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
-from lazytaylor._inference.inference import Findings, Inference
+from lazytaylor._inference.inference import Estimates, Inference
 from lazytaylor._inference.likelihood import NEAR_ENOUGH
+from lazytaylor._inference.noisy import NoisyInference
 from lazytaylor._plugins.assembly import Assembly
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.noisy import NoisyTermination
-from lazytaylor._termination.termination import Termination, Tolerances
+from lazytaylor._termination.termination import Termination
 
-_CALLS_PER_VARIABLE = 2000  # ten times the iterations that SciPy's BFGS allows itself
-_MOST_UNASKED = 30  # variables, up to which a run changes over to the method for noise by itself
 _SAME_VALUE = 1e-6  # relative; it leaves room for a simulation's tolerances on another machine
 
 
@@ -62,7 +60,7 @@ class Run:
     ----------
     failure : Exception or None
         Why one of many starts had no value at its first point.
-    wanted : Wanted
+    inference_options : InferenceOptions
         What is to follow the fit.
     """
 
@@ -75,15 +73,18 @@ class Run:
         fit: FitOptions | None,
     ) -> None:
         self._problem, self._options, self._workers, self._fit = problem, options, workers, fit
-        self._variables, self._assembly = problem.variables(options.start), assembly
+        self._variables = problem.variables(options.start)
         self._groups = _column_groups(fit, self._variables)
         if self._groups and problem.linear and not problem.linear.is_diagonal:
             raise UsageError("jac_sparsity does not hold once features have mixed the variables")
         steps = checked_scale(fit and fit.diff_step, self._variables.x0.size, "diff_step")
         self._diff_step = None if steps is None else steps[self._variables.free]
         self._offered = structure_of(problem, self._variables, options, self._groups)
-        self._assemble(self._offered)
-        self.wanted = wanted_of(problem, options, fit, self._tolerances.ftol is not None)
+        self._plan_for = partial(Plan, problem, self._variables, options, assembly, workers)
+        self._plan = self._plan_for(self._offered)
+        self.inference_options = inference_options(
+            problem, options, fit, self._plan.tolerances.ftol is not None
+        )
         given = options.from_result
         self._earlier = None if given is None else earlier_fit(given, problem)
         self.failure: Exception | None = None
@@ -95,14 +96,14 @@ class Run:
         """Unless it `infers`, the costly part of the inference is left to `infer`."""
         counter = self._counter(journal)
         self._workers.start_clock()
-        early_error, setting = self._see_first_matrix(counter), self._setting
+        early_error, setting = self._see_first_matrix(counter), self._plan.setting
         self._hooks = hooks
         self._equip(counter)
         self._recorder = self._new_recorder()
 
         def begin() -> Ending:
             spent = self._workers.seconds
-            hooks.lazytaylor_start(setting=setting, config=self._config)
+            hooks.lazytaylor_start(setting=setting, config=self._plan.config)
             self._workers.start_clock(spent)
             if early_error:
                 raise early_error
@@ -118,49 +119,42 @@ class Run:
 
     def _equip(self, counter: Counter) -> None:
         """Make the parts that depend on the setting."""
-        options, setting = self._options, self._setting
-        is_noisy = setting.is_noisy and not isinstance(self._method, Baseline)
+        options, setting = self._options, self._plan.setting
+        is_noisy = setting.is_noisy and not isinstance(self._plan.method, Baseline)
         curve = self._fit.curve if self._fit and not self._variables.has_logs else None
         deviation = options.noise if isinstance(options.noise, float) else None
         given = self._problem.pattern, self._groups, self._diff_step, curve, deviation
         own = setting if is_noisy == setting.is_noisy else replace(setting, is_noisy=False)
         self._tools = tools = Toolkit.of(counter, own, *given)
-        tools.prober.may_change_method = self._may_change_method
-        self._inference = Inference(tools, self.wanted)
+        tools.prober.may_change_method = self._plan.may_change_for_noise
+        self._inference = (NoisyInference if is_noisy else Inference)(tools, self.inference_options)
         self._maker = ResultMaker(tools, self._problem, self._inference, options.start)
         self._termination = self._new_termination(may_end_sooner=options.ftol is None)
 
     def _new_termination(self, may_end_sooner: bool) -> Termination:
-        terms = self._tools, self._tolerances, self._options.max_iter
+        terms = self._tools, self._plan.tolerances, self._options.max_iter
         if self._tools.setting.is_noisy:
             return NoisyTermination(*terms)
-        return Termination(*terms, may_end_sooner, (self.wanted.errordef or 0.0) * NEAR_ENOUGH**2)
-
-    @property
-    def _may_change_method(self) -> bool:
-        """Whether the user has left it open if there is noise, and the method knows one for it."""
-        options, method, structure = self._options, self._method, self._setting.structure
-        if options.noise is not None or structure.order or options.curvature_tol is not None:
-            return False
-        if structure.kind not in ("general", "squares") or structure.n > _MOST_UNASKED:
-            return False
-        if not isinstance(method, Preset) or not isinstance(
-            method.preset_for(as_noisy(structure)), str
-        ):
-            return False
-        return "requested_method" in self._config or self._assembly.is_whole(method, vars(options))
+        return Termination(
+            *terms, may_end_sooner, (self.inference_options.errordef or 0.0) * NEAR_ENOUGH**2
+        )
 
     def _finished(self, minimize: Callable[[], Ending], infers: bool) -> OptimizeResult:
         """Return the result. The listeners hear of it however the run ends."""
-        findings = None
+        estimates = None
         try:
             with np.errstate(all="ignore"):  # overflow in a wild step is handled, not news
                 ending = minimize()
-                while infers and self.wanted.is_costly and ending.is_success and not findings:
+                while (
+                    infers
+                    and self.inference_options.is_costly
+                    and ending.is_success
+                    and not estimates
+                ):
                     assert self._recorder.best
                     found = self._inference.full(ending.point or self._recorder.best, ending)
-                    if isinstance(found, Findings):
-                        findings = found
+                    if isinstance(found, Estimates):
+                        estimates = found
                     else:
                         ending = self._minimize_again(found)
         except Stop as stop:
@@ -182,11 +176,11 @@ class Run:
             if is_outside:
                 vars(error)["result"] = result
             raise
-        return self._finish(ending, findings)
+        return self._finish(ending, estimates)
 
-    def _finish(self, ending: Ending, findings: Findings | None = None) -> OptimizeResult:
+    def _finish(self, ending: Ending, estimates: Estimates | None = None) -> OptimizeResult:
         told = self._termination.explained(replace(ending, message=ending.message + self._remark))
-        result = self._maker.result(told, self._recorder, findings)
+        result = self._maker.result(told, self._recorder, estimates)
         self._ending, self._seconds = ending, self._workers.seconds
         self._hooks.lazytaylor_finish(result=result)
         return result
@@ -217,7 +211,9 @@ class Run:
 
     def _minimize_again(self, x: Array) -> Ending:
         """Go on from a point that the inference has asked for, and take no shortcut at the end."""
-        self._assemble(self._setting.structure)  # the components forget the earlier steps
+        self._plan = self._plan_for(
+            self._plan.setting.structure
+        )  # the components forget the earlier steps
         self._termination = self._new_termination(may_end_sooner=False)
         self._recorder.consider(start := self._tools.evaluator.at(x.copy()))
         return self._descend(start)
@@ -227,77 +223,49 @@ class Run:
         try:
             if isinstance(start := termination.at_start(point), Ending):
                 return start
-            if isinstance(self._method, Baseline):
-                return run_baseline(self._method, start, tools, termination, recorder)
-            return Engine(tools.evaluator, tools.noise, termination, recorder, **self._parts).run(
-                start
-            )
+            if isinstance(self._plan.method, Baseline):
+                return run_baseline(self._plan.method, start, tools, termination, recorder)
+            return Engine(
+                tools.evaluator, tools.noise, termination, recorder, **self._plan.parts
+            ).run(start)
         except TooNoisy as found:
             return self._go_on_with_noise(found)
         finally:
             tools.prober.may_change_method = False
 
     def _go_on_with_noise(self, found: TooNoisy) -> Ending:
-        self._assemble(as_noisy(self._offered))
+        self._plan = self._plan_for(as_noisy(self._offered))
         self._equip(self._tools.counter)
-        self._remark = f" The run found noise, and went on as method={self._config['method']}."
+        self._remark = f" The run found noise, and went on as method={self._plan.config['method']}."
         evaluator = self._tools.evaluator
         self._tools.scale.begin(start := evaluator.at(found.point.x))
         evaluator.derivative(np.array(found.others), 0)
         return self._descend(start)
-
-    def _assemble(self, offered: Structure) -> None:
-        problem, options, variables = self._problem, self._options, self._variables
-        assembly = replace(self._assembly, config=dict(self._assembly.config))
-        method, structure, given = assembly.method_for(offered, vars(options))
-        if problem.oracle.has_hessp and structure.kind != offered.kind:
-            message = "this method, order or approximator does not use hessp"
-            warnings.warn(message, RuntimeWarning, stacklevel=6)
-        self._method, self._tolerances = method, _tolerances(method, options)
-        self._setting = setting = make_setting(
-            structure, problem, variables, method, self._workers, options
-        )
-        self._parts = assembly.start(method, setting, given) if setting.n else {}
-        require_fit(problem.oracle, variables, setting, options)
-        self._budget = options.max_calls or _CALLS_PER_VARIABLE * (setting.n + 1)
-        self._config = options.changed() | assembly.config | self._tolerances._asdict()
-        self._config |= {"n": variables.x0.size, "max_calls": self._budget}
-        self._config |= {"oracle_order": setting.oracle_order, "workers": self._workers.width}
-        for name, value in switched_on(self._config.pop("features", None)).items():
-            self._config[f"features.{name}"] = value
-        if isinstance(options.derived, Mapping):
-            self._config["derived"] = list(options.derived)
-        if problem.grouped:
-            self._config["sigma_groups"] = problem.grouped.labels
-        if isinstance(options.from_result, Mapping):
-            self._config["from_result"] = True
-        if problem.pattern:
-            self._config["hess_sparsity"] = f"{problem.pattern.count} colours"
 
     def _see_first_matrix(self, counter: Counter) -> BaseException | None:
         """Assemble anew if the oracle's first Hessian or Jacobian turns out to be dense.
 
         An error is returned, to be raised once the listeners have heard of the run.
         """
-        structure = self._setting.structure
+        structure = self._plan.setting.structure
         is_hessian = structure.kind == "sparse_hess" and self._problem.oracle.may_be_sparse
         is_jacobian = structure.kind == "sparse_squares" and structure.order and not self._groups
         if not (is_hessian or is_jacobian) or self._options.approximator is not None:
             return None
         try:
-            request = Request(self._setting.x0, (0, 1, 2) if is_hessian else (0, 1), "step")
+            request = Request(self._plan.setting.x0, (0, 1, 2) if is_hessian else (0, 1), "step")
             first = counter.fetch([request])[0]
             if not is_sparse(first.derivatives[2] if is_hessian else first.jacobian):
-                self._assemble(self._offered.densified())
+                self._plan = self._plan_for(self._offered.densified())
         except BaseException as error:
             return error
         return None
 
     def _counter(self, journal: Journal | None) -> Counter:
-        structure, most_steps = self._setting.structure, self._fit and self._fit.max_nfev
+        structure, most_steps = self._plan.setting.structure, self._fit and self._fit.max_nfev
         own_journal = journal and journal.of(self._options.start)
         with_jacobian = structure.loss is not None and structure.order > 0
-        terms = self._workers, self._budget, own_journal, self._variables
+        terms = self._workers, self._plan.budget, own_journal, self._variables
         return Counter(*terms, most_steps, with_jacobian, self._problem.features)
 
     def _new_recorder(self) -> Recorder:
@@ -315,16 +283,6 @@ def _column_groups(fit: FitOptions | None, variables: Variables) -> ColumnGroups
         return None
     pattern = checked_pattern(fit.jac_sparsity, "jac_sparsity", None, variables.x0.size)
     return ColumnGroups(pattern[:, variables.free])
-
-
-def _tolerances(method: Preset | Baseline, options: RunOptions) -> Tolerances:
-    tol, ftol = options.tol, options.ftol
-    if tol is None and ftol is None:
-        if isinstance(method, Baseline):
-            tol = PAPER_TOL
-        elif (tol := method.default_tol) is None:
-            ftol = method.default_ftol
-    return Tolerances(tol, ftol, options.curvature_tol)
 
 
 def _finite_start(start: Point) -> Point:

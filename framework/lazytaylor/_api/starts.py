@@ -53,10 +53,10 @@ def run_starts(
         own = dataclasses.replace(assembly, config=dict(assembly.config))
         run = Run(problem, _options_of(start, options, turn), own, lane, fit)
         tape = _Tape(hears_steps=bool(hooks.lazytaylor_step.get_hookimpls()))
-        is_live = lanes == 1 and not run.wanted.is_costly
+        is_live = lanes == 1 and not run.inference_options.is_costly
         try:
             result = run.go(journal, hooks if is_live else tape.hooks, infers=False)
-            if result.success and run.wanted.is_costly:
+            if result.success and run.inference_options.is_costly:
                 with turn:
                     size = np.size(result.get("residuals"))
                     leader.append(_Candidate((-size, result.fun, start), run, tape))

@@ -31,9 +31,9 @@ class Regression:
         variance ``noise_ratio**2``. It is large in the directions in which points are missing.
     offsets : ndarray
         The points (rows).
-    spare : int
-        How many more points there are than a linear model needs. Below 2, `noise` and the errors
-        are only guesses.
+    dof : int
+        The degrees of freedom: how many more points there are than a linear model needs. Below 2,
+        `noise` and the errors are only guesses.
     """
 
     x: Array
@@ -47,12 +47,12 @@ class Regression:
     geometry: Array
     noise_ratio: float
     offsets: Array
-    spare: int
+    dof: int
 
     @property
     def allowance(self) -> float:
         """What `Step.decrease` has added to it, so that noise does not reject a good step."""
-        return _ALLOWANCE * self.noise if self.spare > 1 else 0.0
+        return _ALLOWANCE * self.noise if self.dof > 1 else 0.0
 
     def error_of(self, step: Array) -> float:
         """Return the standard error of gᵀs."""

@@ -51,6 +51,11 @@ def symmetrize(array: Array) -> Array:
     return array
 
 
+def gauss_newton_matrix(jacobian: Array, weights: Array) -> Array:
+    """Return JᵀWJ, where W holds the loss's second derivatives, as far as they are positive."""
+    return np.asarray((jacobian.T * np.maximum(weights, 0)) @ jacobian)
+
+
 def rescale(array: Array, scale: Array | Mask) -> Array:
     """Return a derivative with respect to x as one with respect to x / scale."""
     for axis in range(array.ndim):

@@ -22,7 +22,6 @@ from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Purpose, Request
 
 _LAST_DIGIT = 30.0  # times the error of f: a smaller forward difference is of no use
-_FEW_DIGITS = 1e3  # up to this, it may be no more than the curvature over its own step
 
 
 class CountedEvaluator(Evaluator):
@@ -98,13 +97,13 @@ class CountedEvaluator(Evaluator):
         stack = self._one_sided(point, order, base, steps)
         if order > 1 or self._oracle_order or self.is_central:
             return stack
-        changes, error = np.abs(stack * steps), self._noise.error(point.f)
-        if self._autoscaling.suggests_bad_scaling(point, stack, changes <= _FEW_DIGITS * error):
+        is_lost = np.abs(stack * steps) <= _LAST_DIGIT * self._noise.error(point.f)
+        if self._autoscaling.suggests_bad_scaling(point, stack, is_lost):
             if stack.all():  # noise looks like a gradient that is far too steep
                 self._prober.check_for_large_noise(point)
             gradient = self.central_gradient(point)  # which measures the lengths
             return np.where(np.isfinite(gradient), gradient, stack)
-        if (changes <= _LAST_DIGIT * error).all() and self._order > 1:
+        if is_lost.all() and self._order > 1:
             self.is_central = True
             return self.differences(point, order)
         return stack
@@ -157,6 +156,17 @@ class CountedEvaluator(Evaluator):
             if abs(estimate - decrease) <= floor:
                 return estimate
         return decrease
+
+    def result_point(self, last: Point, is_solution: bool, margin: float) -> Point:
+        """Return a solution; or else the lowest point, even a probe, if it gains this margin."""
+        lowest = self._counter.lowest
+        if is_solution or lowest is None or self._counter.lowest_f >= last.f - margin:
+            return last
+        x, found = lowest
+        derivatives = [found.derivatives[order] for order in (0, 1) if order in found.derivatives]
+        return Point(
+            x, derivatives, box=last.box, residuals=found.residuals, jacobian=found.jacobian
+        )
 
     def refresh(self, central: bool = True) -> None:
         """Have `complete` make derivatives anew; gradients from values by central differences."""

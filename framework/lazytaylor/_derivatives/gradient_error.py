@@ -10,11 +10,10 @@ from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.tensors import Array, norm
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.jacobians import Jacobians
+from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.steps import forward_steps
-
-_COARSE = 3.0  # a step must be this many times what the error of its gradient moves it by
 
 
 class GradientError:
@@ -35,11 +34,11 @@ class GradientError:
         if not self._is_from_values or self._evaluator.is_central or len(point.derivatives) < 2:
             return False
         scale, h = self._scale, forward_steps(self._scale, point.x)
-        if norm(step / h) <= _COARSE:
+        if norm(step / h) <= SIGNIFICANT:
             return True
         curvatures = (scale.measured_variation or abs(scale.first_f)) / scale.lengths**2
         errors = curvatures * h / 2 + scale.noise.error(point.f) / h
-        return bool(_COARSE * norm(step * errors) > abs(step @ point.derivatives[1]))
+        return bool(SIGNIFICANT * norm(step * errors) > abs(step @ point.derivatives[1]))
 
     def reduce_if_due(self, origin: Point, step: Array, best: Point) -> bool:
         """Tune the forward steps anew if they were too coarse for this step, and go over to central

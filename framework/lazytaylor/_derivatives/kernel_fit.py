@@ -64,7 +64,7 @@ class KernelFit:
         )
         kernel = data.products**2 * (1 + gamma**2 * data.products) / 4 + np.diag(variances)
         self._root, has_failed = dpotrf(kernel, lower=True, clean=True)
-        self.spare, self.misfit = count - n - 1, math.inf
+        self.dof, self.misfit = count - n - 1, math.inf
         if has_failed:
             return
         self._basis, self._triangle = np.linalg.qr(
@@ -74,9 +74,9 @@ class KernelFit:
         misfit = np.log(np.diag(self._root)).sum() + np.log(np.abs(np.diag(self._triangle))).sum()
         if data.deviation:
             size = data.deviation / nu
-            misfit += self.spare * math.log(size) + total / size**2 / 2
+            misfit += self.dof * math.log(size) + total / size**2 / 2
         else:
-            misfit += self.spare * math.log(total + 1e-300) / 2
+            misfit += self.dof * math.log(total + 1e-300) / 2
         misfit += np.sum(((logs - FIRST_LOGS) / _DEVIATIONS) ** 2) / 2
         self.misfit = float(misfit) if np.isfinite(misfit) else math.inf
 
@@ -115,7 +115,7 @@ class KernelFit:
             return np.full(
                 self.data.outputs.shape[1], (self.data.deviation / math.exp(self.logs[0])) ** 2
             )
-        return np.asarray(np.sum(self._solution[1] ** 2, axis=0) / max(self.spare, 1))
+        return np.asarray(np.sum(self._solution[1] ** 2, axis=0) / max(self.dof, 1))
 
     def hessian(self, weights: Array) -> Array:
         """Return Σ weightsᵢ·Hᵢ."""

@@ -1,6 +1,7 @@
 """For a noisy problem, derivatives come from a regression, not from short steps."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Array, is_finite
+from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.kernel_fit import FIRST_LOGS, Data, KernelFit
 from lazytaylor._derivatives.noise import NoiseEstimate
@@ -111,6 +112,13 @@ class RegressionEvaluator(CountedEvaluator):
         self._noise.update(point, NoiseEstimate(model.noise))
         return model
 
+    def result_point(self, last: Point, is_solution: bool, margin: float) -> Point:
+        """Return the model's `estimate`, since the lowest value is only the luckiest."""
+        if self.latest:
+            with suppress(Stop), np.errstate(all="ignore"):
+                return self.estimate(last)
+        return super().result_point(last, is_solution, margin)
+
     def estimate(self, point: Point) -> Point:
         """Return the point with the model's values in place of those that were drawn there."""
         model = self.regression(point)
@@ -198,7 +206,7 @@ class RegressionEvaluator(CountedEvaluator):
         outputs, jacobian = fit.coefficients[0], fit.coefficients[1:].T
         if self._loss:
             value, rates, weights = self._loss(outputs)
-            hessian = (jacobian.T * np.maximum(weights, 0)) @ jacobian
+            hessian = gauss_newton_matrix(jacobian, weights)
             if np.linalg.eigvalsh(whole := hessian + fit.hessian(rates))[0] > 0:
                 hessian = whole
         else:
@@ -208,7 +216,7 @@ class RegressionEvaluator(CountedEvaluator):
         # g = Jᵀ·∂f/∂y errs through J, and through the outputs.
         cov = size**2 * fit.covariance[1:, 1:]
         cov = cov + fit.covariance[0, 0] * (jacobian.T * (weights**2 * fit.variances)) @ jacobian
-        radius = min(_RADIUS * (2 * nu / gamma) ** (1 / 3), 1.0) * (fit.spare > 1)
+        radius = min(_RADIUS * (2 * nu / gamma) ** (1 / 3), 1.0) * (fit.dof > 1)
         squared = weights * fit.variances * nu**2  # the noise's own squares add to f
         self._bias, noise = (
             float(squared.sum()) / 2,
@@ -223,5 +231,5 @@ class RegressionEvaluator(CountedEvaluator):
             fit.covariance[1:, 1:],
             float(nu),
             fit.data.offsets,
-            fit.spare,
+            fit.dof,
         )

@@ -22,7 +22,6 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array, Mask, norm
-from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._inference.covariance import Covariance
@@ -32,7 +31,6 @@ from lazytaylor._inference.estimates import quantile_of
 from lazytaylor._inference.intervals import Interval, Intervals
 from lazytaylor._inference.likelihood import Curvature
 from lazytaylor._inference.models import Quadratic
-from lazytaylor._inference.noisy import noisy_errors
 from lazytaylor._termination.decision import Ending
 
 DEFAULT_LEVEL = 0.95
@@ -43,7 +41,7 @@ _NO_INTERVAL = Interval((math.nan, math.nan), ("not_found", "not_found"), np.emp
 
 
 @dataclass(frozen=True)
-class Wanted:
+class InferenceOptions:
     """What the user has asked for.
 
     Attributes
@@ -81,7 +79,7 @@ class Wanted:
 
 
 @dataclass
-class Findings:
+class Estimates:
     """The fields for a result, and the sentences for its message."""
 
     fields: dict[str, Any] = field(default_factory=dict)
@@ -89,102 +87,93 @@ class Findings:
 
 
 class Inference:
-    def __init__(self, tools: Toolkit, wanted: Wanted) -> None:
-        self._tools, self._wanted, self._variables = tools, wanted, tools.counter.variables
+    _measures_curvature = True  # of a likelihood, by differences
+
+    def __init__(self, tools: Toolkit, options: InferenceOptions) -> None:
+        self._tools, self._options, self._variables = tools, options, tools.counter.variables
         loss = tools.setting.loss
-        self._covariance = loss and Covariance(tools, loss, wanted.variance, wanted.may_call)
-        self._of_noise = ""  # what noise does to the errors
+        self._covariance = loss and Covariance(tools, loss, options.variance, options.may_call)
+        self._remarks = ""  # on the errors
         self._is_close = False  # whether the run has been sent on to a closer point
         self._first_f: float | None = None  # of a minimum that has turned out not to be the lowest
 
-    def basic(self, point: Point, ending: Ending) -> Findings:
+    def basic(self, point: Point, ending: Ending) -> Estimates:
         """Return what every result of a fit or a likelihood has, also after a failure."""
-        findings = self._findings(point, *self._linearized(point, ending))
-        if self._wanted.level and not ending.is_success:
+        estimates = self._estimates(point, *self._linearized(point, ending))
+        if self._options.level and not ending.is_success:
             shape = self._variables.x0.size, 2
-            findings.fields |= {
+            estimates.fields |= {
                 "intervals": np.full(shape, np.nan),
-                "interval_level": self._wanted.level,
+                "interval_level": self._options.level,
             }
-            findings.fields["interval_status"] = np.full(shape, "", "U9")
-            findings.remarks += " Without a minimum there are no intervals."
-        return findings
+            estimates.fields["interval_status"] = np.full(shape, "", "U9")
+            estimates.remarks += " Without a minimum there are no intervals."
+        return estimates
 
     @np.errstate(all="ignore")
-    def full(self, point: Point, ending: Ending) -> Findings | Array:
+    def full(self, point: Point, ending: Ending) -> Estimates | Array:
         """Return all that is wanted at a solution, or a point from which the run must go on."""
-        wanted, curvature, evaluator = self._wanted, None, self._tools.evaluator
-        if isinstance(evaluator, RegressionEvaluator):
-            point = evaluator.estimate(point)
+        options, curvature = self._options, None
+        point = self._tools.evaluator.result_point(point, is_solution=True, margin=0.0)
         errors, fields = self._linearized(point, ending)
-        if wanted.errordef and point.x.size and not self._tools.setting.is_noisy:
+        if options.errordef and point.x.size and self._measures_curvature:
             with suppress(Stop):  # the minimum stands, and its errors are NaN
-                curvature = Curvature.at(self._tools, point, ending, wanted.errordef)
+                curvature = Curvature.at(self._tools, point, ending, options.errordef)
             if curvature and curvature.needs_a_closer_point and not self._is_close:
                 self._is_close = True
                 return point.x
             errors = Errors.unknown(self._variables)
             if curvature:
-                errors = curvature.errors(self._variables, point.x, wanted.errordef)
+                errors = curvature.errors(self._variables, point.x, options.errordef)
             fields |= errors.fields()
         assert errors
-        findings = self._findings(point, errors, fields)
-        level = wanted.level or DEFAULT_LEVEL
-        variance, dof = wanted.variance, None
+        estimates = self._estimates(point, errors, fields)
+        level = options.level or DEFAULT_LEVEL
+        variance, dof = options.variance, None
         if variance is None:  # all parameters count if they can, since noise may hide a direction
-            spare = fields["dof"] + errors.rank - point.x.size
-            dof = spare if spare > 0 else fields["dof"]
+            surplus = fields["dof"] + errors.rank - point.x.size
+            dof = surplus if surplus > 0 else fields["dof"]
             variance = 2 * point.f / dof if dof > 0 else math.inf
         quantile = quantile_of(level, dof)
         x = self._variables.whole(point.x)
         derived = {
             name: propagated(function, x, errors, quantile, self._variables)
-            for name, function in wanted.derived.items()
+            for name, function in options.derived.items()
         }
-        if wanted.level or derived:
+        if options.level or derived:
             fields |= {"interval_level": level} | ({"derived": derived} if derived else {})
-        if wanted.level:
+        if options.level:
             rise = quantile**2 * variance / 2
             intervals = self._intervals(point, curvature, quantile * errors.stderr, rise, derived)
-            if intervals and (lower := intervals.search(wanted.whole_profiles)) is not None:
+            if intervals and (lower := intervals.search(options.whole_profiles)) is not None:
                 self._is_close = True
                 self._first_f = point.f if self._first_f is None else self._first_f
                 return lower
             fields["interval_threshold"] = point.f + rise
             fields["interval_dof"] = dof
-            findings.remarks += self._add_intervals(fields, x, intervals)
-        return findings
+            estimates.remarks += self._add_intervals(fields, x, intervals)
+        return estimates
 
     def _linearized(self, point: Point, ending: Ending) -> tuple[Errors | None, dict[str, Any]]:
-        evaluator, wanted, loss = self._tools.evaluator, self._wanted, self._tools.setting.loss
-        if (
-            isinstance(evaluator, RegressionEvaluator)
-            and evaluator.latest
-            and (loss or wanted.errordef)
-        ):
-            terms = evaluator.latest, evaluator.fit, loss, wanted.variance, self._variables
-            with np.errstate(all="ignore"):
-                errors, fields, self._of_noise = noisy_errors(point, *terms)
-            return errors, fields | errors.fields()
         if self._covariance:
             return self._covariance.at(point, ending)
-        if self._wanted.errordef:
+        if self._options.errordef:
             errors = Errors.unknown(self._variables)
-            return errors, errors.fields(has_cov=self._wanted.may_call)
+            return errors, errors.fields(has_cov=self._options.may_call)
         return None, {}
 
-    def _findings(self, point: Point, errors: Errors | None, fields: dict[str, Any]) -> Findings:
+    def _estimates(self, point: Point, errors: Errors | None, fields: dict[str, Any]) -> Estimates:
         if errors is None:
-            return Findings()
+            return Estimates()
         m = None if point.residuals is None else point.residuals.size
-        fields |= _statistics(point.f, m, errors.rank, self._wanted.variance)
-        remarks = describe_undetermined(errors.undetermined, self._variables.names) + self._of_noise
+        fields |= _statistics(point.f, m, errors.rank, self._options.variance)
+        remarks = describe_undetermined(errors.undetermined, self._variables.names) + self._remarks
         if self._first_f is not None:
             remarks += (
                 f" The search for intervals found a lower point than the first minimum, "
                 f"f = {self._first_f:.8g}, and the run went on from there."
             )
-        return Findings(fields, remarks)
+        return Estimates(fields, remarks)
 
     def _intervals(
         self,
@@ -197,8 +186,6 @@ class Inference:
         """Return the searches for all that is wanted, or None if there is no model of f."""
         tools, variables, loss = self._tools, self._variables, self._tools.setting.loss
         noise = tools.noise.error(point.f)
-        if tools.setting.is_noisy:
-            return None
         if loss and point.residuals is not None and point.jacobian is not None:
             best = Quadratic.of_squares(loss, point.x, point.residuals, densified(point.jacobian))
             weighted = loss(point.residuals)[1]
@@ -210,19 +197,19 @@ class Inference:
             return None
         widths = widths[variables.free] / variables.rates(point.x)
         intervals = Intervals(tools.counter, tools.setting.oracle_order, best, widths, rise, noise)
-        assert self._wanted.parameters is not None
-        for i in np.flatnonzero(self._wanted.parameters[variables.free]):
+        assert self._options.parameters is not None
+        for i in np.flatnonzero(self._options.parameters[variables.free]):
             intervals.add_parameter(int(variables.free[i]), int(i))
-        for name in self._wanted.functions:
+        for name in self._options.functions:
             found = derived[name]
             for index in np.ndindex(np.shape(found.value)):
-                entry = partial(_entry, self._wanted.derived[name], index)
+                entry = partial(_entry, self._options.derived[name], index)
                 intervals.add_function((name, index), entry, np.ptp(found.band[index]) / 2)
         return intervals
 
     def _add_intervals(self, fields: dict[str, Any], x: Array, intervals: Intervals | None) -> str:
         """Write the intervals into the fields, and return a sentence if any end is missing."""
-        wanted, variables = self._wanted, self._variables
+        options, variables = self._options, self._variables
         profiles: dict[str, Array] = {}
         missing: list[str] = []
 
@@ -238,18 +225,18 @@ class Inference:
                     missing.extend([name + where] * (status == "not_found"))
             return ends, statuses
 
-        assert wanted.parameters is not None
-        chosen = (int(i) for i in variables.free if wanted.parameters[i])
+        assert options.parameters is not None
+        chosen = (int(i) for i in variables.free if options.parameters[i])
         ends, statuses = table(x.shape, {i: (label(variables.names, i), i) for i in chosen})
         is_fixed = ~np.isin(np.arange(x.size), variables.free)
         ends[is_fixed], statuses[is_fixed] = x[is_fixed, None], "fixed"
         fields |= {"intervals": ends, "interval_status": statuses}
-        for name in wanted.functions:
+        for name in options.functions:
             found = fields["derived"][name]
             shape = np.shape(found.value)
             keys = {i: (f"{name}{list(i) or ''}", (name, i)) for i in np.ndindex(shape)}
             found.interval, found.interval_status = table(shape, keys)
-        if wanted.whole_profiles:
+        if options.whole_profiles:
             fields["profiles"] = profiles
         remarks = ""
         if (np.isinf(fields["stderr"]) & (statuses == "found").all(axis=1)).any():

@@ -23,8 +23,8 @@ _MOST_NOISE = 0.05  # of Δ
 _WIDEST = 30.0  # times a variable's size: a greater standard error says nothing of its length
 # If a variable's half width exceeds its size, the Hessian changes much on the way to an end, and an
 # old one hides some of what can still be gained. The tolerances are then multiplied by this.
-_CAREFUL = 0.02
-_IDLE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
+_TIGHTER = 0.02
+_INSENSITIVE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
 _BEYOND = 1.005  # times the distance of an end from the best fit
 _STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
 
@@ -70,11 +70,13 @@ class Intervals:
         start, is_log = self._variables.start, self._variables.is_log
         sizes = np.where(is_log, 1.0, np.maximum(np.abs(best.x), np.abs(start) + (start == 0)))
         self._is_undetermined = widths == math.inf
-        is_idle = np.where(is_log, ~(widths <= _IDLE), widths > _WIDEST * sizes)
-        self._idle = np.flatnonzero(is_idle)
+        is_insensitive = np.where(is_log, ~(widths <= _INSENSITIVE), widths > _WIDEST * sizes)
+        self._insensitive = np.flatnonzero(is_insensitive)
         widths = np.where((widths > 0) & (widths < math.inf), widths, sizes)
         self._lengths = np.minimum(widths, np.where(is_log, sizes, _WIDEST * sizes))
-        self._care = _CAREFUL if self._is_undetermined.any() or (widths > sizes).any() else 1.0
+        self._tolerance_factor = (
+            _TIGHTER if self._is_undetermined.any() or (widths > sizes).any() else 1.0
+        )
         self._sizes = np.maximum(widths, sizes)
         self._sides: dict[object, list[_Side]] = {}
         self.obstacle = ""  # why no further end could be sought
@@ -153,35 +155,43 @@ class Intervals:
         at an end of its own interval, so every other end is sought from there too.
         """
         wanted = [side for pair in self._sides.values() for side in pair]
-        for i in map(int, self._idle):
+        for i in map(int, self._insensitive):
             if (key := int(self._variables.free[i])) not in self._sides:
                 self.add_parameter(key, i)
         yield [self._follow(side, stops) for pair in self._sides.values() for side in pair]
-        idle = [side for i in self._idle for side in self._sides[int(self._variables.free[i])]]
-        rivals = [
+        insensitive = [
+            side for i in self._insensitive for side in self._sides[int(self._variables.free[i])]
+        ]
+        restarts = [
             (
                 side,
                 _Side(
                     self._search(side.search.quantity, other.search.here), side.sign, side.to_user
                 ),
             )
-            for other in idle
+            for other in insensitive
             for side in wanted
             if other is not side and other.end.status == side.end.status == "found"
         ]
-        yield [self._follow(rival, (1.0,)) for _, rival in rivals]
+        yield [self._follow(restart, (1.0,)) for _, restart in restarts]
         improved = {}
-        for side, rival in rivals:
+        for side, restart in restarts:
             best = side.search.quantity.value(self._best.x)
-            if rival.end.value - best > _BEYOND * (side.end.value - best):
-                side.search, side.end, improved[id(side)] = rival.search, rival.end, side
+            if restart.end.value - best > _BEYOND * (side.end.value - best):
+                side.search, side.end, improved[id(side)] = restart.search, restart.end, side
                 side.search.path[:] = [(best, self._best.f), *side.search.path[-1:]]
         others = [stop for stop in reversed(stops) if stop != 1]
         yield [self._trace(side.search, others) for side in improved.values()]
 
     def _search(self, quantity: Quantity, start: Quadratic) -> EndSearch:
         return EndSearch(
-            self._models, self._best, start, self._lengths, self._noise, quantity, self._care
+            self._models,
+            self._best,
+            start,
+            self._lengths,
+            self._noise,
+            quantity,
+            self._tolerance_factor,
         )
 
     def _follow(self, side: _Side, stops: Sequence[float]) -> Search[None]:

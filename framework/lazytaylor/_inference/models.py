@@ -17,7 +17,7 @@ import numpy as np
 from lazytaylor._core.box import Box
 from lazytaylor._core.records import Loss
 from lazytaylor._core.sparse import densified
-from lazytaylor._core.tensors import Array, is_finite, norm
+from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite, norm
 from lazytaylor._derivatives.steps import least_steps
 from lazytaylor._evaluation.evaluation import Evaluation, Request
 
@@ -45,7 +45,7 @@ class Quadratic:
     ) -> "Quadratic":
         """Return the Gauss–Newton model."""
         f, loss_gradient, weights = loss(residuals)
-        hessian = (jacobian.T * np.maximum(weights, 0)) @ jacobian
+        hessian = gauss_newton_matrix(jacobian, weights)
         return cls(x, f, loss_gradient @ jacobian, hessian, is_fresh, residuals, jacobian)
 
     @property

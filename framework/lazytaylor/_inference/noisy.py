@@ -12,13 +12,35 @@ from scipy.linalg import eigh
 
 from lazytaylor._core.records import Loss, Point
 from lazytaylor._core.regression import Regression
-from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._core.tensors import EPS, Array, gauss_newton_matrix
 from lazytaylor._derivatives.kernel_fit import KernelFit
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._inference.errors import Errors, Flat
+from lazytaylor._inference.inference import Inference
+from lazytaylor._termination.decision import Ending
 
 _CLEAR = 3.0  # times what noise adds to a curvature
 _SHARE = 0.2  # of a unit vector, or of a variance: a variable's part that counts
+
+
+class NoisyInference(Inference):
+    """It makes no calls, and finds no intervals."""
+
+    _measures_curvature = False
+
+    def _linearized(self, point: Point, ending: Ending) -> tuple[Errors | None, dict[str, Any]]:
+        evaluator, options, loss = self._tools.evaluator, self._options, self._tools.setting.loss
+        assert isinstance(evaluator, RegressionEvaluator)
+        if not (evaluator.latest and (loss or options.errordef)):
+            return super()._linearized(point, ending)
+        terms = evaluator.latest, evaluator.fit, loss, options.variance, self._variables
+        with np.errstate(all="ignore"):
+            errors, fields, self._remarks = _errors(point, *terms)
+        return errors, fields | errors.fields()
+
+    def _intervals(self, *terms: Any) -> None:
+        return None
 
 
 class NoisyErrors(NamedTuple):
@@ -27,7 +49,7 @@ class NoisyErrors(NamedTuple):
     remarks: str
 
 
-def noisy_errors(
+def _errors(
     point: Point,
     model: Regression,
     fit: KernelFit,
@@ -39,11 +61,11 @@ def noisy_errors(
     n, fields = point.x.size, dict[str, Any]()
     rates = model.units * variables.rates(point.x)  # of the user's variables, by the scaled ones
     hessian = model.hessian
-    of_noise = np.divide(model.noise, model.least_radius**2 * fit.spare**0.5) * np.eye(n)
+    of_noise = np.divide(model.noise, model.least_radius**2 * fit.dof**0.5) * np.eye(n)
     if loss and point.residuals is not None and point.jacobian is not None:
         weights, jacobian = np.maximum(loss(point.residuals)[2], 0), point.jacobian * model.units
         hessian, of_noise = (
-            (jacobian.T * weights) @ jacobian,
+            gauss_newton_matrix(jacobian, weights),
             weights @ fit.variances * model.geometry,
         )
         dof = point.residuals.size - n
@@ -53,7 +75,7 @@ def noisy_errors(
             "jacobian": variables.whole_jacobian(jacobian / rates),
         }
     assert variance is not None
-    if fit.spare < 2:
+    if fit.dof < 2:
         return NoisyErrors(Errors.unknown(variables), fields, "")
     of_noise = of_noise + EPS * np.trace(np.abs(hessian)) * np.eye(n)
     ratios, vectors = eigh(hessian, of_noise)  # with dᵀ·of_noise·d = 1

@@ -32,7 +32,7 @@ from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _SHARE = 0.05  # of the noise of f, and of a fit's variance s²
-_LEAST_SPARE = 5  # points, times n + 1
+_LEAST_DOF = 5  # points, times n + 1
 _PATIENCE = 3  # times the regression's capacity: calls without a significant decrease
 _MOST_IDLE_STEPS = 100  # that have led to no new point
 _LACK_OF_FIT = 5.0  # times the pure error; mere noise exceeds that in 0.3% of cases
@@ -69,9 +69,9 @@ class NoisyTermination(Termination):
         if model.value < -_UNBOUNDED * (abs(self._tools.scale.first_f) + 1):
             return Ending(Status.UNBOUNDED, "f seems to decrease without bound.")
         is_stuck = waited > _PATIENCE or self._idle_steps > _MOST_IDLE_STEPS
-        if model.spare > x.x.size:
+        if model.dof > x.x.size:
             (edm, step), goal = self._edm(x, model), 0.0
-            if is_stuck or model.spare >= _LEAST_SPARE * (x.x.size + 1):  # the noise is then known
+            if is_stuck or model.dof >= _LEAST_DOF * (x.x.size + 1):  # the noise is then known
                 to_confirm = REPLICATES + 4 * x.x.size
                 is_last = not self._counter.affords(2 * self._tools.setting.workers + to_confirm)
                 is_settling = waited > 1 or is_stuck or is_last
@@ -123,7 +123,7 @@ class NoisyTermination(Termination):
         change, reach = SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
         moves = np.vstack([reach, -reach])
         rises = moves @ model.gradient + np.vecdot(moves @ model.hessian, moves) / 2
-        rises *= model.spare > 1
+        rises *= model.dof > 1
         has_risen, moves = bool((rises > change).any()), moves[rises <= 2 * change] * model.units
         last = np.broadcast_to(x.x, moves.shape)
         for _ in range(_EXPANSIONS):

@@ -1,7 +1,7 @@
 """Noticing that progress has stalled, and finding out why the gradient does not reach `tol`.
 
-A step is *idle* if it is too short or promises too little for the values to show anything, or if it
-repeats a known point. A run has stalled after some idle steps that improve neither f nor ‖∇f‖.
+A step is *negligible* if it is too short or promises too little for the values to show anything, or
+if it repeats a known point. Some such steps that improve neither f nor ‖∇f‖ are a stall.
 """
 
 import math
@@ -16,7 +16,9 @@ from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 
-_PATIENCE = 8  # idle steps before the first stall. It doubles with each, which bounds their cost.
+_PATIENCE = (
+    8  # negligible steps before the first stall. It doubles with each, which bounds their cost.
+)
 _MOST_PATIENCE = 128
 # So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.
@@ -36,7 +38,7 @@ class StallWatch:
         self._counter, self._scale, self._noise = tools.counter, tools.scale, tools.noise
         self._least_f = self._least_norm = math.inf
         self._patience = _PATIENCE
-        self._idle = self._stalls = self._calls = 0
+        self._negligible_steps = self._stalls = self._calls = 0
         self._outside = 0.0
         self._gradient_noise = 0.0
 
@@ -55,15 +57,15 @@ class StallWatch:
         if not (length <= _SHORT or is_repeat) and step.proposal.predicted > step.noise_floor:
             return False
 
-        self._idle += 1
+        self._negligible_steps += 1
         if self._gives_up and self._stalls >= _STALLS * (2 if step.block.free else 1):
             if best.grad_norm <= SIGNIFICANT * self._gradient_noise or not self._scale.has_gradient:
                 return self._below_noise(best)
             advice = "If the Lipschitz constant is fixed, raise it."
             return Ending(Status.STALLED, f"{NO_PROGRESS} {advice}")
-        if self._idle < self._patience:
+        if self._negligible_steps < self._patience:
             return False
-        self._idle, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
+        self._negligible_steps, self._patience = 0, min(2 * self._patience, _MOST_PATIENCE)
         self._stalls += 1
         return Ending(Status.NOT_FINITE, AT_THE_EDGE) if self._outside else True
 
@@ -91,10 +93,10 @@ class StallWatch:
             self._least_f, self._least_norm = best.f, math.inf
             is_large = not is_short or step.decrease > (1 - _BETTER) * abs(step.origin.f)
             if step.decrease > step.noise_floor and is_large:
-                self._idle = self._stalls = 0
+                self._negligible_steps = self._stalls = 0
         if (grad_norm := step.trial.grad_norm) < _BETTER * self._least_norm:
             if math.isfinite(self._least_norm):
-                self._idle = self._stalls = 0
+                self._negligible_steps = self._stalls = 0
             self._least_norm = grad_norm
 
     def _below_noise(self, best: Point) -> Ending:

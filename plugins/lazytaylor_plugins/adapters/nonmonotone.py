@@ -20,10 +20,10 @@ from lazytaylor import Array, Block, Model, Point, Setting, Step, Verdict
 from lazytaylor_plugins.adapters.free import GOOD, POOR
 from lazytaylor_plugins.adapters.radius import SHRINK, RadiusAdapter
 from lazytaylor_plugins.approximators.fisher import given_matrix
+from lazytaylor_plugins.approximators.secants import is_informative
 from lazytaylor_plugins.linalg import eigh, norm
 
 _SHIFT = 30.0  # μ over the step's predicted decrease per squared length
-_MAX_INCREASE = 1e3  # times the predicted decrease. Far above, φ is lost in cancellation.
 _MAX_UPHILL = 4  # steps above the best point
 _FIRST_RADIUS = 2.0  # in the units of `fisher`
 
@@ -60,7 +60,7 @@ class NonmonotoneAdapter(RadiusAdapter):
         accept = ratio > 0
         # Only the end of a block leads back to its best point, so the block must be free to end.
         may_use_merit = accept or self.suffices(step.block_decrease)
-        if may_use_merit and ratio > -_MAX_INCREASE and (ratio < GOOD or self._uphill):
+        if may_use_merit and (ratio < GOOD or self._uphill) and is_informative(step):
             merit = _merit_ratio(step, self._matrix(step.origin), self._matrix(step.trial))
             if merit > ratio or (self._uphill and math.isfinite(merit)):
                 ratio, accept = merit, accept or merit > POOR

@@ -11,8 +11,9 @@ import numpy as np
 
 from lazytaylor import Model, Proposal
 from lazytaylor_plugins.adapters.free import SIGMA_RANGE, bounded_sigma
+from lazytaylor_plugins.solvers.secular import TARGET
 
-_LONG_ENOUGH, _TARGET = 0.7, 0.8  # of Δ
+_LONG_ENOUGH = 0.7  # of Δ
 _NARROW = 2.0  # the ratio of the bracket's ends at which the search ends
 _NEGLIGIBLE = 1e-6  # of the predicted decrease: a smaller regularizer does not limit the step
 _MAX_TRIES = 12  # after which any step within Δ will do
@@ -65,7 +66,7 @@ def _estimate(model: Model, proposal: Proposal, excess: float) -> float:
     Along s the curvature plus the shift μ = σ‖s‖ᵖ⁻¹/p! is |⟨g, s⟩|/‖s‖², and the length is
     inversely proportional to that sum.
     """
-    step, p, shrink = proposal.step, model.order, np.float64(excess / _TARGET)
+    step, p, shrink = proposal.step, model.order, np.float64(excess / TARGET)
     square = step.dot(step)
     added = (shrink - 1) * abs(model.slope.dot(step)) / square ** ((p + 1) / 2)
     return float((model.sigma + math.factorial(p) * added) * shrink ** (p - 1))

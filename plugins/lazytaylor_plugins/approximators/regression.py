@@ -54,7 +54,7 @@ class RegressionApproximator(TensorApproximator):
         if not (spare and self.geometry):
             return None
         radius = max(model.least_radius, norm((x - model.x) / model.units) / 2)
-        return self._samples(x, radius, spare, is_for_minimizer=model.spare > 1)
+        return self._samples(x, radius, spare, is_for_minimizer=model.dof > 1)
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         point = step.trial if accepted else step.origin
@@ -62,8 +62,8 @@ class RegressionApproximator(TensorApproximator):
         if self.geometry and self.setting.workers == 1:
             radius = max(model.least_radius, norm(move) * (2 if accepted else 0.5))
             if accepted:
-                is_due = model.spare > 1 and predicted < _IN_THE_NOISE * model.noise
-                is_due |= model.spare > 0 and predicted < model.error_of(move)
+                is_due = model.dof > 1 and predicted < _IN_THE_NOISE * model.noise
+                is_due |= model.dof > 0 and predicted < model.error_of(move)
             else:
                 attainable = (radius**4 / 4 + model.noise_ratio**2) / radius**2
                 is_due = np.linalg.eigvalsh(model.geometry)[-1] > _BADLY_PLACED**2 * attainable

@@ -17,7 +17,7 @@ _HARD_CASE = np.finfo(float).eps ** 2
 _TOLERANCE = 1e-10  # on the logarithm of the secular equation
 _MAX_ITERATIONS = 100  # bisection alone needs fewer than 60
 _LEAST_SHIFT = 1e-20  # times ‖g‖/Δ: too small to change a step, but σ must be positive
-_TARGET = 0.9  # of the radius: Newton's iterates approach their target from outside
+TARGET = 0.9  # of the radius: Newton's iterates approach their target from outside
 
 
 def minimize_regularized(
@@ -55,7 +55,7 @@ def trust_region_shift(gradient: Array, spectrum: Spectrum | None, radius: float
         length = math.sqrt(square := step.dot(step))
         if not radius < length < math.inf:
             break
-        shift += (length / (_TARGET * radius) - 1) * float(square / step.dot(step / shifted))
+        shift += (length / (TARGET * radius) - 1) * float(square / step.dot(step / shifted))
     return shift
 
 

@@ -20,15 +20,15 @@ from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._core.text import read_text
 from lazytaylor._inference.derived import Derived
-from lazytaylor._inference.inference import DEFAULT_LEVEL, Wanted
+from lazytaylor._inference.inference import DEFAULT_LEVEL, InferenceOptions
 from lazytaylor._plugins.loading import load
 
 _MOST_VARIABLES = 1000  # the covariance is dense
 
 
-def wanted_of(
+def inference_options(
     problem: Problem, options: RunOptions, fit: FitOptions | None, has_ftol: bool
-) -> Wanted:
+) -> InferenceOptions:
     """A run of `minimize` with only a `tol` spends no call on errors, unless it is asked to."""
     absolute, errordef = bool(fit and fit.absolute_sigma), options.errordef or problem.errordef
     if problem.grouped and (absolute or errordef):
@@ -43,7 +43,7 @@ def wanted_of(
     has_intervals = options.intervals or options.profiles or options.intervals_of is not None
     if not (has_intervals or options.derived or options.errordef or options.from_result):
         is_small = problem.x0.size <= _MOST_VARIABLES or not errordef
-        return Wanted(errordef, absolute, is_small and (has_ftol or fit is not None))
+        return InferenceOptions(errordef, absolute, is_small and (has_ftol or fit is not None))
     if not (errordef or problem.oracle.sum_of_squares):
         raise UsageError(
             "errors and intervals need errordef: 0.5 if f is a negative log-likelihood, or 1 if "
@@ -55,14 +55,16 @@ def wanted_of(
         )
     derived = _derived(problem.layout, options.derived)
     if not has_intervals:
-        return Wanted(errordef, absolute, True, derived=derived)
+        return InferenceOptions(errordef, absolute, True, derived=derived)
     given = True if options.intervals_of is None else options.intervals_of
     keys = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
     functions = [key for key in derived if key in keys]
     others = given if given is True else [key for key in keys if key not in functions]
     parameters = problem.layout.chosen(others, "intervals_of")
     level = options.intervals or DEFAULT_LEVEL
-    return Wanted(errordef, absolute, True, level, parameters, functions, options.profiles, derived)
+    return InferenceOptions(
+        errordef, absolute, True, level, parameters, functions, options.profiles, derived
+    )
 
 
 def _derived(layout: Layout, given: Any) -> dict[str, Derived]:
