@@ -56,6 +56,15 @@ def gauss_newton_matrix(jacobian: Array, weights: Array) -> Array:
     return np.asarray((jacobian.T * np.maximum(weights, 0)) @ jacobian)
 
 
+def bfgs(hessian: Array, step: Array, change: Array) -> Array:
+    """Return the BFGS update for this change of the gradient, unless its curvature is negative."""
+    product = hessian @ step
+    if not (new := step @ change) > 0:
+        return hessian
+    removed = np.outer(product, product / old) if (old := step @ product) > 0 else 0.0
+    return np.asarray(hessian - removed + np.outer(change, change / new))
+
+
 def rescale(array: Array, scale: Array | Mask) -> Array:
     """Return a derivative with respect to x as one with respect to x / scale."""
     for axis in range(array.ndim):

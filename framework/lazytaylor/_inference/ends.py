@@ -74,8 +74,7 @@ class _Step(NamedTuple):
 class EndSearch:
     """The search from the `best` fit, where the variables have these `lengths`.
 
-    It begins at `start`, and `noise` is the error of f. The tolerances on steps are multiplied
-    by `tolerance_factor`.
+    It begins at `start`, and `noise` is the error of f.
 
     Attributes
     ----------
@@ -93,7 +92,6 @@ class EndSearch:
     lengths: Array
     noise: float
     quantity: Quantity
-    tolerance_factor: float
 
     def __post_init__(self) -> None:
         self.here, self.path = self.start, list[tuple[float, float]]()
@@ -191,7 +189,7 @@ class EndSearch:
         scale, value = self._scale(here, step), self.quantity.value(trial.x)
         error = abs(trial.f - here.f - here.change(trial.x - here.x))
         gap = self._threshold - trial.f
-        is_short = step.size <= _MOST_GAP * self.tolerance_factor * scale and step.gain < step.room
+        is_short = step.size <= _MOST_GAP * scale and step.gain < step.room
         if not (scale >= self._rise and is_short and max(error, abs(gap)) <= _MOST_STEP * scale):
             return None
         self.path.append((value := value + gap / step.multiplier, self._threshold))
@@ -204,11 +202,7 @@ class EndSearch:
     def _is_on_threshold(self, here: Quadratic, step: _Step) -> bool:
         scale = self._scale(here, step)
         is_near = abs(self._threshold - here.f) <= _MOST_GAP * scale + self.noise
-        return (
-            scale > 0
-            and is_near
-            and step.size <= _MOST_STEP * self.tolerance_factor * scale + self.noise
-        )
+        return scale > 0 and is_near and step.size <= _MOST_STEP * scale + self.noise
 
     def _decrease_at_fixed_value(self, here: Quadratic) -> float:
         """Return how far the model is above the profile, which a stiff spring on φ shows."""

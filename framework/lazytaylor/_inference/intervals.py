@@ -21,9 +21,6 @@ _LOWER = 0.005  # of Δ: a minimum that is lower by less would move the ends by 
 _SHORTEST_PROBE = 1e-5  # standard errors; this allows for noise that the fit has not met
 _MOST_NOISE = 0.05  # of Δ
 _WIDEST = 30.0  # times a variable's size: a greater standard error says nothing of its length
-# If a variable's half width exceeds its size, the Hessian changes much on the way to an end, and an
-# old one hides some of what can still be gained. The tolerances are then multiplied by this.
-_TIGHTER = 0.02
 _INSENSITIVE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
 _BEYOND = 1.005  # times the distance of an end from the best fit
 _STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
@@ -74,9 +71,6 @@ class Intervals:
         self._insensitive = np.flatnonzero(is_insensitive)
         widths = np.where((widths > 0) & (widths < math.inf), widths, sizes)
         self._lengths = np.minimum(widths, np.where(is_log, sizes, _WIDEST * sizes))
-        self._tolerance_factor = (
-            _TIGHTER if self._is_undetermined.any() or (widths > sizes).any() else 1.0
-        )
         self._sizes = np.maximum(widths, sizes)
         self._sides: dict[object, list[_Side]] = {}
         self.obstacle = ""  # why no further end could be sought
@@ -184,15 +178,7 @@ class Intervals:
         yield [self._trace(side.search, others) for side in improved.values()]
 
     def _search(self, quantity: Quantity, start: Quadratic) -> EndSearch:
-        return EndSearch(
-            self._models,
-            self._best,
-            start,
-            self._lengths,
-            self._noise,
-            quantity,
-            self._tolerance_factor,
-        )
+        return EndSearch(self._models, self._best, start, self._lengths, self._noise, quantity)
 
     def _follow(self, side: _Side, stops: Sequence[float]) -> Search[None]:
         for stop in stops:

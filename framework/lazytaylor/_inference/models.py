@@ -17,14 +17,12 @@ import numpy as np
 from lazytaylor._core.box import Box
 from lazytaylor._core.records import Loss
 from lazytaylor._core.sparse import densified
-from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite, norm
+from lazytaylor._core.tensors import Array, bfgs, gauss_newton_matrix, is_finite, norm
 from lazytaylor._derivatives.steps import least_steps
 from lazytaylor._evaluation.evaluation import Evaluation, Request
 
 _Returned = TypeVar("_Returned")
 Search: TypeAlias = Generator[list[Request], list[Evaluation], _Returned]
-
-_LEAST_CURVATURE = 0.2  # of the old one along a step, as in Powell's damped BFGS update
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,7 @@ class Models:
         if not self.order:
             gradient = origin.gradient + old @ step
             gradient += 2 * (found.f - origin.f - origin.change(step)) * _dual(old, step)
-            hessian = _bfgs(old, step, gradient - origin.gradient)
+            hessian = bfgs(old, step, gradient - origin.gradient)
             return Quadratic(x, found.f, gradient, hessian, is_fresh=False)
         given = found.derivatives.get(2) if self.order > 1 else found.approx_hess
         if given is None:
@@ -148,17 +146,6 @@ def _dual(hessian: Array, step: Array) -> Array:
     return np.asarray(product / curvature if (curvature := step @ product) > 0 else 0 * step)
 
 
-def _bfgs(hessian: Array, step: Array, change: Array) -> Array:
-    product = hessian @ step
-    old, new = step @ product, step @ change
-    if new < _LEAST_CURVATURE * old:
-        share = (1 - _LEAST_CURVATURE) * old / (old - new)
-        change, new = share * change + (1 - share) * product, _LEAST_CURVATURE * old
-    if not new > 0:
-        return hessian
-    return hessian - np.outer(product, _dual(hessian, step)) + np.outer(change, change / new)
-
-
 def _with_secant(origin: Quadratic, x: Array, f: float, gradient: Array) -> Quadratic:
-    hessian = _bfgs(origin.hessian, x - origin.x, gradient - origin.gradient)
+    hessian = bfgs(origin.hessian, x - origin.x, gradient - origin.gradient)
     return replace(origin, x=x, f=f, gradient=gradient, hessian=hessian, is_fresh=True)
