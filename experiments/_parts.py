@@ -52,6 +52,7 @@ def _without(kind: str, flags: str, **more: Any) -> Rows:
 _GRADIENTS = {"oracle_order": 1, "tol": 1e-5, "max_calls": 1000}
 _HESSIANS = {"tol": 1e-5, "max_calls": 300}
 _VALUES = {"oracle_order": 0, "tol": 0, "per_variable": 100}
+_FEW_VALUES = _VALUES | {"per_variable": 25}
 _JACOBIANS = {"bounds": [[None, None]], "tol": 0, "max_calls": 500}
 _RESIDUALS = {"bounds": [[None, None]], **_VALUES}
 _LARGER = {"max_calls": 20_000}
@@ -59,6 +60,7 @@ _LARGER = {"max_calls": 20_000}
 _FAST, _SQUARES = _peers("fast"), _peers("fast_squares")
 _LBFGSB = _peers("l-bfgs-b") | {"`l-bfgs-b`, 100 pairs": {"method": "l-bfgs-b", "pairs": 100}}
 _SPARSE = _peers("l-bfgs-b") | {"`fast` with `hess_sparsity`": {"sparse": True}}
+_NOISY = {"`noise=True`": {"noise": True}}
 _TRF = {"`trf`": {"method": "least_squares"}}
 _WORKERS = {f"`fast`, {n} workers": {"workers": n} for n in (4, 101)}
 _SECANT_FLAGS = "absolute hermite rescale_identity use_rejected scale_variables"
@@ -105,6 +107,12 @@ PARTS: dict[str, list[Table]] = {
     "values": [
         Table("From values", _VALUES, _peers("bfgs", "l-bfgs-b", "newuoa") | _FAST, _UNSIZED, 1e-7),
         Table("From values, n ≤ 12", _VALUES, _peers("bfgs", "cobyqa") | _FAST, _SMALL, 1e-7),
+    ],
+    "low_accuracy": [
+        Table(
+            f"From values, τ = {tau}", _FEW_VALUES, _FAST | _peers("newuoa") | _NOISY, _SMALL, tau
+        )
+        for tau in (0.1, 1e-3)
     ],
     "bounds": [
         Table(

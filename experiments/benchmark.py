@@ -28,6 +28,7 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
         "speed": [python, "-m", f"{package}.speed"],
         "everyday": [python, "-m", f"{package}.everyday"],
         "noisy": [python, "-m", f"{package}.noisy"],
+        "warm": [python, "-m", f"{package}.warm"],
         "intervals": [python, "-m", f"{package}.intervals", *filter(None, [options.nist])],
     }
 
@@ -46,7 +47,7 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=", ".join([*PARTS, "speed", "everyday", "noisy", "intervals"]),
+        help=", ".join([*PARTS, "speed", "everyday", "noisy", "warm", "intervals"]),
     )
     parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
     parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")

@@ -27,11 +27,13 @@ def bowl(seed=0, level=0.01):
 
 @pytest.mark.parametrize("noise", [True, 0.02, None])
 def test_a_fit_ends_near_the_minimum_with_its_errors(noise):
-    fit = lt.least_squares(simulation(), DECAY.start, noise=noise)
-    assert fit.success and fit.ncalls < 150 and ("found noise" in fit.message) == (noise is None)
-    assert (np.abs(fit.x - EXACT.x) < 0.5 * EXACT.stderr).all()
-    assert fit.stderr == pytest.approx(EXACT.stderr, rel=0.2)
-    assert (fit.x_noise < fit.stderr).all() and "noise adds up to" in fit.message
+    fits = [lt.least_squares(simulation(seed=seed), DECAY.start, noise=noise) for seed in range(6)]
+    distances = np.array([(fit.x - EXACT.x) / EXACT.stderr for fit in fits])
+    assert np.sqrt(np.mean(distances**2)) < 0.3
+    for fit in fits:
+        assert fit.success and fit.ncalls < 150 and ("found noise" in fit.message) == (not noise)
+        assert fit.stderr == pytest.approx(EXACT.stderr, rel=0.2)
+        assert (fit.x_noise < fit.stderr).all() and "noise adds up to" in fit.message
 
 
 def test_the_value_is_an_estimate_and_not_the_luckiest_draw():
@@ -151,15 +153,15 @@ def test_a_start_around_which_f_hardly_changes_is_no_minimum(start, bounds):
         assert result.success and result.x[0] == pytest.approx(100, abs=20)
 
 
-def test_a_parameter_that_starts_far_too_small_is_fitted():
-    t, random = np.linspace(0.5, 10, 20), np.random.default_rng(1)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_parameter_that_starts_far_too_small_is_fitted(seed):
+    t, random = np.linspace(0.5, 10, 20), np.random.default_rng(seed)
 
     def residuals(p):
         return p[0] * np.exp(-p[1] * t) + p[2] - 5 * np.exp(-t / 2) - 1 + random.normal(0, 0.03, 20)
 
-    assert lt.least_squares(residuals, [3, 1, 1e-4], noise=True).x == pytest.approx(
-        [5, 0.5, 1], rel=0.05
-    )
+    fit = lt.least_squares(residuals, [3, 1, 1e-4], noise=True)
+    assert fit.x == pytest.approx([5, 0.5, 1], rel=0.05)
 
 
 def test_pure_noise_has_no_minimum():
@@ -200,3 +202,55 @@ def test_starts_are_one_minimum_if_they_lie_within_what_the_noise_leaves_open():
 
 def test_a_small_budget_keeps_calls_to_confirm_a_success():
     assert lt.minimize(noisy(ellipse, 0.05, 0), [3, 3], noise=True, max_calls=40).success
+
+
+def at_a_corner(seed):
+    return noisy(lambda x: x[0] + x[1], 0.01, seed)
+
+
+CORNER = {"x0": [1, 1], "bounds": [(0, 2)] * 2, "noise": True}
+
+
+def test_each_repeat_counts_and_is_journalled(tmp_path):
+    fun, seen = at_a_corner(0), []
+    first = lt.minimize(lambda x: seen.append(tuple(x)) or fun(x), journal=tmp_path / "a", **CORNER)
+    rows = lt.read_journal(tmp_path / "a")
+    assert first.success and first.ncalls == len(seen) == len(rows) > len(set(seen))
+    assert sum("repeat" in row for row in rows) == len(seen) - len(set(seen))
+    again = lt.minimize(at_a_corner(1), journal=tmp_path / "a", **CORNER)
+    assert again.nreplayed == again.ncalls == first.ncalls and again.fun == first.fun
+
+
+def test_ask_gives_a_point_again_for_a_repeat(tmp_path):
+    fun, plain = at_a_corner(0), lt.minimize(at_a_corner(0), **CORNER)
+    while points := (run := lt.AskTell(journal=tmp_path / "a", **CORNER)).ask():
+        run.tell(points[0], fun(points[0]))
+    assert (run.result.fun, run.result.ncalls) == (plain.fun, plain.ncalls)
+
+
+def test_a_simulation_with_a_fixed_seed_is_repeated_only_once():
+    seen = []
+    result = lt.minimize(
+        lambda x: seen.append(tuple(x)) or x.sum() + 0.01 * np.sin(1e7 * x @ [1, 2]), **CORNER
+    )
+    assert result.success and len(seen) == len(set(seen)) + 1
+
+
+def test_replicates_take_over_when_a_narrow_well_has_passed_for_noise():
+    def well(x):
+        return 1 - np.exp(-ellipse(x))
+
+    results = [lt.minimize(noisy(well, 0.01, seed), [3, 3], noise=True) for seed in range(10)]
+    heights = [well(result.x) for result in results if result.success]
+    assert len(heights) >= 6 and max(heights) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_is_noticed_though_calls_fail_at_random(seed):
+    fun, random = simulation(seed=seed), np.random.default_rng(seed)
+
+    def residuals(p):
+        return np.nan if random.random() < 0.25 and (p != DECAY.start).any() else fun(p)
+
+    fit = lt.least_squares(residuals, DECAY.start)
+    assert fit.success and (np.abs(fit.x - EXACT.x) < EXACT.stderr).all()

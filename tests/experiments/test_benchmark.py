@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from lazytaylor_experiments import _jobs, benchmark, everyday, intervals, noisy
+from lazytaylor_experiments import _jobs, benchmark, everyday, intervals, noisy, warm
 from lazytaylor_experiments._families import FAMILIES
 from lazytaylor_experiments._jobs import Job, Outcome, Store
 from lazytaylor_experiments._parts import PARTS
@@ -70,6 +70,11 @@ def test_the_noisy_part_sets_each_case_beside_its_peer(capsys):
     noisy.fits("one", ["power"], 0.01, seeds=1)
     printed = capsys.readouterr().out
     assert printed.count("1 solved") == printed.count("1 of 1 succeed") == 2
+
+
+def test_the_warm_part_sets_a_warm_start_beside_a_restart(capsys):
+    warm.compare("one", ["power"], 0.3, seeds=1)
+    assert "1 of 1 succeed" in capsys.readouterr().out
 
 
 def test_it_goes_on_where_it_was_interrupted(tmp_path, monkeypatch, capsys):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from lazytaylor._api.curve import Curve
+from lazytaylor._api.earlier import Earlier
 from lazytaylor._api.least_squares import as_bounds, least_squares
 from lazytaylor._api.options import INFERENCE_KEYS
 from lazytaylor._core.box import checked_box
@@ -108,6 +109,8 @@ def curve_fit(
     deviations = _deviations(sigma, y.size, kept)
     by_columns = bool(options.pop("col_deriv", False))
     curve = Curve(function("f", f), jac, xdata, y, deviations, by_columns, kept, is_poisson)
+    if p0 is None and options.get("warm_start") is not None:
+        p0 = Earlier.read(options["warm_start"], "warm_start").x
     start = _default_start(f, bounds) if p0 is None else _flat(p0)
     names = _names(f, len(start)) if full_output else None
     result = least_squares(

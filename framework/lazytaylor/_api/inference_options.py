@@ -1,15 +1,10 @@
 """From the options that ask for errors and intervals to what the inference is told."""
 
-import json
-import math
-import os
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from lazytaylor._api.layout import Layout
@@ -18,7 +13,6 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.checks import function
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._core.text import read_text
 from lazytaylor._inference.derived import Derived
 from lazytaylor._inference.inference import DEFAULT_LEVEL, InferenceOptions
 from lazytaylor._plugins.loading import load
@@ -81,33 +75,3 @@ def _derived(layout: Layout, given: Any) -> dict[str, Derived]:
 
 def _by_name(own: Callable[..., Any], layout: Layout, x: Array) -> Any:
     return own(layout.unpack(x))
-
-
-class EarlierFit(NamedTuple):
-    """What `from_result` needs of a result."""
-
-    x: Array
-    f: float
-    noise: float
-
-
-def earlier_fit(given: Mapping[str, Any] | str | os.PathLike[str], problem: Problem) -> EarlierFit:
-    """Read a result, its result.json or that file's folder, and check that it fits the problem."""
-    result: Any = given
-    if isinstance(given, str | os.PathLike):
-        path = Path(given).expanduser()
-        try:
-            result = json.loads(read_text(path / "result.json" if path.is_dir() else path))
-        except (OSError, ValueError) as error:
-            raise UsageError(f"from_result: cannot read {path}: {error}") from None
-    if not (isinstance(result, Mapping) and {"x", "fun", "success"} <= result.keys()):
-        raise UsageError(f"from_result must be a result or its file, not {given!r:.80}")
-    if not result["success"]:
-        raise UsageError("from_result is of a run that has not converged; give its x as x0 instead")
-    x, names = np.array(result["x"], float), problem.layout.names
-    if x.shape != problem.x0.shape or (names and result.get("names", names) != names):
-        raise UsageError("from_result has other parameters than this problem")
-    if (problem.box and not problem.box.contains(x)) or (x[problem.logs] <= 0).any():
-        raise UsageError("from_result is outside these bounds, or has other fixed values")
-    noise = result.get("noise") or 0.0
-    return EarlierFit(x, float(result.get("cost", result["fun"])), noise * math.isfinite(noise))

@@ -140,7 +140,8 @@ def least_squares(
     curve = fun.data if isinstance(fun, Curve) else None
     oracle: Oracle
     if not isinstance(fun, Oracle | str):
-        if x0 is None and isinstance(bounds, tuple | list) and all(map(np.isscalar, bounds)):
+        has_start = x0 is not None or chosen.warm_start is not None
+        if not has_start and isinstance(bounds, tuple | list) and all(map(np.isscalar, bounds)):
             raise UsageError("these bounds do not show how many variables there are; give x0")
         assembly.config["oracle"] = getattr(fun, "__name__", type(fun).__name__)
         if kwargs:

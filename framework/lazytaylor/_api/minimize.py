@@ -144,7 +144,8 @@ def minimize(
     journal : path, optional
         Save every evaluation in this file, and replay those that it already holds.
     check_journal : bool
-        Evaluate two of its points again, to see that it is of this function. This is the default.
+        Evaluate two of its points again, and one of `evaluations`, to see that they are of this
+        function. This is the default.
     check_gradient : bool
         Compare `jac` with finite differences of `fun` before the run.
     keep_iterates : bool
@@ -168,6 +169,12 @@ def minimize(
         ``derived[name]`` of the result has ``value``, ``stderr`` and ``band``.
     from_result : result or path, optional
         An earlier result of this very problem, or its result.json. The fit is then not repeated.
+    warm_start : result or path, optional
+        An earlier result of a similar problem, or its result.json. The run begins at its point,
+        with its curvature. `x0` may be left out, or gives the values of new and fixed variables.
+    evaluations : path, table or (points, values), optional
+        Evaluations of this function that you already have, such as a journal or a CSV file. The run
+        goes on from the lowest, and fits its first model to them.
     listeners : sequence
         Plugins for this run alone, such as a `Tracker`.
 

@@ -20,6 +20,7 @@ from lazytaylor._derivatives.linear_parameters import CurveData
 from lazytaylor._evaluation.workers import MapLike
 
 INFERENCE_KEYS = ("intervals", "intervals_of", "profiles", "derived")  # ask for more than a fit
+FILE_KEYS = ("journal", "from_result", "warm_start", "evaluations")  # may name a file
 MOST_STARTS = 1_000_000  # each is drawn beforehand, and its result is kept
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -87,6 +88,8 @@ class RunOptions:
     profiles: bool = _plain(False, flag)
     derived: Mapping[str, Callable[..., Any] | str] | None = _plain(None)
     from_result: Mapping[str, Any] | str | os.PathLike[str] | None = _plain(None)
+    warm_start: Mapping[str, Any] | str | os.PathLike[str] | None = _plain(None)
+    evaluations: Any = _plain(None)
     callback: Callable[..., object] | None = dataclasses.field(
         default=None, metadata={"check": function}
     )

@@ -1,12 +1,13 @@
 """What is decided before a run's first call: its method, components, tolerances and budget."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from lazytaylor._api.features import switched_on
-from lazytaylor._api.options import RunOptions
+from lazytaylor._api.options import FILE_KEYS, RunOptions
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.setting import as_noisy, make_setting, require_fit
 from lazytaylor._core.methods import PAPER_TOL, Baseline, Preset
@@ -81,8 +82,8 @@ def _for_the_record(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
         config["derived"] = list(config["derived"])
     if problem.grouped:
         config["sigma_groups"] = problem.grouped.labels
-    if isinstance(config.get("from_result"), Mapping):
-        config["from_result"] = True
+    for name in config.keys() & FILE_KEYS:
+        config[name] = config[name] if isinstance(config[name], str | os.PathLike) else True
     if problem.pattern:
         config["hess_sparsity"] = f"{problem.pattern.count} colours"
     return config

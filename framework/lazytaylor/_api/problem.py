@@ -1,7 +1,7 @@
 """From what the user says of the variables to what the run knows of them."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
 from lazytaylor._api.catching import Kinds, catching, caught_kinds
+from lazytaylor._api.earlier import Earlier
+from lazytaylor._api.evaluations import read_evaluations
 from lazytaylor._api.features import LinearMap, moved_start
 from lazytaylor._api.layout import ByName, Layout
 from lazytaylor._api.options import RunOptions
@@ -19,6 +21,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._derivatives.colouring import Substitution, checked_pattern
+from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor._evaluation.features import Features
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._plugins.loading import load
@@ -40,12 +43,22 @@ class Problem:
     linear: LinearMap | None = None  # by which the features have changed the variables
     errordef: float | None = None  # the oracle's own
     grouped: Grouped | None = None  # with `sigma_groups`
+    solution: Earlier | None = None  # in `from_result`
+    warm: Earlier | None = None  # in `warm_start`
+    evaluations: Sequence[tuple[Array, Evaluation]] = ()  # the user's, within the bounds
+
+    def admits(self, x: Array) -> bool:
+        """Return whether a point is within the bounds, and positive where it must be."""
+        return (self.box is None or self.box.contains(x)) and bool((x[self.logs] > 0).all())
 
     def variables(self, start: int | None) -> Variables:
         return Variables(self.starts[start or 0], self.box, self.logs, self.layout.names)
 
 
 def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None) -> Problem:
+    warm = None if options.warm_start is None else Earlier.read(options.warm_start, "warm_start")
+    if warm and x0 is None and oracle.start_point is None:
+        x0 = warm.start_point()
     layout = _layout(oracle, x0, options)
     bounds = layout.bounds(oracle.problem_bounds if options.bounds is None else options.bounds)
     box = checked_box(bounds, layout.x0.size, partial(label, layout.names))
@@ -53,13 +66,16 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
     if (fixed := layout.chosen(options.fixed, "fixed")).any():
         box = Box(*(np.where(fixed, x, side) for side in box or (-np.inf, np.inf)))
     fixed = fixed if box is None else box.lower == box.upper
+    if warm:
+        x = warm.moved(layout, x, fixed)
+        x = box.clip(x) if box else x
     log_scale = oracle.problem_log_scale if options.log_scale is None else options.log_scale
     logs, starts = _logs(layout, log_scale, x, fixed), x[None]
     if options.starts:
         variables = Variables(x, box, logs, layout.names)
         starts = _drawn(oracle, variables, options.starts, options.seed or 0)
         is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
-        starts[0] = np.where(is_guessed, x, starts[0])
+        starts[0] = np.where(is_guessed | bool(warm), x, starts[0])
     failures, errordef = caught_kinds(oracle, options.catch), oracle.problem_errordef
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
@@ -68,6 +84,8 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         oracle = grouped = Grouped.around(oracle, options.sigma_groups)
     pattern = _pattern(oracle, options.hess_sparsity, fixed)
     linear = LinearMap.of(features, x, box, logs) if features else None
+    if features and (warm or options.evaluations is not None):
+        raise UsageError("features alter the problem, so warm_start and evaluations are not of it")
     if features:
         starts = np.array([moved_start(features, start, box, logs) for start in starts])
     if linear:
@@ -77,7 +95,24 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         x, starts = linear.to_y(x), linear.to_y(starts)
     oracle = catching(oracle, failures, starts)
     parts = failures, pattern, features, linear, errordef, grouped
-    return Problem(oracle, layout, x, box, logs, starts, *parts)
+    problem = Problem(oracle, layout, x, box, logs, starts, *parts, warm=warm)
+    if options.from_result is not None:
+        problem.solution = _solution(problem, Earlier.read(options.from_result, "from_result"))
+    if options.evaluations is not None:
+        given = read_evaluations(options.evaluations, layout, oracle)
+        problem.evaluations = [pair for pair in given if problem.admits(pair[0])]
+    return problem
+
+
+def _solution(problem: Problem, earlier: Earlier) -> Earlier:
+    if not earlier.success:
+        raise UsageError("from_result is of a run that has not converged; give its x as x0 instead")
+    names = earlier.params and problem.layout.names and Layout(earlier.params).names
+    if earlier.x.shape != problem.x0.shape or (names and names != problem.layout.names):
+        raise UsageError("from_result has other parameters than this problem")
+    if not problem.admits(earlier.x):
+        raise UsageError("from_result is outside these bounds, or has other fixed values")
+    return earlier
 
 
 def _pattern(oracle: Oracle, given: Any, fixed: Mask) -> Substitution | None:

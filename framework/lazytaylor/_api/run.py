@@ -8,8 +8,9 @@ import numpy as np
 import pluggy
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.beginning import Beginning, StartOutsideDomain
 from lazytaylor._api.catching import is_caught
-from lazytaylor._api.inference_options import EarlierFit, earlier_fit, inference_options
+from lazytaylor._api.inference_options import inference_options
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.plan import Plan
 from lazytaylor._api.problem import Problem
@@ -23,13 +24,12 @@ from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
-from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._derivatives.noise_check import TooNoisy
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.baseline import run_baseline
 from lazytaylor._engine.engine import Engine
 from lazytaylor._engine.recorder import Recorder
-from lazytaylor._evaluation.answers import describe
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
@@ -43,14 +43,6 @@ from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.noisy import NoisyTermination
 from lazytaylor._termination.termination import Termination
-
-_SAME_VALUE = 1e-6  # relative; it leaves room for a simulation's tolerances on another machine
-
-
-class StartOutsideDomain(UsageError):
-    """f is not finite at x0. A caller that draws its starts at random can use the `result`."""
-
-    result: OptimizeResult
 
 
 class Run:
@@ -85,8 +77,6 @@ class Run:
         self.inference_options = inference_options(
             problem, options, fit, self._plan.tolerances.ftol is not None
         )
-        given = options.from_result
-        self._earlier = None if given is None else earlier_fit(given, problem)
         self.failure: Exception | None = None
         self._remark = ""
 
@@ -107,7 +97,7 @@ class Run:
             self._workers.start_clock(spent)
             if early_error:
                 raise early_error
-            return self._take_up(self._earlier) if self._earlier else self._minimize()
+            return self._beginning().at_solution() if self._problem.solution else self._minimize()
 
         return self._finished(begin, infers)
 
@@ -185,43 +175,36 @@ class Run:
         self._hooks.lazytaylor_finish(result=result)
         return result
 
+    def _beginning(self) -> Beginning:
+        return Beginning(self._problem, self._tools, self._recorder, self._options.check_journal)
+
     def _minimize(self) -> Ending:
-        tools = self._tools
-        first = _finite_start(tools.evaluator.at(tools.setting.x0))
-        self._recorder.consider(first)
+        tools, beginning, is_first = self._tools, self._beginning(), not self._options.start
+        first = beginning.first_point(may_move=is_first)
         if not tools.setting.n:
             return Ending(Status.CONVERGED, "The bounds fix every variable.")
-        tools.scale.begin(first)
         if self._options.check_gradient and (fault := GradientCheck(tools).on_request(first)):
             return fault
-        return self._descend(first)
-
-    def _take_up(self, earlier: EarlierFit) -> Ending:
-        """Take an earlier result for the solution, if f still has its value there."""
-        point = self._tools.evaluator.at(self._variables.of(earlier.x))
-        if not abs(point.f - earlier.f) <= _SAME_VALUE * abs(earlier.f) + 10 * earlier.noise:
-            raise UsageError(
-                f"from_result is for another problem: f was {earlier.f:.8g} there, and is "
-                f"{point.f:.8g} now"
-            )
-        self._recorder.consider(point)
-        self._tools.scale.begin(point)
-        self._tools.noise.update(point, NoiseEstimate(earlier.noise))
-        return Ending(Status.CONVERGED, "The minimum is that of an earlier result.", point)
+        if isinstance(tools.evaluator, RegressionEvaluator):
+            beginning.seed(tools.evaluator)
+            return self._descend(first)
+        has_head_start = is_first and not isinstance(self._plan.method, Baseline)
+        return self._descend(first, beginning if has_head_start else None)
 
     def _minimize_again(self, x: Array) -> Ending:
         """Go on from a point that the inference has asked for, and take no shortcut at the end."""
-        self._plan = self._plan_for(
-            self._plan.setting.structure
-        )  # the components forget the earlier steps
+        self._plan = self._plan_for(self._plan.setting.structure)  # with fresh components
         self._termination = self._new_termination(may_end_sooner=False)
         self._recorder.consider(start := self._tools.evaluator.at(x.copy()))
         return self._descend(start)
 
-    def _descend(self, point: Point) -> Ending:
+    def _descend(self, point: Point, beginning: Beginning | None = None) -> Ending:
         tools, termination, recorder = self._tools, self._termination, self._recorder
         try:
-            if isinstance(start := termination.at_start(point), Ending):
+            start = termination.at_start(point)
+            if beginning and isinstance(start, Point):
+                start = beginning.head_start(start, termination)
+            if isinstance(start, Ending):
                 return start
             if isinstance(self._plan.method, Baseline):
                 return run_baseline(self._plan.method, start, tools, termination, recorder)
@@ -240,6 +223,8 @@ class Run:
         evaluator = self._tools.evaluator
         self._tools.scale.begin(start := evaluator.at(found.point.x))
         evaluator.derivative(np.array(found.others), 0)
+        assert isinstance(evaluator, RegressionEvaluator)
+        self._beginning().seed(evaluator)
         return self._descend(start)
 
     def _see_first_matrix(self, counter: Counter) -> BaseException | None:
@@ -283,16 +268,3 @@ def _column_groups(fit: FitOptions | None, variables: Variables) -> ColumnGroups
         return None
     pattern = checked_pattern(fit.jac_sparsity, "jac_sparsity", None, variables.x0.size)
     return ColumnGroups(pattern[:, variables.free])
-
-
-def _finite_start(start: Point) -> Point:
-    for order, derivative in enumerate(start.derivatives):
-        if not np.isfinite(derivative).all():
-            what, hint = describe(order), ""
-            if (residuals := start.residuals) is not None:
-                what, bad = ("a residual", "the Jacobian")[order], ~np.isfinite(residuals)
-                if 0 < bad.sum() < bad.size:
-                    hint = f", or leave out missing data (the first is residual {bad.argmax()})"
-            message = f"{what} is not finite at x0; start inside f's domain{hint}"
-            raise StartOutsideDomain(message)
-    return start

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.beginning import StartOutsideDomain
 from lazytaylor._api.minimize import minimize
-from lazytaylor._api.run import StartOutsideDomain
 from lazytaylor._api.scipy_forms import refuse_constraints, translated
 from lazytaylor._core.status import Status
 from lazytaylor._inference.summary import summary

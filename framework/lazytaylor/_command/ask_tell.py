@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lazytaylor._api.ask_tell import AskTell
+from lazytaylor._api.dialogue import Dialogue
+from lazytaylor._api.options import FILE_KEYS
 from lazytaylor._api.table import number, read_columns
 from lazytaylor._command.console import CONVERGED, NOT_CONVERGED
 from lazytaylor._command.yaml_files import read_config
 from lazytaylor._core.checks import count, fits
 from lazytaylor._core.status import UsageError
-from lazytaylor._core.tensors import Array
 from lazytaylor._core.text import no_formula
-from lazytaylor._evaluation.evaluation import digest
+from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.variables import label
 from lazytaylor._inference.summary import summary
 from lazytaylor._tracking.files import save
@@ -51,12 +51,14 @@ class _Session:
         journal = (
             config.parent / Path(options.get("journal") or f"{config.stem}.journal").expanduser()
         )
+        for key in (key for key in FILE_KEYS if isinstance(options.get(key), str)):
+            options[key] = config.parent / Path(options[key]).expanduser()
         options |= {"residuals": bool(m), "journal": journal}
         try:
-            self.run = AskTell(**options)
+            self.run = Dialogue(**options)
         except TypeError as error:
             raise UsageError(f"{config}: {error}") from None
-        layout = self.run._problem.layout
+        layout = self.run.problem.layout
         self.names = [label(layout.names, i) for i in range(layout.x0.size)]
         self._is_fit = bool(m)
         self.columns = [f"r{i + 1}" for i in range(count("residuals", m, 0))] or ["f"]
@@ -67,7 +69,7 @@ class _Session:
             )
 
     def close(self) -> None:
-        self.run._halt()
+        self.run.close()
 
     def answers(self, table: Path) -> Iterator[_Answer]:
         """Yield the rows whose answers are filled in."""
@@ -91,29 +93,29 @@ class _Session:
                     raise UsageError(f"{table}: {error}; write `failed` if there is none") from None
                 yield _Answer(line, name, numbers, point)
 
-    def tell(self, x: Array, answer: _Answer, replace: bool) -> None:
-        for name, value in zip(self.names, x.tolist(), strict=True):
+    def tell(self, request: Request, answer: _Answer, replace: bool) -> None:
+        for name, value in zip(self.names, request.x.tolist(), strict=True):
             if (text := answer.point.get(name)) and not _is_rounded(value, text):
                 raise UsageError(f"{name} is {text}, but {value:g} was asked for")
         if answer.numbers is None or self._is_fit:
-            self.run.tell(x, answer.numbers, replace=replace)
+            self.run.tell(request, answer.numbers, None, replace)
         else:
-            self.run.tell(x, answer.numbers[0], answer.numbers[1:] or None, replace=replace)
+            self.run.tell(request, answer.numbers[0], answer.numbers[1:] or None, replace)
 
-    def points(self) -> dict[str, Array]:
+    def points(self) -> dict[str, Request]:
         """Return all points that were answered or are open, by their ids."""
         with suppress(UsageError):  # such as a start without a value, which can be corrected
-            self.run.ask()
-        return {_id(x): x for x in self.run._points.values()}
+            self.run.open_requests()
+        return {_id(request): request for request in self.run.requests.values()}
 
-    def is_answered(self, x: Array) -> bool:
-        return digest(x) in self.run._answers
+    def is_answered(self, request: Request) -> bool:
+        return request.key in self.run.answers
 
-    def is_told(self, x: Array, answer: _Answer) -> bool:
+    def is_told(self, request: Request, answer: _Answer) -> bool:
         """Whether the journal has this very answer, in which case telling it changes nothing."""
         with suppress(UsageError):
-            if self.is_answered(x):
-                self.tell(x, answer, replace=False)
+            if self.is_answered(request):
+                self.tell(request, answer, replace=False)
                 return True
         return False
 
@@ -140,9 +142,9 @@ def _options(config: Path) -> dict[str, Any]:
     raise UsageError(f"{config} must have lines such as `x0: [1, 2]`")
 
 
-def _id(x: Array) -> str:
+def _id(request: Request) -> str:
     """Return a name that no spreadsheet takes for a number or a date."""
-    return "p-" + hashlib.sha256(digest(x)).hexdigest()[:8]
+    return "p-" + hashlib.sha256(request.key).hexdigest()[:8]
 
 
 def _parser(command: str, description: str) -> argparse.ArgumentParser:
@@ -169,14 +171,16 @@ def ask(arguments: list[str]) -> int:
 
 def _ask(session: _Session, table: Path, config: Path) -> int:
     _require_told(session, table)
-    points = [session.run._flat(x) for x in session.run.ask()]
+    points = session.run.open_requests()
     try:
         with table.open(
             "w", newline="", encoding="utf-8-sig" if _has_accents(session) else "utf-8"
         ) as file:
             writer = csv.writer(file)
             writer.writerow(map(no_formula, ["id", *session.names, *session.columns]))
-            writer.writerows([_id(x), *x.tolist(), *[""] * len(session.columns)] for x in points)
+            writer.writerows(
+                [_id(one), *one.x.tolist(), *[""] * len(session.columns)] for one in points
+            )
     except OSError as error:
         raise UsageError(f"{table} cannot be written ({error.strerror})") from None
     if (result := session.run.result) is None:

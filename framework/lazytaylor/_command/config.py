@@ -8,7 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lazytaylor._api.layout import Layout
-from lazytaylor._api.options import RunOptions
+from lazytaylor._api.options import FILE_KEYS, RunOptions
 from lazytaylor._core.checks import count
 from lazytaylor._core.status import UsageError
 from lazytaylor._plugins.assembly import PARTS
@@ -24,7 +24,7 @@ TABLES = {
     "solvers": "solver_name",
 }  # and the keys that choose from them
 # Their keys are the user's, and MLflow would refuse some.
-_BY_NAME = ("x0", "bounds", "x_scale", "derived")
+_BY_NAME = ("x0", "bounds", "x_scale", "derived", "evaluations")
 _NEEDED_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 _COMMAND_KEYS = (*_NEEDED_KEYS, *TABLES.values())
 _JOB_KEYS = ("score", "held_out", "penalty", "repeats", "resume")  # these do not concern one run
@@ -98,7 +98,7 @@ def to_arguments(config: dict[str, Any]) -> dict[str, Any]:
         n = Layout(oracle.start_point if config["x0"] is None else config["x0"]).x0.size
         budget = count("max_simplex_gradients", config["max_simplex_gradients"], 1) * (n + 1)
         arguments["max_calls"] = min(budget, config["max_calls"] or budget)
-    for key in (key for key in ("journal", "from_result") if config.get(key) is not None):
+    for key in (key for key in FILE_KEYS if not isinstance(config.get(key), list | dict | None)):
         arguments[key] = os.path.abspath(os.path.expanduser(str(config[key])))
     return arguments
 

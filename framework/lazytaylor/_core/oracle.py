@@ -166,7 +166,8 @@ class Evaluator(ABC):
         """Return the derivative of this order at each row of `points`, stacked.
 
         The calls may run in parallel. Outside f's domain the answer is NaN or inf. Just beyond a
-        bound it is extrapolated from points inside.
+        bound it is extrapolated from points inside. In a noisy run a point is evaluated again each
+        time it is asked for, unless that has proved to give the same value.
         """
 
     @abstractmethod

@@ -164,14 +164,17 @@ class Jacobians:
     def _errs(
         self, point: Point, jacobian: Array, share: float, beyond_noise: bool = False
     ) -> bool:
-        """Return whether J mispredicts one more probe, opposite to all others, by this share."""
+        """Return whether J mispredicts one more probe, opposite to all others, by this share.
+
+        A probe without a value cannot clear J of noise, but is no fault beyond that.
+        """
         x = point.x
         probe = self._feasible(x, -generic_weights(x.size) * self._steps / math.sqrt(x.size))
         change = self._counter.residuals(x + probe)[0] - self.residuals(point)
         allowed = share * norm(column_norms(jacobian) * probe)
         if beyond_noise:
             allowed += _VISIBLE * (self.errors.of_residuals(point) + self.errors.of_product(probe))
-        return norm(change - jacobian @ probe) > allowed
+        return norm(change - jacobian @ probe) > allowed or not (beyond_noise or is_finite(change))
 
     def _drop_pattern(self, groups: ColumnGroups) -> None:
         fault = "jac_sparsity misses entries of the Jacobian"

@@ -5,14 +5,16 @@ import math
 import numpy as np
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import Array, norm
+from lazytaylor._core.tensors import Array, is_finite, norm
+from lazytaylor._derivatives.regression import FIRST_RADIUS
 from lazytaylor._derivatives.scale import Scale, generic_weights
 from lazytaylor._evaluation.counter import Counter
 
 _TWIN = 1e-13  # of each variable's size: no smooth function changes over this
-_LONG = 0.1
+_MOST_TWINS = 8  # to find two that have a value, if calls fail at random
 _SUSPICIOUS = 1e-6  # of the outputs
-_LARGE = 1e-4  # of their change over a long step. Below it, longer difference steps cope.
+# Of their change over a long step, or of its geometric mean with their size if that is less.
+_LARGE = 1e-4  # below it, longer difference steps cope
 
 
 class TooNoisy(Exception):
@@ -26,18 +28,27 @@ def check_noise(counter: Counter, scale: Scale, point: Point) -> None:
     """Raise `TooNoisy` if the outputs differ much between points that are all but the same."""
     x, sizes = point.x, np.where(point.x == 0, 1.0, np.abs(point.x))
     outputs = counter.values if point.residuals is None else counter.residuals
-    twin, long = _TWIN * generic_weights(x.size) * sizes, _LONG * sizes * (np.arange(x.size) == 0)
+    twin, long = (
+        _TWIN * generic_weights(x.size) * sizes,
+        FIRST_RADIUS * sizes * (np.arange(x.size) == 0),
+    )
     if scale.box:
-        twin, long = scale.box.inward(x, 2 * twin) / 2, scale.box.inward(x, long)
+        twin, long = (
+            scale.box.inward(x, _MOST_TWINS * twin) / _MOST_TWINS,
+            scale.box.inward(x, long),
+        )
     twin = (x + twin) - x
-    others, first = [x + twin, x + 2 * twin, x + long], outputs(x).ravel()
-    change = outputs(others[0]).ravel() - first
-    if not _SUSPICIOUS * norm(first) < norm(change) < math.inf:
+    first = outputs(x).ravel()
+    least = _SUSPICIOUS * norm(first)
+    changes = ((k, outputs(x + k * twin).ravel() - first) for k in range(1, _MOST_TWINS + 1))
+    with_values = ((k, change) for k, change in changes if is_finite(change))
+    near, jump = next(with_values, (0, 0 * first))
+    if not norm(jump) > least:
         return
-    second = outputs(others[1]).ravel() - first - change
+    far, second = next(with_values, (near, jump))
     # The first is 0 at a jump, and the other on a slope.
-    noise = min(norm(second), norm(second - change))
-    if not noise > _SUSPICIOUS * norm(first):
+    if not (noise := min(norm(second - jump), norm(second - far / near * jump))) > least:
         return
-    if not noise < _LARGE * norm(outputs(others[2]).ravel() - first):
-        raise TooNoisy(point, others)
+    change = norm(outputs(x + long).ravel() - first)
+    if not noise < _LARGE * math.sqrt(change * min(change, norm(first) + noise)):
+        raise TooNoisy(point, [x + near * twin, x + far * twin, x + long])

@@ -1,7 +1,9 @@
 """For a noisy problem, derivatives come from a regression, not from short steps."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +11,22 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.status import Status, Stop
-from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite
+from lazytaylor._core.tensors import Array, is_finite
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.kernel_fit import FIRST_LOGS, Data, KernelFit
 from lazytaylor._derivatives.noise import NoiseEstimate
-from lazytaylor._evaluation.evaluation import Purpose, Request, digest
+from lazytaylor._derivatives.regression import FIRST_RADIUS, model_of
+from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request, digest
 
 MOST_VARIABLES = 100  # a fit takes O(N³) for N points
 REPLICATES = 4
 
-_FIRST_RADIUS = 0.1  # of each variable's size
 _RETREAT, _RETREATS = -0.3, 8  # from a first point that has no value
 _POINTS, _MOST_POINTS, _LEAST_POINTS = 40, 500, 6  # in a fit; the first and last are times n + 1
-_RADIUS = 0.7  # of the distance at which the cubic terms equal the noise, which averaging lowers
 _NEAR, _QUADRATICS = 2.0, 3.0  # times the least radius, and the points that determine a quadratic
 _MOST_GROWTH = 100.0  # of f; with more, all of its rise could pass for noise
 _APART = 0.01  # of the least radius: the replicates' range
+_LACK_OF_FIT = 5.0  # times the pure error
 _FAR = 10.0  # times a variable's unit
 _HUGE = 1e100  # a value whose square must not overflow
 
@@ -38,6 +40,8 @@ class RegressionEvaluator(CountedEvaluator):
         Behind the latest `regression`.
     capacity : int
         The most points in a fit. They are the nearest ones.
+    is_rescaled : bool
+        Whether `rescale` has changed the units since the latest `regression`.
     """
 
     def __init__(self, *parts: Any, deviation: float | None) -> None:
@@ -51,9 +55,11 @@ class RegressionEvaluator(CountedEvaluator):
         self.capacity = max(
             min(_POINTS * (self._n + 1), _MOST_POINTS), _LEAST_POINTS * (self._n + 1)
         )
-        self._samples: dict[bytes, tuple[Array, float, Array]] = {}  # x, f and the outputs
+        self._samples: list[tuple[Array, float, Array]] = []  # x, f and the outputs
+        self._answers: dict[bytes, list[Evaluation]] = {}  # at each point
+        self._is_repeatable = False  # whether a repeat has given the very same answer
         self._latest: tuple[Point, int, Regression] | None = None
-        self._has_design, self._bias = False, 0.0
+        self._has_design, self.is_rescaled, self._bias = False, False, 0.0
 
     def at(self, x: Array, probes: Array | None = None, purpose: Purpose = "step") -> Point:
         if not is_finite(x):
@@ -62,13 +68,14 @@ class RegressionEvaluator(CountedEvaluator):
         points = x[None]
         if probes is not None and self._counter.affords(1 + len(probes)):
             points = np.vstack([x, probes])
-        f, residuals = self._evaluate(points, purpose)[0]
+        found = self._evaluate(points, purpose, may_repeat=purpose == "step")[0]
+        f, residuals = found.f, found.residuals
         return Point(x, [np.asarray(f)], abs(f) < _HUGE, box=self._box, residuals=residuals)
 
     def derivative(self, points: Array, order: int) -> Array:
         if order:
             return super().derivative(points, order)
-        return np.array([f for f, _ in self._evaluate(np.array(points, float, ndmin=2), "probe")])
+        return np.array([found.f for found in self._evaluate(np.array(points, float, ndmin=2))])
 
     def differences(self, point: Point, order: int, fd_step: float = 0.0) -> Array:
         model = self.regression(point)
@@ -97,6 +104,10 @@ class RegressionEvaluator(CountedEvaluator):
         return self._latest[2] if self._latest else None
 
     def regression(self, point: Point) -> Regression:
+        if self.is_rescaled:
+            self._samples, self._latest, self._has_design = [], None, False
+            self.is_rescaled = False
+            self._add_sample(point.x, point)
         if not self._has_design:
             self._first_design(point)
         if self._latest and self._latest[0] is point and self._latest[1] == len(self._samples):
@@ -106,7 +117,8 @@ class RegressionEvaluator(CountedEvaluator):
         self.fit = KernelFit.best(self._data(point), self._logs)
         if self.fit.misfit == math.inf:
             raise Stop(Status.STALLED, "The points are too close together for a regression.")
-        self._logs, model = self.fit.logs, self._model(point.x)
+        self._logs = self.fit.logs
+        model, self._bias = model_of(self.fit, point.x, self._units, self._loss)
         self._latest = point, len(self._samples), model
         self._replace_gradient(point, model.gradient / model.units)
         self._noise.update(point, NoiseEstimate(model.noise))
@@ -128,47 +140,81 @@ class RegressionEvaluator(CountedEvaluator):
         residuals, jacobian = self.fit.coefficients[0], self.fit.coefficients[1:].T / model.units
         return Point(point.x, derivatives, box=self._box, residuals=residuals, jacobian=jacobian)
 
-    def pure_error(self, model: Regression) -> float:
-        """Return the deviation of f among replicates, which no error of the model inflates.
+    def with_pure_error(self, model: Regression) -> Regression | None:
+        """Return the model with no less noise than replicates show; or None for a lack of fit.
 
-        They lie a little apart, since a simulation with a fixed seed would only repeat itself.
+        If they show far less, the model's error has passed for noise, and from now on the
+        regression goes by the replicates. They lie a little apart, in case the seed is fixed.
         """
         if self._deviation:
-            return model.noise
+            return model
         step = _APART * model.least_radius * model.units
         step = step if self._box is None else self._box.inward(model.x, step)
-        shares = np.arange(REPLICATES + 1)[:, None] / REPLICATES
-        return float(np.std(self.derivative(model.x + shares * step, 0), ddof=1))
+        points = model.x + np.linspace(0, 1, 2 * REPLICATES)[:, None] * step
+        found: list[Evaluation] = []
+        for half in (points[::2], points[1::2]):  # the second confirms a lack of fit
+            found += [one for one in self._evaluate(half) if abs(one.f) < _HUGE]
+            pure_error = float(np.std([one.f for one in found], ddof=1)) if len(found) > 1 else 0.0
+            if not 0 < _LACK_OF_FIT * pure_error < model.noise:
+                return replace(model, noise=max(model.noise, pure_error))
+        variances = np.var([outputs_of(one) for one in found], axis=0, ddof=1)
+        self._deviation = math.sqrt(variances.mean())
+        return None
+
+    def take(self, earlier: Sequence[tuple[Array, Evaluation]]) -> None:
+        """Add evaluations from before the run. If they span all directions, it needs no design."""
+        for x, found in earlier:
+            self._add_sample(x, found)
+        offsets = np.array([x - earlier[0][0] for x, _ in earlier]) / self._units
+        self._has_design |= np.linalg.matrix_rank(offsets, FIRST_RADIUS / 2) == self._n
 
     def rescale(self, move: Array) -> None:
-        """Enlarge the units that are far shorter than this move, which it took to change f."""
-        self._units = np.where(np.abs(move) > _FAR * self._units, np.abs(move), self._units)
+        """Enlarge the units that are far too short for this move, which it took to change f.
 
-    def is_rescaled(self, model: Regression) -> bool:
-        return not np.array_equal(self._units, model.units)
+        The next regression then begins anew, since the old points say nothing of such a variable.
+        """
+        units = np.minimum(np.abs(move) / FIRST_RADIUS, self._widths)
+        if (is_short := units > _FAR * self._units).any():
+            self._units, self.is_rescaled = np.where(is_short, units, self._units), True
 
-    def _evaluate(self, points: Array, purpose: Purpose) -> list[tuple[float, Array | None]]:
-        """Return f and any residuals at each row. Only the first has this purpose."""
+    def _evaluate(
+        self, points: Array, purpose: Purpose = "probe", may_repeat: bool = True
+    ) -> list[Evaluation]:
+        """Return an answer for each row. Only the first has this purpose."""
         points = points if self._box is None else self._box.clip(points)
         needs: Any = "residuals" if self._loss else None
-        requests = [
-            Request(x, (0,), "probe" if i else purpose, needs) for i, x in enumerate(points)
-        ]
-        answers = [(found.f, found.residuals) for found in self._counter.fetch(requests)]
-        for x, (f, residuals) in zip(points, answers, strict=True):
-            if abs(f) < _HUGE:
-                self._samples[digest(x)] = x, f, np.array([f]) if residuals is None else residuals
+        requests, counts = [], dict[bytes, int]()
+        for i, x in enumerate(points):
+            repeat = counts.setdefault(key := digest(x), len(self._answers.get(key, ())))
+            if repeat and (self._is_repeatable or not may_repeat):
+                repeat -= 1
+            counts[key] = repeat + 1
+            requests.append(Request(x, (0,), "probe" if i else purpose, needs, repeat))
+        answers = self._counter.fetch(requests)
+        for request, found in zip(requests, answers, strict=True):
+            earlier = self._answers.setdefault(digest(request.x), [])
+            if request.repeat == len(earlier):
+                if earlier and found.f == earlier[0].f:
+                    self._is_repeatable = True
+                else:
+                    self._add_sample(request.x, found)
+                earlier.append(found)
         return answers
+
+    def _add_sample(self, x: Array, found: Evaluation | Point) -> None:
+        if abs(found.f) < _HUGE:
+            self._samples.append((x, found.f, outputs_of(found)))
 
     def _first_design(self, point: Point) -> None:
         """Evaluate a point along each axis; and on the other side too, with workers to spare."""
-        x, steps = point.x, _FIRST_RADIUS * self._units
+        x, steps = point.x, FIRST_RADIUS * self._units
         missing = np.ones(self._n, bool)
         spare = -self._n % int(min(self._counter.workers.own_width, 2 * self._n))
         for _ in range(_RETREATS):
             steps = steps if self._box is None else self._box.inward(x, steps)
             probes = np.diag(steps)[missing]
-            values = self.derivative(x + np.vstack([probes, -probes[:spare]]), 0)[: len(probes)]
+            found = self._evaluate(x + np.vstack([probes, -probes[:spare]]), may_repeat=False)
+            values = [one.f for one in found[: len(probes)]]
             missing[missing], spare, steps = ~(np.abs(values) < _HUGE), 0, _RETREAT * steps
             if not missing.any():
                 self._has_design = True
@@ -180,7 +226,7 @@ class RegressionEvaluator(CountedEvaluator):
         )
 
     def _data(self, point: Point) -> Data:
-        xs, values, outputs = map(np.array, zip(*self._samples.values(), strict=True))
+        xs, values, outputs = map(np.array, zip(*self._samples, strict=True))
         offsets = (xs - point.x) / self._units
         distances = np.linalg.norm(offsets, axis=1)
         # Far points would pass the model's error off as noise.
@@ -201,35 +247,6 @@ class RegressionEvaluator(CountedEvaluator):
         growth = np.broadcast_to(growth ** (1 if self._loss else 2) - 1, near.shape)
         return Data(offsets[near], outputs[near], growth, self._deviation)
 
-    def _model(self, x: Array) -> Regression:
-        fit = self.fit
-        outputs, jacobian = fit.coefficients[0], fit.coefficients[1:].T
-        if self._loss:
-            value, rates, weights = self._loss(outputs)
-            hessian = gauss_newton_matrix(jacobian, weights)
-            if np.linalg.eigvalsh(whole := hessian + fit.hessian(rates))[0] > 0:
-                hessian = whole
-        else:
-            value, rates, weights = outputs[0], np.ones(1), np.zeros(1)
-            hessian = fit.hessian(rates)
-        size, (nu, gamma, _) = math.sqrt(fit.variances @ rates**2), np.exp(fit.logs)
-        # g = Jᵀ·∂f/∂y errs through J, and through the outputs.
-        cov = size**2 * fit.covariance[1:, 1:]
-        cov = cov + fit.covariance[0, 0] * (jacobian.T * (weights**2 * fit.variances)) @ jacobian
-        radius = min(_RADIUS * (2 * nu / gamma) ** (1 / 3), 1.0) * (fit.dof > 1)
-        squared = weights * fit.variances * nu**2  # the noise's own squares add to f
-        self._bias, noise = (
-            float(squared.sum()) / 2,
-            math.sqrt((size * nu) ** 2 + squared @ squared / 2),
-        )
-        model = float(value), rates @ jacobian, hessian, noise, cov
-        return Regression(
-            x,
-            self._units,
-            *model,
-            radius,
-            fit.covariance[1:, 1:],
-            float(nu),
-            fit.data.offsets,
-            fit.dof,
-        )
+
+def outputs_of(found: Evaluation | Point) -> Array:
+    return np.array([found.f]) if found.residuals is None else found.residuals

@@ -80,6 +80,13 @@ class Scale:
         self.lengths = np.where(known, lengths, guess)
         self.precision, self.measured_variation, self.is_measured = precision, variation, True
 
+    def take_curvature(self, point: Point, roots: Array) -> None:
+        """Take lengths from the square roots of a Hessian's diagonal that is known beforehand."""
+        if self.given is None and (variation := self.variation(point.f)):
+            self.update(
+                math.sqrt(variation) / roots, self.noise.error(point.f) / variation, variation
+            )
+
     def shorten(self) -> None:
         """Take shorter central steps from now on: f's curvature changes faster than it seemed."""
         self.shortening *= _SHORTENING

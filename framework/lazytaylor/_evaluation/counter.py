@@ -3,7 +3,7 @@
 import collections
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,7 @@ from lazytaylor._evaluation.workers import Workers
 
 
 class Counter:
-    """An oracle call is one distinct point, whatever is asked there.
+    """An oracle call is one distinct point, whatever is asked there, or a repeat of one.
 
     Its methods take and return the run's variables. The oracle, the cache and the journal have
     the user's. `with_jacobian` adds the Jacobian to every call, since it cannot be had later
@@ -64,6 +64,7 @@ class Counter:
         self._cache = Cache()
         self.features = features
         self._true_f: dict[bytes, float] = {}
+        self._given: dict[bytes, Evaluation] = {}
 
     @property
     def lowest(self) -> tuple[Array, Evaluation] | None:
@@ -87,6 +88,10 @@ class Counter:
         evaluation = self.variables.to_user(Evaluation(dict(enumerate(derivatives))), x)
         self._cache.add(key, evaluation.updated(self._cache.get(key) or Evaluation()))
 
+    def take(self, evaluations: Iterable[tuple[Array, Evaluation]]) -> None:
+        """Replay these, which are in the user's variables, if the run asks for their points."""
+        self._given |= {digest(x): evaluation for x, evaluation in evaluations}
+
     def recall(self, x: Array) -> Evaluation:
         """Return what is still known at a point, in the user's variables."""
         return self._cache.get(digest(self.variables.whole(x))) or Evaluation()
@@ -106,11 +111,11 @@ class Counter:
                 raise RuntimeError("a point outside the bounds was about to be evaluated")
             if not variables.are_the_users:
                 request = Request(variables.whole(x), variables.needs(request.orders), *request[2:])
-            keys.append(key := digest(request.x))
+            keys.append(key := request.key)
             self._batch[key] = x
             if twin := missing.get(key):
                 orders = tuple(sorted({*twin.orders, *request.orders}))
-                request = Request(twin.x, orders, twin.purpose, twin.needs or request.needs)
+                request = twin._replace(orders=orders, needs=twin.needs or request.needs)
             if unanswered := self._unanswered(key, request):
                 missing[key] = unanswered
         if missing:
@@ -171,13 +176,13 @@ class Counter:
         if message := self._over_budget(missing):
             raise Stop(Status.MAX_CALLS, message)
         self.rounds += self.workers.rounds(len(missing))
-        if self._journal:
-            missing = self._replay(self._journal, missing)
+        if self._journal or self._given:
+            missing = self._replay(missing)
         key_of = {id(request): key for key, request in missing.items()}
 
         def receive(request: Request, evaluation: Evaluation) -> None:
             if self._journal:
-                self._journal.write(request.x, evaluation)
+                self._journal.write(request, evaluation)
             self._count(key_of[id(request)], request, evaluation)
 
         if missing:
@@ -193,13 +198,14 @@ class Counter:
             return f"The budget of max_nfev={self._max_steps} is spent. Raise it to go on."
         return None
 
-    def _replay(self, journal: Journal, missing: dict[bytes, Request]) -> dict[bytes, Request]:
-        """Take what the journal has, and return what is still missing."""
-        left = {}
+    def _replay(self, missing: dict[bytes, Request]) -> dict[bytes, Request]:
+        """Take what the journal or the user has, and return what is still missing."""
+        left, journal = {}, self._journal
         for key, request in missing.items():
             calls = self.calls
-            journal.retry_failure(key, self.workers.evaluate)
-            if evaluation := journal.read(key, request):
+            if journal:
+                journal.retry_failure(key, self.workers.evaluate)
+            if evaluation := (journal and journal.read(key, request)) or self._given.get(key):
                 self._count(key, request, evaluation)
             if unanswered := self._unanswered(key, request):
                 left[key] = unanswered

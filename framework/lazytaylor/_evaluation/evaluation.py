@@ -20,13 +20,19 @@ class Request(NamedTuple):
     """The derivatives of f of these `orders` at x.
 
     A sum of squares gives its residuals with order 0 and its Jacobian with order 1. The cache may
-    have dropped them since, so a request that `needs` one says so.
+    have dropped them since, so a request that `needs` one says so. Each `repeat` of a noisy
+    evaluation is a call of its own.
     """
 
     x: Array
     orders: tuple[int, ...]
     purpose: Purpose
     needs: Literal["residuals", "jacobian"] | None = None
+    repeat: int = 0
+
+    @property
+    def key(self) -> bytes:
+        return digest(self.x, self.repeat)
 
 
 @dataclass(slots=True)
@@ -76,7 +82,7 @@ class Evaluation:
         return tuple(orders)
 
 
-def digest(x: Array) -> bytes:
-    """Return a short key for a point. −0 and 0 have the same."""
-    key = (x + 0.0).tobytes()
+def digest(x: Array, repeat: int = 0) -> bytes:
+    """Return a short key for a point, or for a repeat of it. −0 and 0 have the same."""
+    key = (x + 0.0).tobytes() + (repeat.to_bytes(8) if repeat else b"")
     return key if x.size <= _LONGEST_UNHASHED else hashlib.sha1(key, usedforsecurity=False).digest()

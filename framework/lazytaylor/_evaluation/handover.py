@@ -9,13 +9,12 @@ from queue import SimpleQueue
 from typing import Any
 
 from lazytaylor._core.oracle import Oracle
-from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.evaluation import Evaluation, Request, digest
+from lazytaylor._evaluation.evaluation import Evaluation, Request
 from lazytaylor._evaluation.workers import Receiver, Workers
 
 
 class Handover(Workers):
-    """`solve` is the run, and `answers` is the owner's table by each point's digest.
+    """`solve` is the run, and `answers` is the owner's table by each request's key.
 
     Attributes
     ----------
@@ -32,7 +31,7 @@ class Handover(Workers):
     ) -> None:
         super().__init__(oracle, width, False, None)
         self.result: Any = None
-        self._answers, self._wanted = answers, list[Array]()
+        self._answers, self._wanted = answers, list[Request]()
         self._error: BaseException | None = None
         self._may_go_on, self._is_idle = SimpleQueue[bool](), threading.Event()
         self._thread = threading.Thread(
@@ -44,14 +43,14 @@ class Handover(Workers):
     def lanes(self) -> float:
         return 1  # or else the open points would depend on the timing of threads
 
-    def open_points(self) -> list[Array]:
-        """Let the run go as far as it can, and return the points that it then waits for."""
+    def open_requests(self) -> list[Request]:
+        """Let the run go as far as it can, and return what it then waits for."""
         while True:
             self._is_idle.wait()
             if self._error:
                 raise self._error
-            if (points := self._unanswered()) or not self._wanted:
-                return points
+            if (requests := self._unanswered()) or not self._wanted:
+                return requests
             self._is_idle.clear()
             self._may_go_on.put(True)
 
@@ -62,16 +61,16 @@ class Handover(Workers):
             self._thread.join()
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
-        self._wanted = [request.x for request in requests]
+        self._wanted = list(requests)
         if self._unanswered():
             self._is_idle.set()
             if not self._may_go_on.get():
                 raise KeyboardInterrupt
         for request in requests:
-            receive(request, self._answers[digest(request.x)])
+            receive(request, self._answers[request.key])
 
-    def _unanswered(self) -> list[Array]:
-        return [x for x in self._wanted if digest(x) not in self._answers]
+    def _unanswered(self) -> list[Request]:
+        return [request for request in self._wanted if request.key not in self._answers]
 
     def _work(self, solve: Callable[[Workers], Any]) -> None:
         try:

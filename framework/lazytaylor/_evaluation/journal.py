@@ -18,9 +18,9 @@ from lazytaylor._evaluation.journal_file import JournalFile
 from lazytaylor._evaluation.journal_format import (
     CORRECTS,
     decode,
-    encode,
     evaluation_of,
     record_of,
+    request_of,
 )
 
 _SAME_ANSWER = 1e-9  # relative; leaves room for another machine's rounding
@@ -109,12 +109,12 @@ class Journal:
         self._has_retried = True
         own = [self._recent_failures(place) for place in self._failures if place[0] == self._start]
         for *_, offset in sorted(filter(None, own), key=lambda tries: (len(tries), -tries[-1])):
-            x = decode(self._file.record_at(offset)["x"], (self._n,)).copy()
             orders = tuple(self._evaluation_at(offset).derivatives)
-            if orders and (self._box is None or self._box.contains(x)):
-                offset = self.write(x, answer := evaluate(Request(x, orders, "probe")))
+            request = request_of(self._file.record_at(offset), orders)
+            if orders and (self._box is None or self._box.contains(request.x)):
+                offset = self.write(request, answer := evaluate(request))
                 if not answer.has_failed:
-                    self._offsets.setdefault((self._start, digest(x)), []).append(offset)
+                    self._offsets.setdefault((self._start, request.key), []).append(offset)
                     self._recoveries[self._start] = offset
                 return
 
@@ -122,10 +122,10 @@ class Journal:
         since = self._recoveries.get(place[0], 0)
         return [offset for offset in self._failures.get(place, ()) if offset > since]
 
-    def write(self, x: Array, evaluation: Evaluation) -> int:
+    def write(self, request: Request, evaluation: Evaluation) -> int:
         """Return the record's offset."""
         tag = {} if self._start is None else {"start": self._start}
-        return self._file.append({"x": encode(x)} | record_of(evaluation) | tag)
+        return self._file.append(record_of(request, evaluation) | tag)
 
     def _scan(self) -> list[tuple[int | None, Array]]:
         """Index the answers. Returns the first point, and the lowest if that is another."""
@@ -134,8 +134,8 @@ class Journal:
         for offset, record in self._file.records():
             start = None if self._starts is None else record.get("start", 0)
             if self._starts is None or start in self._starts:
-                x = decode(record["x"], (self._n,))
-                place = start, digest(x)
+                request = request_of(record)
+                x, place = request.x, (start, request.key)
                 for index in (self._offsets, self._failures) if CORRECTS in record else ():
                     index.pop(place, None)
                 has_failed = evaluation_of(record, self._n).has_failed
@@ -145,7 +145,7 @@ class Journal:
                     self._recoveries[start] = offset
                 first = first if first or has_failed else (start, x)
                 is_inside = self._box is None or self._box.contains(x)  # bounds may have changed
-                value = is_inside and record["derivatives"].get("0")
+                value = is_inside and not request.repeat and record["derivatives"].get("0")
                 if value and -math.inf < (f := float(decode(value, ()))) < least:
                     least, lowest = f, (start, x)
         return list({digest(found[1]): found for found in (first, lowest) if found}.values())

@@ -17,7 +17,7 @@ from scipy import sparse
 from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.evaluation import Evaluation, Quantity, digest
+from lazytaylor._evaluation.evaluation import Evaluation, Quantity, Request
 
 CORRECTS = "corrects"  # the key of a record that replaces the earlier ones at its point
 
@@ -66,8 +66,13 @@ def checked_header(line: bytes, path: Path) -> dict[str, Any]:
     return found
 
 
-def record_of(evaluation: Evaluation) -> dict[str, Any]:
-    record: dict[str, Any] = {"derivatives": {}}
+def request_of(record: dict[str, Any], orders: tuple[int, ...] = ()) -> Request:
+    return Request(decode(record["x"], (-1,)), orders, "probe", None, record.get("repeat", 0))
+
+
+def record_of(request: Request, evaluation: Evaluation) -> dict[str, Any]:
+    record: dict[str, Any] = {"x": encode(request.x), "derivatives": {}}
+    record |= {"repeat": request.repeat} if request.repeat else {}
     for quantity, array in evaluation.quantities():
         if is_sparse(array):
             parts = (getattr(array, part) for part in ("data", "indices", "indptr"))
@@ -94,27 +99,44 @@ def evaluation_of(record: dict[str, Any], n: int) -> Evaluation:
     return Evaluation(derivatives, *others)
 
 
+def is_journal(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return (parse_line(file.readline()) or {}).get("format") == _FORMAT
+    except OSError:
+        return False
+
+
 def read_journal(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """Return every point of a journal, in the order of the calls. Its run may still be going.
 
     Each has ``x``, and what was asked there of ``fun``, ``jac``, ``hess``, ``derivative_3``, ...,
     ``approx_hess``, ``residuals`` and ``jacobian``; and with `starts`, the number of its ``start``.
+    A noisy evaluation that was made again has the number of its ``repeat``.
     """
     path, points = Path(path).expanduser(), dict[tuple[Any, bytes], dict[str, Any]]()
-    names: dict[Quantity, str] = {0: "fun", 1: "jac", 2: "hess"}
     try:
         with path.open("rb") as file:
             checked_header(file.readline(), path)
             for record in filter(None, map(parse_line, file)):
                 if "x" in record:
-                    x = decode(record["x"], (-1,))
-                    tag = {"start": record["start"]} if "start" in record else {}
-                    if CORRECTS in record:
-                        points[tag.get("start"), digest(x)] = {"x": x.copy()} | tag
-                    point = points.setdefault((tag.get("start"), digest(x)), {"x": x.copy()} | tag)
-                    for key, array in evaluation_of(record, x.size).quantities():
-                        name = key if isinstance(key, str) else names.get(key, f"derivative_{key}")
-                        point[name] = array.copy() if array.ndim else array[()]
+                    request = request_of(record)
+                    if (
+                        place := (record.get("start"), request.key)
+                    ) not in points or CORRECTS in record:
+                        tags = {
+                            name: record[name] for name in ("start", "repeat") if name in record
+                        }
+                        points[place] = {"x": request.x.copy()} | tags
+                    for key, array in evaluation_of(record, request.x.size).quantities():
+                        points[place][field_name(key)] = array.copy() if array.ndim else array[()]
     except OSError as error:
         raise UsageError(f"journal {path} cannot be opened ({error.strerror})") from None
     return list(points.values())
+
+
+def field_name(quantity: Quantity) -> str:
+    """Return the key under which `read_journal` has this quantity."""
+    if isinstance(quantity, str):
+        return quantity
+    return ("fun", "jac", "hess")[quantity] if quantity < 3 else f"derivative_{quantity}"

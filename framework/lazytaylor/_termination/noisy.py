@@ -8,9 +8,8 @@ better than the noise of one value, so the run aims for a small share of it, and
 small share of a standard error, for as long as the budget lasts and new points can join the
 regression.
 
-Two checks come before a success. Replicates must show that the noise is no lack of fit. And the
-minimum is bracketed along each axis, since a regression on a region in which f hardly changes finds
-a minimum in the noise.
+Before a success, the minimum is bracketed along each axis, since a regression on a region in which
+f hardly changes finds a minimum in the noise. Replicates say how large a change must be to count.
 """
 
 import math
@@ -35,7 +34,6 @@ _SHARE = 0.05  # of the noise of f, and of a fit's variance s²
 _LEAST_DOF = 5  # points, times n + 1
 _PATIENCE = 3  # times the regression's capacity: calls without a significant decrease
 _MOST_IDLE_STEPS = 100  # that have led to no new point
-_LACK_OF_FIT = 5.0  # times the pure error; mere noise exceeds that in 0.3% of cases
 _EXPANSION, _EXPANSIONS = 4.0, 8  # of the steps that bracket the minimum
 _UNBOUNDED = 1e30  # times |f(x0)| + 1
 
@@ -107,11 +105,12 @@ class NoisyTermination(Termination):
 
     def _confirmed(self, ending: Ending, x: Point, model: Regression) -> Decision:
         """Return this success, unless new points contradict the regression."""
-        pure_error = self._evaluator.pure_error(model)
-        if 0 < _LACK_OF_FIT * pure_error < model.noise:
+        if not (confirmed := self._evaluator.with_pure_error(model)):
+            self._progress = self._counter.calls, math.inf
             return None
-        lower, has_risen = self._bracket(x, replace(model, noise=max(model.noise, pure_error)))
-        if lower or self._evaluator.is_rescaled(model):
+        lower, has_risen = self._bracket(x, confirmed)
+        if lower or self._evaluator.is_rescaled:
+            self._progress = self._counter.calls, math.inf
             return lower
         return ending if has_risen else Ending(Status.NOISE, _TOO_NOISY.format(model.noise))
 
@@ -124,7 +123,10 @@ class NoisyTermination(Termination):
         moves = np.vstack([reach, -reach])
         rises = moves @ model.gradient + np.vecdot(moves @ model.hessian, moves) / 2
         rises *= model.dof > 1
-        has_risen, moves = bool((rises > change).any()), moves[rises <= 2 * change] * model.units
+        has_risen, moves = (
+            bool((rises > 2 * change).any()),
+            moves[rises <= 2 * change] * model.units,
+        )
         last = np.broadcast_to(x.x, moves.shape)
         for _ in range(_EXPANSIONS):
             moves = _EXPANSION * moves
@@ -135,9 +137,9 @@ class NoisyTermination(Termination):
             rises = self._evaluator.derivative(points := points[is_new], 0) - model.value
             if (rises < -change).any():
                 self._evaluator.rescale((lowest := points[np.nanargmin(rises)]) - x.x)
-                return self._evaluator.at(lowest), has_risen
+                return self._evaluator.at(lowest, purpose="probe"), has_risen
             is_level = rises <= 2 * change  # since the noise may be underestimated
-            has_risen |= not (rises <= change).all()
+            has_risen |= not is_level.all()
             for point in points[~is_level & np.isfinite(rises)]:
                 self._evaluator.rescale(point - x.x)
             moves, last = moves[is_new][is_level], points[is_level]

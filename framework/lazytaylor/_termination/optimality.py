@@ -94,6 +94,12 @@ class OptimalityCheck:
             return self.run(point, is_early=True)
         return None
 
+    def is_near(self, point: Point, step: Array, predicted: float) -> bool:
+        """Return whether a predicted decrease meets the goal, or is lost in the errors of f."""
+        self._goal.observe(point)
+        goal = self._goal.at(point, step, predicted, ACCEPTED_POWER)
+        return predicted <= max(goal, self._tools.noise.error(point.f))
+
     def run(self, point: Point, is_early: bool = False) -> Decision:
         """Return how the run ends, a lower point, or None if it is too soon to tell.
 

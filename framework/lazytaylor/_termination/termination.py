@@ -95,6 +95,18 @@ class Termination:
             point = decision
         return decision or point
 
+    def is_negligible(self, point: Point, step: Array, predicted: float) -> bool:
+        """Return whether a step predicts so little that the optimality check is due."""
+        return self._optimality is not None and self._optimality.is_near(point, step, predicted)
+
+    def check_now(self, point: Point) -> Ending | Point:
+        """Run the optimality check. Return an ending, or the point to go on from."""
+        self._check_is_forced = True
+        return self._check_ftol(point, point.x, 0.0) or point
+
+    def count_iteration(self) -> None:
+        self._iterations += 1
+
     def before_step(self, x: Point, is_best: bool, target: Array, predicted: float) -> Decision:
         """Decide before a call is spent on the step from x to `target`."""
         if x.gradient is not self._tested_gradient and (decision := self._check_tol(x)):

@@ -13,7 +13,7 @@ from lazytaylor_plugins.adapters.search import SigmaSearch
 from lazytaylor_plugins.approximators.regression import RegressionTensor
 from lazytaylor_plugins.linalg import norm
 
-_FIRST_RADIUS = 0.125
+_FIRST_RADIUS = 0.6  # in the regression's units
 _ENDLESS = 10**9
 _POOR = 0.1
 _GROWTH, _SHRINK, _MOST_SHRINK, _GENTLE = 3.0, 0.6, 0.2, 0.7
