@@ -28,6 +28,7 @@ def _commands(options: argparse.Namespace) -> dict[str, list[str] | None]:
         "speed": [python, "-m", f"{package}.speed"],
         "everyday": [python, "-m", f"{package}.everyday"],
         "noisy": [python, "-m", f"{package}.noisy"],
+        "constrained": [python, "-m", f"{package}.constrained"],
         "warm": [python, "-m", f"{package}.warm"],
         "intervals": [python, "-m", f"{package}.intervals", *filter(None, [options.nist])],
     }
@@ -47,7 +48,7 @@ def main() -> None:
         "parts",
         nargs="*",
         metavar="PART",
-        help=", ".join([*PARTS, "speed", "everyday", "noisy", "warm", "intervals"]),
+        help=", ".join([*PARTS, "speed", "everyday", "noisy", "constrained", "warm", "intervals"]),
     )
     parser.add_argument("--nist", metavar="FOLDER", help="NIST's files, for the part nist")
     parser.add_argument("--petab", metavar="FOLDER", help="PEtab problems, for the part petab")

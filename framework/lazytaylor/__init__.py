@@ -7,6 +7,7 @@ from lazytaylor._api.minimize import minimize
 from lazytaylor._api.scipy import scipy_method
 from lazytaylor._api.table import read_table
 from lazytaylor._core.box import Box
+from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.feature import Feature
 from lazytaylor._core.interfaces import (
     Block,
@@ -20,6 +21,7 @@ from lazytaylor._core.interfaces import (
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.model import Model, Proposal
 from lazytaylor._core.oracle import Evaluator, Oracle, ResidualOracle
+from lazytaylor._core.qp import solve_qp
 from lazytaylor._core.records import Point, Setting, Structure
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.sparse import damped_solver
@@ -42,6 +44,7 @@ __all__ = [
     "Baseline",
     "Block",
     "Box",
+    "Constraints",
     "DenseTensor",
     "Evaluator",
     "Feature",
@@ -81,6 +84,7 @@ __all__ = [
     "read_table",
     "register",
     "scipy_method",
+    "solve_qp",
 ]
 
 _register_old_names()

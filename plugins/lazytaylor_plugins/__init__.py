@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from lazytaylor import hookimpl
 from lazytaylor_plugins._moved import register_old_names
+from lazytaylor_plugins.adapters.merit import MeritRadius
 from lazytaylor_plugins.adapters.noisy import NoisyRadius
 from lazytaylor_plugins.adapters.paper import FixedAdapter, PaperAdapter
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
@@ -19,6 +20,7 @@ from lazytaylor_plugins.approximators.exact import Exact
 from lazytaylor_plugins.approximators.fisher import Fisher
 from lazytaylor_plugins.approximators.hermite import Hermite
 from lazytaylor_plugins.approximators.kriging import Kriging
+from lazytaylor_plugins.approximators.lagrangian import LagrangianSecants
 from lazytaylor_plugins.approximators.lazy_jacobian import LazyJacobian
 from lazytaylor_plugins.approximators.lbfgs import LBFGS
 from lazytaylor_plugins.approximators.quasi_tensor import QuasiTensor
@@ -30,7 +32,7 @@ from lazytaylor_plugins.approximators.sr1 import SR1
 from lazytaylor_plugins.approximators.zero import Zero
 from lazytaylor_plugins.baselines.fides import Fides
 from lazytaylor_plugins.baselines.nlopt import NEWUOA
-from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustExact
+from lazytaylor_plugins.baselines.scipy import BFGS, COBYQA, LBFGSB, SLSQP, TrustConstr, TrustExact
 from lazytaylor_plugins.baselines.squares import DFOLS, LeastSquares
 from lazytaylor_plugins.features import FEATURES
 from lazytaylor_plugins.oracles.alpha_pinene import AlphaPinene
@@ -44,7 +46,14 @@ from lazytaylor_plugins.oracles.python import Python
 from lazytaylor_plugins.oracles.regression import Logistic, LogSumExp
 from lazytaylor_plugins.oracles.rosenbrock import Rosenbrock
 from lazytaylor_plugins.oracles.slow_tail import SlowTail
-from lazytaylor_plugins.presets import Fast, FastFisher, FastNoisy, FastSquares, Paper
+from lazytaylor_plugins.presets import (
+    Fast,
+    FastConstrained,
+    FastFisher,
+    FastNoisy,
+    FastSquares,
+    Paper,
+)
 from lazytaylor_plugins.solvers import SOLVERS
 
 
@@ -55,11 +64,13 @@ def lazytaylor_methods() -> Mapping[str, type]:
         "fast_squares": FastSquares,
         "fast_fisher": FastFisher,
         "fast_noisy": FastNoisy,
+        "fast_constrained": FastConstrained,
         "paper": Paper,
         "bfgs": BFGS,
         "l-bfgs-b": LBFGSB,
         "slsqp": SLSQP,
         "trust-exact": TrustExact,
+        "trust-constr": TrustConstr,
         "cobyqa": COBYQA,
         "newuoa": NEWUOA,
         "fides": Fides,
@@ -105,6 +116,7 @@ def lazytaylor_approximators() -> Mapping[str, type]:
         "sparse_jacobian": SparseJacobian,
         "fisher": Fisher,
         "regression": RegressionApproximator,
+        "lagrangian": LagrangianSecants,
     }
 
 
@@ -124,6 +136,7 @@ def lazytaylor_adapters() -> Mapping[str, type]:
         "safeguarded_radius": SafeguardedRadius,
         "safeguarded_valley": SafeguardedValley,
         "noisy_radius": NoisyRadius,
+        "merit_radius": MeritRadius,
     }
 
 

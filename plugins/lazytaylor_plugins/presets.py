@@ -47,6 +47,7 @@ class Fast(Preset):
     for_squares = "fast_squares"
     for_approx_hess = "fast_fisher"
     for_noise = "fast_noisy"
+    for_constraints = "fast_constrained"
     takes_sparse = True
     default_tol = None
 
@@ -76,6 +77,7 @@ class FastSquares(Preset):
 
     adapter = "safeguarded_valley"
     for_noise = "fast_noisy"
+    for_constraints = "fast_constrained"
     takes_sparse = True
     default_tol = None
 
@@ -124,3 +126,19 @@ class FastNoisy(Preset):
 
     def solver(self, setting: Setting) -> str:
         return "cubic"
+
+
+class FastConstrained(Preset):
+    """For constraints other than bounds: a secant model of each, in a trust region."""
+
+    adapter = "merit_radius"
+    default_tol = None
+
+    def default_order(self, n: int, oracle_order: int, workers: int) -> int:
+        return min(oracle_order + 1, 2)
+
+    def approximator(self, setting: Setting) -> str:
+        return "lagrangian"
+
+    def solver(self, setting: Setting) -> str:
+        return "sqp"

@@ -32,8 +32,9 @@ def test_options(capsys):
     assert result.nit == 3 and "max_iter" in capsys.readouterr().out
     assert lt.minimize(rosen, X0, options={"maxfev": 20, "maxiter": None}).ncalls <= 20
     assert 1e-6 < lt.minimize(rosen, X0, jac=rosen_der, options={"gtol": 0.1}).grad_norm < 0.1
-    with pytest.raises(lt.UsageError, match="constraints other than bounds"):
-        lt.minimize(rosen, X0, constraints={"type": "eq", "fun": sum})
+    assert lt.minimize(rosen, X0, constraints={"type": "eq", "fun": sum}).x.sum() == pytest.approx(
+        0, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize("tol", [None, 1e-9])

@@ -87,9 +87,9 @@ def test_stop_iteration(solve):
         {"constraints": [optimize.LinearConstraint([1, 1], 0, 1)]},
     ],
 )
-def test_other_constraints_are_refused_with_a_pointer(limits):
-    with pytest.raises(ValueError, match=r"does not support constraints.*SLSQP"):
-        through_scipy(**limits)
+def test_other_constraints_are_passed_on(limits):
+    result = through_scipy(**limits)
+    assert result.success and -1e-8 <= result.x.sum() <= 1 + 1e-8
 
 
 @pytest.mark.parametrize("bounds", [[(None, 0.5), (-1, None)], optimize.Bounds([-2, 0], [0.5, 2])])

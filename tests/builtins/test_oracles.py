@@ -59,8 +59,7 @@ def test_cutest():
     assert lt.minimize(oracle("cutest", seed=1)).x == pytest.approx([1, 1], abs=1e-4)
     with pytest.raises(lt.UsageError, match="did you mean 'ROSENBR'"):
         oracle("cutest", name="rosenbr")
-    with pytest.raises(lt.UsageError, match="constraints other than bounds"):
-        oracle("cutest", name="HS21")
+    assert lt.minimize(oracle("cutest", name="HS71")).fun == pytest.approx(17.0140173)
     assert list(lt.minimize(oracle("cutest", name="HS4")).x) == [1, 0]  # both on their bounds
 
 

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from lazytaylor_experiments import _jobs, benchmark, everyday, intervals, noisy, warm
+from lazytaylor_experiments import _jobs, benchmark, constrained, everyday, intervals, noisy, warm
 from lazytaylor_experiments._families import FAMILIES
 from lazytaylor_experiments._jobs import Job, Outcome, Store
 from lazytaylor_experiments._parts import PARTS
@@ -70,6 +70,15 @@ def test_the_noisy_part_sets_each_case_beside_its_peer(capsys):
     noisy.fits("one", ["power"], 0.01, seeds=1)
     printed = capsys.readouterr().out
     assert printed.count("1 solved") == printed.count("1 of 1 succeed") == 2
+
+
+def test_the_constrained_part_sets_each_case_beside_slsqp(capsys):
+    for order in (1, 0):
+        constrained.calls("one", ["HS14"], order)
+        constrained.defaults("one", ["HS14"], order)
+    printed = capsys.readouterr().out
+    assert printed.count("fast: 1 solved") == printed.count("fast: 1 of 1 solved") == 2
+    assert printed.count("false successes: none; false failures: none") == 4
 
 
 def test_the_warm_part_sets_a_warm_start_beside_a_restart(capsys):

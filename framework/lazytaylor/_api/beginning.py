@@ -157,6 +157,9 @@ def _finite(start: Point) -> Point:
                 what, bad = ("a residual", "the Jacobian")[order], ~np.isfinite(residuals)
                 if 0 < bad.sum() < bad.size:
                     hint = f", or leave out missing data (the first is residual {bad.argmax()})"
+            what += " or a constraint" * (start.constraints is not None and not order)
             message = f"{what} is not finite at x0; start inside f's domain{hint}"
             raise StartOutsideDomain(message)
+    if not start.finite:
+        raise StartOutsideDomain("a constraint's Jacobian is not finite at x0; start elsewhere")
     return start

@@ -43,7 +43,7 @@ def failed_point(
     if not is_caught(error, kinds) or (starts == request.x).all(axis=1).any():
         raise error
     n, orders = request.x.size, request.orders
-    if not oracle.sum_of_squares:
+    if not (oracle.sum_of_squares and orders):
         return Evaluation({order: unknown(request.x, order) for order in orders})
     derivatives = {order: unknown(request.x, order) for order in {0, *orders}}
     return Evaluation(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from lazytaylor._api.constraints import with_constraints
 from lazytaylor._api.launch import solve
 from lazytaylor._api.layout import ByName
 from lazytaylor._api.options import FitOptions, RunOptions
@@ -126,9 +127,13 @@ class Dialogue:
                     as_answer_of(problem.oracle, stored, n),
                     request,
                 )
-        orders = set(range(1 + self._has_jac))
-        for key in [key for key, old in self.answers.items() if orders - old.derivatives.keys()]:
-            del self.answers[key]
+        orders = tuple(range(1 + self._has_jac))
+        for key, old in list(self.answers.items()):
+            request = self.requests[key]._replace(orders=orders, needs=None)
+            if old.missing_orders(
+                request._replace(needs="constraints") if problem.constraints else request
+            ):
+                del self.answers[key]
 
     def _oracle(self, output: Any, **loss: Any) -> Oracle:
         """Return an oracle that gives this output, to have it checked as a function's is."""
@@ -152,13 +157,20 @@ class Dialogue:
                 problem.box.lower == problem.box.upper if problem.box else np.zeros(x.size, bool)
             )
             oracle = oracle.by_name(partial(ByName, problem.layout, fixed))
-        found = ask(oracle, x, orders)
+        found = ask(with_constraints(oracle, problem.constraints, problem.layout), x, orders)
         good = (
             old for key, old in self.answers.items() if key != request.key and not old.has_failed
         )
-        old, new = next(good, found).residuals, found.residuals
+        other = next(good, found)
+        old, new = other.residuals, found.residuals
         if old is not None and new is not None and old.size != new.size:
             raise UsageError(f"this answer has {new.size} residuals, but others had {old.size}")
+        if (
+            found.constraints
+            and (first := other.constraints)
+            and not np.array_equal(first.sizes, found.constraints.sizes)
+        ):
+            raise UsageError("this answer's constraints have other sizes than those of the others")
         return as_answer_of(problem.oracle, found, x.size)
 
 

@@ -223,6 +223,7 @@ def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
         )
     projected = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
     result.update(cost=run.fun, fun=residuals.copy(), jac=jacobian, grad=gradient)
-    result.update(optimality=float(np.abs(projected).max()), active_mask=sides)
+    optimality = run.grad_norm if "constraints" in run else float(np.abs(projected).max())
+    result.update(optimality=optimality, active_mask=sides)
     result.update(nfev=run.calls_by_purpose["step"], njev=result.pop("njacobians", run.njev))
     return result

@@ -10,7 +10,6 @@ from lazytaylor._api.launch import launch
 from lazytaylor._api.options import RunOptions, takes_run_options
 from lazytaylor._api.scipy_forms import (
     is_scipys_name,
-    refuse_constraints,
     translated,
     under_scipys_name,
 )
@@ -42,7 +41,7 @@ def minimize(
     vectorized: bool = False,
     **keywords: Any,
 ) -> OptimizeResult:
-    """Minimize a smooth function of several variables, within bounds if there are any.
+    """Minimize a smooth function of several variables, within any bounds and constraints.
 
     Parameters
     ----------
@@ -97,8 +96,10 @@ def minimize(
     method : str, Preset or Baseline, optional
         ``"fast"`` (the default), ``"paper"``, or a baseline such as ``"bfgs"``. A name of SciPy's
         that is no baseline here, such as ``"Nelder-Mead"``, means the default.
-    constraints : sequence
-        It must be empty.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them
+        As in SciPy. In place of a function, a constraint may name an output of `fun`, which then
+        returns a dict such as ``{"value": f, "stress": s}``. The result has ``feasible``, ``maxcv``
+        and ``constraints``. See docs/constraints.md.
     options : dict, optional
         SciPy's ``maxiter``, ``maxfev``, ``maxfun``, ``gtol``, ``ftol`` and ``disp``, and the other
         keywords here. Any other key is ignored, with a warning.
@@ -197,10 +198,13 @@ def minimize(
     >>> result.success, result.x.round(4)
     (True, array([1., 1.]))
     """
-    refuse_constraints(constraints)
     if not isinstance(options, Mapping | None):
         raise UsageError(f"options must be a dict, not {options!r:.80}")
-    keywords |= {"method": "fast" if method is None else method, "bounds": bounds}
+    keywords |= {
+        "method": "fast" if method is None else method,
+        "bounds": bounds,
+        "constraints": constraints,
+    }
     keywords |= {"tol": tol, "callback": callback} | translated(options or {}, ("disp",))
     is_shown, is_function = keywords.pop("disp", False), not isinstance(fun, Oracle | str)
     if isinstance(hess, HessianUpdateStrategy):

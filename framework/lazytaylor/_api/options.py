@@ -55,6 +55,7 @@ class RunOptions:
     solver: str | SubproblemSolver | Mapping[str, Any] | None = None
     adapter: str | StepSizeAdapter | Mapping[str, Any] | None = None
     bounds: Any = _plain(None)
+    constraints: Any = _plain(None)
     fixed: Any = _plain(None)
     log_scale: Any = _plain(None)
     catch: Any = _plain(None)

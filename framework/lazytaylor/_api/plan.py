@@ -84,6 +84,9 @@ def _for_the_record(config: dict[str, Any], problem: Problem) -> dict[str, Any]:
         config["sigma_groups"] = problem.grouped.labels
     for name in config.keys() & FILE_KEYS:
         config[name] = config[name] if isinstance(config[name], str | os.PathLike) else True
+    config.pop("constraints", None)  # the command logs its own text
+    if problem.constraints:
+        config["constraint_count"] = len(problem.constraints)
     if problem.pattern:
         config["hess_sparsity"] = f"{problem.pattern.count} colours"
     return config

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeWarning
 
 from lazytaylor._api.catching import Kinds, catching, caught_kinds
+from lazytaylor._api.constraints import read_constraints, with_constraints
 from lazytaylor._api.earlier import Earlier
 from lazytaylor._api.evaluations import read_evaluations
 from lazytaylor._api.features import LinearMap, moved_start
@@ -21,6 +22,7 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array, Mask
 from lazytaylor._derivatives.colouring import Substitution, checked_pattern
+from lazytaylor._evaluation.constraints import Constraint
 from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor._evaluation.features import Features
 from lazytaylor._evaluation.variables import Variables, label
@@ -43,6 +45,7 @@ class Problem:
     linear: LinearMap | None = None  # by which the features have changed the variables
     errordef: float | None = None  # the oracle's own
     grouped: Grouped | None = None  # with `sigma_groups`
+    constraints: Sequence[Constraint] = ()  # `oracle` evaluates the costly ones
     solution: Earlier | None = None  # in `from_result`
     warm: Earlier | None = None  # in `warm_start`
     evaluations: Sequence[tuple[Array, Evaluation]] = ()  # the user's, within the bounds
@@ -77,13 +80,17 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         is_guessed = layout.chosen(list(x0) if isinstance(x0, Mapping) else x0 is not None, "x0")
         starts[0] = np.where(is_guessed | bool(warm), x, starts[0])
     failures, errordef = caught_kinds(oracle, options.catch), oracle.problem_errordef
+    constraints = read_constraints([oracle.problem_constraints, options.constraints], layout)
     if layout.names:
         oracle = oracle.by_name(partial(ByName, layout, fixed))
     grouped = None
     if options.sigma_groups is not None:
         oracle = grouped = Grouped.around(oracle, options.sigma_groups)
     pattern = _pattern(oracle, options.hess_sparsity, fixed)
+    oracle = with_constraints(oracle, constraints, layout)
     linear = LinearMap.of(features, x, box, logs) if features else None
+    if constraints and linear:
+        raise UsageError("constraints do not go with features that change the variables")
     if features and (warm or options.evaluations is not None):
         raise UsageError("features alter the problem, so warm_start and evaluations are not of it")
     if features:
@@ -94,7 +101,7 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
         oracle, box = linear.around(oracle), linear.box_in_y
         x, starts = linear.to_y(x), linear.to_y(starts)
     oracle = catching(oracle, failures, starts)
-    parts = failures, pattern, features, linear, errordef, grouped
+    parts = failures, pattern, features, linear, errordef, grouped, constraints
     problem = Problem(oracle, layout, x, box, logs, starts, *parts, warm=warm)
     if options.from_result is not None:
         problem.solution = _solution(problem, Earlier.read(options.from_result, "from_result"))

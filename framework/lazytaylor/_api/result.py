@@ -42,6 +42,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     def __repr__(self) -> str:
         brief = {name: f"<{', '.join(map(str, self[name]))}>" for name in _TABLES if name in self}
         brief |= {name: repr(self[name]) for name in ("history", "sigmas") if name in self}
+        brief |= {"constraints": f"<{len(self.constraints)}>"} if "constraints" in self else {}
         return repr(OptimizeResult(self, **brief))
 
     def summary(self) -> Summary:
@@ -68,6 +69,8 @@ class ResultMaker:
         state = OptimizeResult(
             x=x, fun=point.f, grad_norm=point.grad_norm, **counts, **self._named(x)
         )
+        if point.constraints is not None:
+            state.maxcv = float(np.abs(point.constraints.excess()).max(initial=0.0))
         if point.residuals is not None:
             state.residuals = point.residuals.copy()
         try:

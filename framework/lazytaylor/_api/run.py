@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pluggy
@@ -13,17 +14,19 @@ from lazytaylor._api.catching import is_caught
 from lazytaylor._api.inference_options import inference_options
 from lazytaylor._api.options import FitOptions, RunOptions
 from lazytaylor._api.plan import Plan
-from lazytaylor._api.problem import Problem
+from lazytaylor._api.problem import Problem, pose
 from lazytaylor._api.result import ResultMaker, wrap_callback
 from lazytaylor._api.setting import as_noisy, structure_of
 from lazytaylor._api.tensor_error import tensor_error
 from lazytaylor._core.checks import checked_scale
 from lazytaylor._core.methods import Baseline
+from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import Status, Stop, UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.colouring import ColumnGroups, checked_pattern
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.noise_check import TooNoisy
 from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
@@ -35,10 +38,13 @@ from lazytaylor._evaluation.evaluation import Request
 from lazytaylor._evaluation.journal import Journal
 from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
+from lazytaylor._inference.constrained import ConstrainedInference
 from lazytaylor._inference.inference import Estimates, Inference
 from lazytaylor._inference.likelihood import NEAR_ENOUGH
 from lazytaylor._inference.noisy import NoisyInference
 from lazytaylor._plugins.assembly import Assembly
+from lazytaylor._plugins.registry import new_manager, plugin_manager
+from lazytaylor._termination.constrained import ConstrainedTermination
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.noisy import NoisyTermination
@@ -110,21 +116,35 @@ class Run:
     def _equip(self, counter: Counter) -> None:
         """Make the parts that depend on the setting."""
         options, setting = self._options, self._plan.setting
-        is_noisy = setting.is_noisy and not isinstance(self._plan.method, Baseline)
+        is_baseline = isinstance(self._plan.method, Baseline)
+        is_noisy = setting.is_noisy and not is_baseline
         curve = self._fit.curve if self._fit and not self._variables.has_logs else None
         deviation = options.noise if isinstance(options.noise, float) else None
         given = self._problem.pattern, self._groups, self._diff_step, curve, deviation
         own = setting if is_noisy == setting.is_noisy else replace(setting, is_noisy=False)
-        self._tools = tools = Toolkit.of(counter, own, *given)
+        self._tools = tools = Toolkit.of(
+            counter, own, *given, self._problem.constraints, is_baseline
+        )
         tools.prober.may_change_method = self._plan.may_change_for_noise
         self._inference = (NoisyInference if is_noisy else Inference)(tools, self.inference_options)
+        if setting.is_constrained:
+            self._inference = ConstrainedInference(tools, self.inference_options, self._minimizer)
         self._maker = ResultMaker(tools, self._problem, self._inference, options.start)
         self._termination = self._new_termination(may_end_sooner=options.ftol is None)
+
+    def _minimizer(self, oracle: Oracle, x0: Array, **keywords: Any) -> OptimizeResult:
+        """Solve a problem of the inference's own, by the default method."""
+        options = RunOptions.of(**keywords)
+        assembly, problem = Assembly(plugin_manager(), {}), pose(oracle, x0, options, None)
+        run = Run(problem, options, assembly, Workers(problem.oracle, 1, False, None), None)
+        return run.go(None, new_manager().hook)
 
     def _new_termination(self, may_end_sooner: bool) -> Termination:
         terms = self._tools, self._plan.tolerances, self._options.max_iter
         if self._tools.setting.is_noisy:
             return NoisyTermination(*terms)
+        if self._tools.setting.is_constrained:
+            return ConstrainedTermination(*terms)
         return Termination(
             *terms, may_end_sooner, (self.inference_options.errordef or 0.0) * NEAR_ENOUGH**2
         )
@@ -182,7 +202,7 @@ class Run:
         tools, beginning, is_first = self._tools, self._beginning(), not self._options.start
         first = beginning.first_point(may_move=is_first)
         if not tools.setting.n:
-            return Ending(Status.CONVERGED, "The bounds fix every variable.")
+            return self._termination.without_variables(first)
         if self._options.check_gradient and (fault := GradientCheck(tools).on_request(first)):
             return fault
         if isinstance(tools.evaluator, RegressionEvaluator):
@@ -258,8 +278,15 @@ class Run:
         call_back = partial(self._maker.call_back, wrap_callback(callback)) if callback else None
         measure = partial(tensor_error, self._problem.oracle, self._variables)
         error_of = measure if options.tensor_error else None
+        constrained = tools.evaluator if isinstance(tools.evaluator, ConstrainedEvaluator) else None
         return Recorder(
-            tools.counter, tools.noise, self._hooks, call_back, options.keep_iterates, error_of
+            tools.counter,
+            tools.noise,
+            self._hooks,
+            call_back,
+            options.keep_iterates,
+            error_of,
+            constrained,
         )
 
 

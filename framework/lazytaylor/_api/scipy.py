@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from lazytaylor._api.beginning import StartOutsideDomain
 from lazytaylor._api.minimize import minimize
-from lazytaylor._api.scipy_forms import refuse_constraints, translated
+from lazytaylor._api.scipy_forms import translated
 from lazytaylor._core.status import Status
 from lazytaylor._inference.summary import summary
 
@@ -31,8 +31,8 @@ def scipy_method(
     """Run lazytaylor when passed as ``method=`` to `scipy.optimize.minimize`.
 
     The options are SciPy's ``maxiter``, ``maxfun``, ``gtol`` and ``disp``, and every keyword of
-    `lazytaylor.minimize`. Constraints other than bounds are refused. As with SciPy's own
-    methods, a start where f is not finite gives a failed result instead of an exception.
+    `lazytaylor.minimize`. As with SciPy's own methods, a start where f is not finite gives a
+    failed result instead of an exception.
 
     Examples
     --------
@@ -40,7 +40,6 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1.0], jac=rosen_der, method=scipy_method).success
     True
     """
-    refuse_constraints(constraints)
     if hessp is not None and (not jac or options.get("vectorized")):
         warnings.warn("hessp goes unused: it needs a plain jac", RuntimeWarning, stacklevel=3)
         hessp = None
@@ -49,7 +48,7 @@ def scipy_method(
         fun, jac = fun.fun, True
 
     # SciPy may add arguments, and asks custom methods to bear with them.
-    known = translated(options, ("approx_hess", "vectorized"))
+    known = translated(options, ("approx_hess", "vectorized")) | {"constraints": constraints}
     try:
         result = minimize(fun, x0, args, jac=jac, hess=hess, hessp=hessp, bounds=bounds, **known)
     except StartOutsideDomain as error:  # basinhopping and its kin go on after a failed result

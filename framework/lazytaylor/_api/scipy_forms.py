@@ -7,12 +7,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from lazytaylor._api.options import RunOptions
 from lazytaylor._core.methods import PAPER_TOL, Preset
-from lazytaylor._core.status import UsageError
 
 _BASELINES = ("bfgs", "l-bfgs-b", "slsqp", "cobyqa", "trust-exact")
 _OTHER_METHODS = (
@@ -26,15 +24,6 @@ _NAMES = {
     "tol": "tol",
     "gtol": "tol",
 }
-
-
-def refuse_constraints(constraints: Any) -> None:
-    is_empty = isinstance(constraints, list | tuple | np.ndarray | dict) and not len(constraints)
-    if not (constraints is None or is_empty):
-        raise UsageError(
-            "lazytaylor does not support constraints other than bounds: use SciPy's 'SLSQP', "
-            "'trust-constr' or 'COBYQA', or remove them by a change of variables"
-        )
 
 
 def translated(options: Mapping[str, Any], others: tuple[str, ...] = ()) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from lazytaylor._evaluation.variables import Variables
 from lazytaylor._evaluation.workers import Workers
 
 _FEW_VARIABLES = 12  # their Hessian is held dense, which allows p = 3 and saves calls
+_NOT_WITH_CONSTRAINTS = ("hess_sparsity", "curvature_tol", "evaluations")
 _FEW_IN_A_FIT = 100  # their Jacobian too, which allows second-order terms in the residuals
 
 
@@ -28,6 +29,9 @@ def structure_of(
     order = min(order, 2) if variables.has_logs else order
     loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
     plain = Structure("general", n, order, variables.free_box, loss)
+    if problem.constraints:
+        _require_fit_for_constraints(problem, variables, options, order, groups is not None)
+        return replace(plain, kind="constrained")
     if options.noise:
         return as_noisy(plain)
     is_large = n > (_FEW_IN_A_FIT if loss else _FEW_VARIABLES) or options.approximator is not None
@@ -43,6 +47,22 @@ def structure_of(
     if (oracle.has_hessp or (oracle.may_be_sparse and is_large)) and limit not in (0, 1):
         return replace(plain, kind="sparse_hess", colours=0)
     return plain
+
+
+def _require_fit_for_constraints(
+    problem: Problem, variables: Variables, options: RunOptions, order: int, has_groups: bool
+) -> None:
+    unfit = [name for name in _NOT_WITH_CONSTRAINTS if getattr(options, name) is not None]
+    unfit += [name for name in ("noise", "tensor_error") if getattr(options, name)]
+    for name in unfit + ["jac_sparsity"] * has_groups:
+        raise UsageError(f"{name} does not go with constraints")
+    is_exact = order and all(one.jac or one.matrix is not None for one in problem.constraints)
+    for one in problem.constraints:
+        if one.keep_feasible and (one.matrix is None or not is_exact or variables.has_logs):
+            raise UsageError(
+                f"{one.label} has keep_feasible, which holds only for a linear constraint, with "
+                "all derivatives given and without log_scale; bounds always hold"
+            )
 
 
 def as_noisy(structure: Structure) -> Structure:
@@ -67,7 +87,12 @@ def make_setting(
     if isinstance(method, Baseline):
         q = min(q, method.uses)
         plain = Setting(x, q + 1, q, tol, box=structure.box, loss=structure.loss, seed=seed)
-        return replace(plain, jac_calls=structure.colours, is_noisy=kind == "noisy")
+        return replace(
+            plain,
+            jac_calls=structure.colours,
+            is_noisy=kind == "noisy",
+            is_constrained=kind == "constrained",
+        )
     width = int(workers.own_width) if math.isfinite(workers.own_width) else 1
     if kind == "sparse_hess":
         if options.order not in (None, 2):
@@ -97,6 +122,7 @@ def make_setting(
         has_sparse_jacobian=kind == "sparse_squares",
         seed=seed,
         is_noisy=kind == "noisy",
+        is_constrained=kind == "constrained",
     )
 
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from lazytaylor._api.dialogue import Dialogue
 from lazytaylor._api.options import FILE_KEYS
+from lazytaylor._api.problem import Problem
 from lazytaylor._api.table import number, read_columns
 from lazytaylor._command.console import CONVERGED, NOT_CONVERGED
 from lazytaylor._command.yaml_files import read_config
@@ -63,6 +65,11 @@ class _Session:
         self._is_fit = bool(m)
         self.columns = [f"r{i + 1}" for i in range(count("residuals", m, 0))] or ["f"]
         self.columns += [f"df/{name}" for name in self.names if options.get("jac")]
+        self._own, self._outputs = len(self.columns), _output_columns(self.run.problem)
+        further = [column for columns in self._outputs.values() for column in columns]
+        for name in {"id", *self.columns} & set(further):
+            raise UsageError(f"{config}: {name!r} heads a column of its own, so rename that output")
+        self.columns += further
         for name in {"id", *self.columns} & set(self.names):
             raise UsageError(
                 f"{config}: {name!r} heads a column of its own, so rename that parameter"
@@ -97,10 +104,15 @@ class _Session:
         for name, value in zip(self.names, request.x.tolist(), strict=True):
             if (text := answer.point.get(name)) and not _is_rounded(value, text):
                 raise UsageError(f"{name} is {text}, but {value:g} was asked for")
-        if answer.numbers is None or self._is_fit:
-            self.run.tell(request, answer.numbers, None, replace)
-        else:
-            self.run.tell(request, answer.numbers[0], answer.numbers[1:] or None, replace)
+        self.run.tell(request, answer.numbers and self._output(answer.numbers), None, replace)
+
+    def _output(self, numbers: list[float]) -> dict[str, Any]:
+        """Return a row's numbers as the dict that a function would return."""
+        own, further = numbers[: self._own], iter(numbers[self._own :])
+        output = {name: list(islice(further, len(keys))) for name, keys in self._outputs.items()}
+        return output | (
+            {"residuals": own} if self._is_fit else {"value": own[0], "gradient": own[1:]}
+        )
 
     def points(self) -> dict[str, Request]:
         """Return all points that were answered or are open, by their ids."""
@@ -118,6 +130,18 @@ class _Session:
                 self.tell(request, answer, replace=False)
                 return True
         return False
+
+
+def _output_columns(problem: Problem) -> dict[str, list[str]]:
+    """Return the columns of each output that a constraint names: one for each of its limits."""
+    columns = {}
+    for one in problem.constraints:
+        if isinstance(one.jac, str):
+            raise UsageError("a table cannot hold Jacobians; use lazytaylor.AskTell")
+        if isinstance(one.fun, str):
+            size = max(one.lower.size, one.upper.size)
+            columns[one.fun] = [f"{one.fun}{i + 1}" for i in range(size)] if size > 1 else [one.fun]
+    return columns
 
 
 def _is_rounded(value: float, text: str) -> bool:

@@ -24,7 +24,7 @@ TABLES = {
     "solvers": "solver_name",
 }  # and the keys that choose from them
 # Their keys are the user's, and MLflow would refuse some.
-_BY_NAME = ("x0", "bounds", "x_scale", "derived", "evaluations")
+_BY_NAME = ("x0", "bounds", "x_scale", "derived", "evaluations", "constraints")
 _NEEDED_KEYS = ("oracle", "max_simplex_gradients", "blas_threads", "study", "tracking")
 _COMMAND_KEYS = (*_NEEDED_KEYS, *TABLES.values())
 _JOB_KEYS = ("score", "held_out", "penalty", "repeats", "resume")  # these do not concern one run

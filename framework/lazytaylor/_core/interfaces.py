@@ -19,6 +19,7 @@ the same within bounds       2      kriging           cubic          safeguarded
 `fast_squares`, residuals    1      lazy_jacobian     tensor_newton  safeguarded_valley
 `fast_fisher`                2      fisher            cubic          safeguarded_valley
 `fast_noisy`                 2      regression        cubic          noisy_radius
+`fast_constrained`           1, 2   lagrangian        sqp            merit_radius
 ===========================  =====  ================  =============  ==================
 """
 
@@ -87,6 +88,7 @@ class Step:
     decrease : float
         f(x_t) − f(x_{t+1}); taken from the gradients if the values have no digits left, and
         −inf if the trial point is not finite. With noise it includes `Regression.allowance`.
+        With constraints it is the decrease of their scaled violation, unless both points meet them.
     block_decrease : float
         The same from the block's start to its best point, this trial included.
     blur : float
@@ -149,8 +151,12 @@ class Verdict:
 
 
 class Component(ABC):
-    """A component's options are its dataclass fields, each with a type and a default."""
+    """A component's options are its dataclass fields, each with a type and a default.
 
+    Unless it `takes_constraints`, it is refused a problem with constraints other than bounds.
+    """
+
+    takes_constraints: ClassVar[bool] = False
     setting: Setting
 
     def refusal(self, setting: Setting) -> str | None:
@@ -214,9 +220,12 @@ class SubproblemSolver(Component):
     ----------
     certifies : bool
         Whether it aims to meet the paper's conditions. The conformance kit holds it to that.
+    takes_bounds : bool
+        Whether it keeps its step within ``model.box``. If not, it gets models without one.
     """
 
     certifies: ClassVar[bool] = True
+    takes_bounds: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, model: Model) -> Proposal:

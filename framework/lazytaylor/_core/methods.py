@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
+from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.interfaces import Component
 from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.tensors import Array
@@ -21,7 +22,7 @@ class Preset(ABC):
     default_tol : float or None
         The `tol` of a run that is given neither `tol` nor `ftol`. With None it is `default_ftol`
         that holds.
-    for_squares, for_approx_hess, for_noise, takes_sparse
+    for_squares, for_approx_hess, for_noise, for_constraints, takes_sparse
         Short forms of `preset_for`: the names that it returns for those kinds of problem, and
         whether it returns this preset for sparse ones.
     """
@@ -32,6 +33,7 @@ class Preset(ABC):
     for_squares: ClassVar[str | None] = None
     for_approx_hess: ClassVar[str | None] = None
     for_noise: ClassVar[str | None] = None
+    for_constraints: ClassVar[str | None] = None
     takes_sparse: ClassVar[bool] = False
 
     def preset_for(self, structure: Structure) -> Self | str | None:
@@ -46,6 +48,8 @@ class Preset(ABC):
             return self.for_approx_hess
         if structure.kind == "noisy" and self.for_noise:
             return self.for_noise
+        if structure.kind == "constrained" and self.for_constraints:
+            return self.for_constraints
         return self if self.takes_sparse or not structure.kind.startswith("sparse") else None
 
     def default_order(self, n: int, oracle_order: int, workers: int) -> int:
@@ -86,3 +90,15 @@ class Baseline(Component):
         ``evaluate(x)`` returns (f, ∇f, ...) up to ``setting.oracle_order``, and ends the run by
         an exception that must be let through. Asking again at a recent point is free.
         """
+
+    def minimize_constrained(
+        self,
+        evaluate: Callable[[Array], Sequence[Array]],
+        constraints: Callable[[Array], Constraints],
+        x0: Array,
+    ) -> None:
+        """Do the same subject to ``constraints(x)``, if it `takes_constraints`.
+
+        Both functions at one point are one call.
+        """
+        raise NotImplementedError

@@ -43,7 +43,7 @@ class Model:
     sigma : float
         σ.
     box : Box or None
-        The bounds on s. A solver never gets a model that has any.
+        The bounds on s. A solver gets none, unless it `takes_bounds`.
     """
 
     derivatives: Sequence[Array]

@@ -40,6 +40,15 @@ class Oracle(ABC):
         """The variables that the problem puts on a log scale, as `minimize` takes them."""
         return None
 
+    @property
+    def problem_constraints(self) -> Any:
+        """The problem's own constraints, as `minimize` takes them. They add to the user's.
+
+        One whose ``fun`` is a name is met by that entry of ``"outputs"``, a dict that `evaluate`
+        or `residuals` adds to each answer.
+        """
+        return None
+
     def start_quantiles(self, shares: Array) -> Array | None:
         """Return the many starts for these rows of numbers in (0, 1), if it has a distribution.
 
@@ -200,6 +209,13 @@ class Evaluator(ABC):
         """Return the model of a noisy problem around this point, and give the point its gradient.
 
         Every point that the run has evaluated is in it. The first time, it costs n calls.
+        """
+        raise NotImplementedError
+
+    def linearize(self, point: Point) -> None:
+        """Give a point of a constrained problem all its first derivatives, and its multipliers.
+
+        Those that the oracle lacks cost n calls together, which are paid once.
         """
         raise NotImplementedError
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from lazytaylor._core.box import Box
+from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.tensors import Array, norm
 
 Loss: TypeAlias = Callable[[Array], tuple[float, Array, Array]]
@@ -27,6 +28,7 @@ class Structure:
         - ``"squares"``: residuals, and `Evaluator.jacobian`.
         - ``"sparse_squares"``: the same, with Jacobians as SciPy's sparse arrays.
         - ``"noisy"``: noisy values or residuals, and `Evaluator.regression`.
+        - ``"constrained"``: `Point.constraints`, `Evaluator.linearize`, and perhaps residuals.
     n : int
         The number of variables that are not fixed.
     order : int
@@ -40,7 +42,9 @@ class Structure:
         own sparse Hessian.
     """
 
-    kind: Literal["general", "approx_hess", "sparse_hess", "squares", "sparse_squares", "noisy"]
+    kind: Literal[
+        "general", "approx_hess", "sparse_hess", "squares", "sparse_squares", "noisy", "constrained"
+    ]
     n: int
     order: int
     box: Box | None = None
@@ -85,6 +89,8 @@ class Setting:
         The run's seed, for a randomized component: ``np.random.default_rng(setting.seed)``.
     is_noisy : bool
         Whether the user has said so, or the run has found it.
+    is_constrained : bool
+        Whether there are constraints other than bounds.
     """
 
     x0: Array
@@ -102,6 +108,7 @@ class Setting:
     has_sparse_jacobian: bool = False
     seed: int = 0
     is_noisy: bool = False
+    is_constrained: bool = False
 
     @property
     def n(self) -> int:
@@ -111,6 +118,8 @@ class Setting:
     def structure(self) -> Structure:
         """What this run uses of the problem. p is 2 with a sparse Hessian."""
         general = Structure("general", self.n, self.oracle_order, self.box, self.loss)
+        if self.is_constrained:
+            return replace(general, kind="constrained")
         if self.is_noisy:
             return replace(general, kind="noisy")
         if self.hess_calls is not None:
@@ -138,6 +147,7 @@ class Point:
     residuals: Array | None = None  # of a sum of squares
     jacobian: Array | None = None  # the oracle's, or a fresh one by differences
     approx_hess: Array | None = None  # the oracle's Gauss–Newton or Fisher matrix, unchecked
+    constraints: Constraints | None = None  # other than bounds
 
     @property
     def f(self) -> float:
@@ -150,8 +160,12 @@ class Point:
 
     @property
     def projected_gradient(self) -> Array | None:
-        """`gradient`, with 0 for the variables on an active bound."""
-        gradient = self.gradient
+        """`gradient`, or the Lagrangian's, with 0 for the variables on an active bound."""
+        gradient, constraints = self.gradient, self.constraints
+        if gradient is not None and constraints is not None:
+            if constraints.multipliers is None:
+                return None
+            gradient = gradient - constraints.multipliers @ constraints.jacobian
         if gradient is None or self.box is None:
             return gradient
         return self.box.projected(self.x, gradient)
@@ -159,10 +173,9 @@ class Point:
     @property
     def grad_norm(self) -> float:
         """The norm of the projected gradient."""
-        if (gradient := self.gradient) is None:
-            return math.nan
         of, size = vars(self).get("_grad_norm", (None, math.nan))
-        if of is not gradient:  # several parts ask at every step
-            size = norm(gradient if self.box is None else self.box.projected(self.x, gradient))
-            vars(self)["_grad_norm"] = gradient, size
+        if of is not self.gradient:  # several parts ask at every step
+            if (projected := self.projected_gradient) is None:
+                return math.nan
+            vars(self)["_grad_norm"] = _, size = self.gradient, norm(projected)
         return float(size)

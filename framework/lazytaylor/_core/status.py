@@ -21,6 +21,7 @@ class Status(IntEnum):
     INTERRUPTED = 9
     FAILED = 10
     NOT_ATTAINED = 11
+    INFEASIBLE = 12
     CALLBACK = 99  # SciPy's number for the same event
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lazytaylor._core.tensors import Array
 
 if TYPE_CHECKING:
@@ -43,8 +45,12 @@ class Run:
 
 
 def true_values(history: Mapping[str, Array]) -> Array:
-    """Return f at the solver's best point so far, as it was before any features altered it."""
-    return history["true_f" if "true_f" in history else "f"]
+    """Return f at the solver's best point so far, as it was before any features altered it.
+
+    It is inf for as long as the solver has found no feasible point.
+    """
+    values = history["true_f" if "true_f" in history else "f"]
+    return np.where(history["feasible"] == 1, values, np.inf) if "feasible" in history else values
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,18 @@
 import codecs
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from lazytaylor._core.status import UsageError
 
+MOST_NAMES = 6
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def shortened(names: Sequence[str]) -> str:
+    return ", ".join(names[:MOST_NAMES]) + ", ..." * (len(names) > MOST_NAMES)
 
 
 def read_text(path: Path) -> str:

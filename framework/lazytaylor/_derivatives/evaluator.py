@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.oracle import Evaluator
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.sparse import densified
@@ -197,6 +198,13 @@ class CountedEvaluator(Evaluator):
 
     def _replace_gradient(self, point: Point, gradient: Array) -> None:
         point.derivatives[1:] = [gradient]
+
+    def _set_residual_jacobian(self, point: Point, jacobian: Array | None) -> None:
+        point.jacobian = jacobian
+
+    def _set_linearization(self, point: Point, gradient: Array, constraints: Constraints) -> None:
+        point.derivatives[1:] = [gradient.copy()]
+        point.constraints, point.revision = constraints, self._revision
 
     def _gradient_of_squares(self, point: Point) -> Array:
         assert self._loss

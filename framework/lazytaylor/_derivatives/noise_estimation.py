@@ -19,8 +19,8 @@ from lazytaylor._evaluation.counter import Counter
 
 # Uneven, so that rounding cannot fall in step with them; whole, so that the points lie on a line;
 # and on one side of x, so that a kink there is not met.
-_NODES = np.array([9.0, 16.0, 21.0, 29.0, 36.0, 43.0, 49.0, 55.0])
-_POWERS = np.vander(_NODES / _NODES[-1], 4, increasing=True)
+NODES = np.array([9.0, 16.0, 21.0, 29.0, 36.0, 43.0, 49.0, 55.0])
+_POWERS = np.vander(NODES / NODES[-1], 4, increasing=True)
 _LONGER, _SHORTER = 16.0, 8.0
 _MOST_LINES = 6
 _MOST_RANGE = 100.0  # times |f|: values that are far above f have more noise than f has
@@ -39,7 +39,7 @@ def estimate_noise(
     counter: Counter, scale: Scale, point: Point, steps: Array
 ) -> NoiseEstimate | None:
     """Return the noise near a point, starting from a line about `steps` long. None if it hides."""
-    spacing = generic_weights(point.x.size) * steps / _NODES[-1]
+    spacing = generic_weights(point.x.size) * steps / NODES[-1]
     line = _sample(counter, scale, point, spacing)
     if line.is_constant:
         return _of_rounded_values(counter, scale, point, spacing)
@@ -63,7 +63,7 @@ def _of_rounded_values(
     """Values with few digits, as from a text file, differ only on a line that is long enough."""
     for _ in range(_MOST_LINES):
         spacing = _LONGER * spacing
-        if scale.move_ratio(point.x, _NODES[-1] * spacing) > 1:
+        if scale.move_ratio(point.x, NODES[-1] * spacing) > 1:
             break
         line = _sample(counter, scale, point, spacing)
         if not math.isfinite(line.deviation):
@@ -77,32 +77,32 @@ def _of_rounded_values(
 def _sample(counter: Counter, scale: Scale, point: Point, spacing: Array) -> _Line:
     x = point.x
     if scale.box:
-        spacing = scale.box.inward(x, _NODES[-1] * spacing) / _NODES[-1]
+        spacing = scale.box.inward(x, NODES[-1] * spacing) / NODES[-1]
     spacing = np.copysign(np.maximum(np.abs(spacing), 2 * np.spacing(np.abs(x))), spacing)
     spacing = (x + spacing) - x
-    points = x + np.outer(_NODES, spacing)
+    points = x + np.outer(NODES, spacing)
     values, *gradients = counter.probe(points, (0, 1) if scale.has_gradient else (0,))
     samples = np.column_stack([values, *gradients])
     if not np.isfinite(samples).all():
         return _Line(NoiseEstimate(), math.inf, 0.0, 0.0, False)
-    cubics, deviations = _fit_cubics(samples)
+    cubics, deviations = fit_cubics(samples)
     lengths = scale.lengths[: len(deviations) - 1]
-    change = norm(cubics[1, 1:] * lengths) / scale.scaled_norm(_NODES[-1] * spacing)
+    change = norm(cubics[1, 1:] * lengths) / scale.scaled_norm(NODES[-1] * spacing)
     estimate = NoiseEstimate(
         value=float(deviations[0]),
         gradient=norm(deviations[1:]),
         relative_gradient=norm(deviations[1:] * lengths) / change if change else 0.0,
     )
     if point.residuals is not None:
-        estimate = replace(estimate, residuals=norm(_fit_cubics(counter.residuals(points))[1]))
+        estimate = replace(estimate, residuals=norm(fit_cubics(counter.residuals(points))[1]))
     gaps = np.diff(np.unique(values))
-    least_gap, is_constant = float(gaps.min(initial=math.inf)), len(gaps) < len(_NODES) / 2
+    least_gap, is_constant = float(gaps.min(initial=math.inf)), len(gaps) < len(NODES) / 2
     return _Line(estimate, float(deviations[0]), float(gaps.sum()), least_gap, is_constant)
 
 
-def _fit_cubics(samples: Array) -> tuple[Array, Array]:
+def fit_cubics(samples: Array) -> tuple[Array, Array]:
     """Return, for each column, a cubic's coefficients and the standard deviation from it."""
     samples = samples - samples[0]
     cubics = np.linalg.lstsq(_POWERS, samples)[0]
-    freedom = len(_NODES) - len(cubics)
+    freedom = len(NODES) - len(cubics)
     return cubics, np.linalg.norm(samples - _POWERS @ cubics, axis=0) / math.sqrt(freedom)

@@ -1,11 +1,13 @@
 """Putting together the parts that measure one run's problem."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from lazytaylor._core.records import Setting
 from lazytaylor._core.tensors import Array
 from lazytaylor._derivatives.colouring import ColumnGroups, Substitution
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.gradient_error import GradientError
 from lazytaylor._derivatives.hessians import Hessians
@@ -16,6 +18,7 @@ from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.prober import Prober
 from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.step_noise import StepNoise
+from lazytaylor._evaluation.constraints import Constraint, ConstraintRows
 from lazytaylor._evaluation.counter import Counter
 
 
@@ -43,6 +46,8 @@ class Toolkit:
         diff_step: Array | None = None,
         curve: CurveData | None = None,
         deviation: float | None = None,
+        constraints: Sequence[Constraint] = (),
+        is_baseline: bool = False,
     ) -> Self:
         noise = NoiseModel(counter.precision)
         scale = Scale(noise, setting)
@@ -50,12 +55,14 @@ class Toolkit:
         jacobians = Jacobians(counter, scale, prober, setting, jac_pattern, diff_step, curve)
         hessians = Hessians(counter, scale, hess_pattern)
         terms = counter, setting, scale, prober, jacobians, hessians
-        is_noisy = setting.is_noisy
-        evaluator = (
-            RegressionEvaluator(*terms, deviation=deviation)
-            if is_noisy
-            else CountedEvaluator(*terms)
-        )
+        evaluator: CountedEvaluator
+        if constraints:
+            rows = ConstraintRows(constraints, counter.variables)
+            evaluator = ConstrainedEvaluator(*terms, rows=rows, projects=not is_baseline)
+        elif setting.is_noisy:
+            evaluator = RegressionEvaluator(*terms, deviation=deviation)
+        else:
+            evaluator = CountedEvaluator(*terms)
         gradient_error = GradientError(evaluator, setting, scale, prober, jacobians)
         step_noise = StepNoise(counter, scale, jacobians)
         parts = noise, scale, prober, jacobians, evaluator, gradient_error, step_noise

@@ -1,15 +1,20 @@
 """Running a method from elsewhere through the same counting oracle and stopping test."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lazytaylor._core.box import Box
+from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.methods import Baseline
 from lazytaylor._core.records import Point, Setting
 from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.constrained import constraints_of
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
 from lazytaylor._termination.decision import Ending
@@ -48,7 +53,7 @@ def run_baseline(
 ) -> Ending:
     counter, evaluator, repeats = tools.counter, tools.evaluator, 0
 
-    def evaluate(x: Array) -> Sequence[Array]:
+    def point_at(x: Array) -> Point:
         nonlocal repeats
         calls = counter.calls
         point = evaluator.at(np.array(x, dtype=float))
@@ -63,14 +68,23 @@ def run_baseline(
                 raise _Exit(ending)
             if termination.has_baseline_stalled(recorder.best or start):
                 raise _Exit(None)
+        return point
+
+    def evaluate(x: Array) -> Sequence[Array]:
+        point = point_at(x)
         if baseline.takes_residuals:
             jacobian = [evaluator.jacobian(point).copy()] if len(point.derivatives) > 1 else []
             return [tools.jacobians.residuals(point).copy(), *jacobian]
-        return [derivative.copy() for derivative in point.derivatives]
+        return [
+            derivative.copy() for derivative in point.derivatives[: tools.setting.oracle_order + 1]
+        ]
 
-    def shielded(x: Array) -> Sequence[Array]:
+    def constraints(x: Array) -> Constraints:
+        return copy.deepcopy(constraints_of(point_at(x)))
+
+    def shielded(function: Callable[[Array], Any], x: Array) -> Any:
         try:
-            return evaluate(x)
+            return function(x)
         except Exception as error:
             raise _Exit(error) from None
 
@@ -81,7 +95,11 @@ def run_baseline(
     cause = None
     message = "The method ended by itself, short of the tolerance. Try another, or raise tol."
     try:
-        baseline.minimize(shielded, start.x.copy())
+        if tools.setting.is_constrained:
+            functions = partial(shielded, evaluate), partial(shielded, constraints)
+            baseline.minimize_constrained(*functions, start.x.copy())
+        else:
+            baseline.minimize(partial(shielded, evaluate), start.x.copy())
     except _Exit as exit_:
         cause = exit_.cause
     except (ArithmeticError, RuntimeError, ValueError) as error:

@@ -123,7 +123,7 @@ class Engine:
         while True:
             self.sigma = checked_sigma(self.adapter.sigma(planned), self.sigma, self.adapter)
             model = approximator.make_model(lower, tensor, self.sigma, box)
-            if box is None:
+            if box is None or solver.takes_bounds:
                 proposal = expect(Proposal, solver.solve(model))
                 if proposal.certified and not block.free:  # the paper's bound rests on the claim
                     proposal = proposal._replace(certified=model.propose(proposal.step).certified)

@@ -9,6 +9,7 @@ import pluggy
 from lazytaylor._core.interfaces import Block, Outcome, Step
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._engine.certificates import Audit
 from lazytaylor._engine.history import Columns
@@ -20,7 +21,8 @@ _NO_STEP = dict.fromkeys(("sigma", "lipschitz", "fd_step", "block", "accepted"),
 class Recorder:
     """Each row of the history describes the best point so far, and the step just tried.
 
-    `on_iteration` gets each new iterate and its number.
+    `on_iteration` gets each new iterate and its number. With constraints, the best point is the
+    lowest feasible one, or else the least violated.
     """
 
     def __init__(
@@ -31,9 +33,10 @@ class Recorder:
         on_iteration: Callable[[Point, int], None] | None,
         keep_iterates: bool,
         tensor_error: Callable[[Step], float] | None,
+        constrained: ConstrainedEvaluator | None = None,
     ) -> None:
         self.best: Point | None = None
-        self.iterations = 0
+        self.iterations, self._constrained = 0, constrained
         self._counter, self._noise, self._hooks = counter, noise, hooks
         self._heard = bool(hooks.lazytaylor_step.get_hookimpls())  # a call to no one is not free
         self._ends_heard = bool(hooks.lazytaylor_block_end.get_hookimpls())
@@ -55,7 +58,7 @@ class Recorder:
         if self.best is None:
             self.best = point
             self._add_row(point, point, None)
-        elif point.f < self.best.f - self._noise.floor(point.f):
+        elif self._is_better(point, self.best, self._noise.floor(point.f)):
             self.best = point
 
     def step(self, step: Step, accepted: bool, best: Point) -> None:
@@ -77,7 +80,7 @@ class Recorder:
     def evaluation(self, point: Point) -> None:
         """Record a baseline's call. One that lowers f counts as an iteration."""
         assert self.best is not None
-        improved = point.finite and point.f < self.best.f
+        improved = point.finite and self._is_better(point, self.best, 0.0)
         if improved:
             self.best = point
         self._add_row(self.best, point, None)
@@ -101,6 +104,11 @@ class Recorder:
             columns["x"] = np.array(self._iterates)
         return Columns(columns)
 
+    def _is_better(self, point: Point, best: Point, margin: float) -> bool:
+        if self._constrained:
+            return self._constrained.decrease(best, point) > 0
+        return point.f < best.f - margin
+
     def _iteration(self, point: Point) -> None:
         self.iterations += 1
         if self._on_iteration:
@@ -120,6 +128,9 @@ class Recorder:
             "grad_norm": grad_norm,
             **details,
         }
+        if self._constrained and best.constraints:
+            row["violation"] = float(np.abs(best.constraints.excess()).max(initial=0.0))
+            row["feasible"] = int(not self._constrained.violation(best))
         if self._counter.features:
             row["true_f"] = self._counter.true_f(best.x)
         self._rows.append(row)

@@ -21,7 +21,10 @@ _DESCRIPTIONS = {
     "jacobian": "the Jacobian (jac)",
     "approx_hess": "the approximate Hessian (approx_hess)",
     "hessp": "the product (hessp)",
+    "constraints": "a constraint's value",
+    "constraint_jacobian": "a constraint's Jacobian",
 }
+_OF_CONSTRAINTS = ("outputs", "constraints")  # the keys of an answer before and after it is read
 
 
 def describe(quantity: Quantity | Literal["hessp"]) -> str:
@@ -78,7 +81,9 @@ def unknown_jacobian(m: int, n: int) -> Any:
 def ask(oracle: Oracle, x: Array, orders: Sequence[int]) -> Evaluation:
     if squares := oracle.sum_of_squares:
         orders = _residual_orders(orders)
-        return of_residuals(squares.residuals(x.copy(), orders), orders, squares, x.size)
+        if orders:
+            return of_residuals(squares.residuals(x.copy(), orders), orders, squares, x.size)
+        return _of_derivatives(squares.residuals(x.copy(), orders), orders, x.size)
     return _of_derivatives(oracle.evaluate(x.copy(), orders), orders, x.size)
 
 
@@ -88,13 +93,13 @@ def ask_batch(oracle: Oracle, xs: Array, orders: Sequence[int]) -> list[Evaluati
     outputs = (squares.residuals_batch if squares else oracle.evaluate_batch)(xs.copy(), orders)
     if len(outputs) != len(xs):
         raise UsageError(f"evaluate_batch returned {len(outputs)} answers for {len(xs)} points")
-    if squares:
+    if squares and orders:
         return [of_residuals(output, orders, squares, n) for output in outputs]
     return [_of_derivatives(output, orders, n) for output in outputs]
 
 
 def _residual_orders(orders: Sequence[int]) -> list[int]:
-    return [0, 1] if 1 in orders else [0]
+    return [0, 1] if 1 in orders else [0] if orders else []
 
 
 def _require_orders(output: object, orders: Sequence[int], who: str) -> None:
@@ -104,9 +109,13 @@ def _require_orders(output: object, orders: Sequence[int], who: str) -> None:
 
 def _of_derivatives(output: Mapping[Any, Any], orders: Sequence[int], n: int) -> Evaluation:
     _require_orders(output, orders, "an oracle")
-    arrays = {key: _checked_derivative(raw, key, n) for key, raw in output.items()}
+    arrays = {
+        key: _checked_derivative(raw, key, n)
+        for key, raw in output.items()
+        if key not in _OF_CONSTRAINTS
+    }
     approx_hess = arrays.pop("approx_hess", None)
-    return Evaluation(arrays, approx_hess=approx_hess)
+    return Evaluation(arrays, approx_hess=approx_hess, constraints=output.get("constraints"))
 
 
 def _checked_derivative(raw: Any, quantity: Quantity, n: int) -> Array:
@@ -121,10 +130,11 @@ def _checked_derivative(raw: Any, quantity: Quantity, n: int) -> Array:
 
 @np.errstate(all="ignore")
 def of_residuals(
-    output: Mapping[int, Any], orders: Sequence[int], oracle: ResidualOracle, n: int
+    output: Mapping[Any, Any], orders: Sequence[int], oracle: ResidualOracle, n: int
 ) -> Evaluation:
     """Return r and J, with the value and the gradient that follow from them."""
     _require_orders(output, orders, "`residuals`")
+    constraints = output.get("constraints")
     if isinstance(output[0], np.ma.MaskedArray):
         output = _without_masked(output)
     residuals = real_array(output[0], "residuals")
@@ -136,7 +146,7 @@ def of_residuals(
     value, loss_gradient, _ = oracle.loss(residuals)
     derivatives = {0: _read_only(np.array(value if is_finite(residuals) else math.nan))}
     if 1 not in output:
-        return Evaluation(derivatives, _read_only(residuals))
+        return Evaluation(derivatives, _read_only(residuals), None, None, constraints)
     jacobian, shape = real_array(output[1], "jacobian"), (residuals.size, n)
     if jacobian.ndim < 2 and 1 in shape and jacobian.size == max(shape):
         jacobian = jacobian.reshape(shape)
@@ -145,7 +155,7 @@ def of_residuals(
             f"{describe('jacobian')} must have shape {shape}, but has shape {jacobian.shape}"
         )
     derivatives[1] = _read_only(loss_gradient @ jacobian)
-    return Evaluation(derivatives, _read_only(residuals), _read_only(jacobian))
+    return Evaluation(derivatives, _read_only(residuals), _read_only(jacobian), None, constraints)
 
 
 def _without_masked(output: Mapping[int, Any]) -> Mapping[int, Any]:

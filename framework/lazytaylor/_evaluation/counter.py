@@ -168,7 +168,11 @@ class Counter:
     def _unanswered(self, key: bytes, request: Request) -> Request | None:
         """Return the part of a request that the cache cannot answer."""
         if (known := self._cache.get(key)) is None:
-            return request._replace(orders=(0, 1)) if self._with_jacobian else request
+            return (
+                request._replace(orders=(0, 1))
+                if self._with_jacobian and request.orders
+                else request
+            )
         orders = known.missing_orders(request)
         return request._replace(orders=orders) if orders else None
 

@@ -10,7 +10,17 @@ from lazytaylor._core.sparse import entries
 from lazytaylor._core.tensors import Array, is_finite
 
 # A derivative of f by its order, or another output of the oracle by its name.
-Quantity: TypeAlias = int | Literal["residuals", "jacobian", "approx_hess"]
+Quantity: TypeAlias = (
+    int
+    | Literal[
+        "residuals",
+        "jacobian",
+        "approx_hess",
+        "constraints",
+        "constraint_sizes",
+        "constraint_jacobian",
+    ]
+)
 Purpose: TypeAlias = Literal["step", "probe", "interval"]
 
 _LONGEST_UNHASHED = 16  # variables
@@ -21,18 +31,29 @@ class Request(NamedTuple):
 
     A sum of squares gives its residuals with order 0 and its Jacobian with order 1. The cache may
     have dropped them since, so a request that `needs` one says so. Each `repeat` of a noisy
-    evaluation is a call of its own.
+    evaluation is a call of its own. Without any orders, only the constraints are asked for.
     """
 
     x: Array
     orders: tuple[int, ...]
     purpose: Purpose
-    needs: Literal["residuals", "jacobian"] | None = None
+    needs: Literal["residuals", "jacobian", "constraints"] | None = None
     repeat: int = 0
 
     @property
     def key(self) -> bytes:
         return digest(self.x, self.repeat)
+
+
+class ConstraintOutput(NamedTuple):
+    """The values of all costly constraints in a row, and how many each has.
+
+    The Jacobian comes with order 1. Its rows are NaN for a constraint that has none.
+    """
+
+    values: Array
+    sizes: Array
+    jacobian: Array | None = None
 
 
 @dataclass(slots=True)
@@ -43,6 +64,7 @@ class Evaluation:
     residuals: Array | None = None
     jacobian: Array | None = None
     approx_hess: Array | None = None
+    constraints: ConstraintOutput | None = None
 
     @property
     def f(self) -> float:
@@ -54,6 +76,8 @@ class Evaluation:
         """Whether the value is not finite; or if it was not asked for, the highest derivative."""
         if 0 in self.derivatives:
             return not math.isfinite(self.derivatives[0])
+        if not self.derivatives:
+            return self.constraints is None or not is_finite(self.constraints.values)
         return not is_finite(entries(self.derivatives[max(self.derivatives)]))
 
     def quantities(self) -> Iterator[tuple[Quantity, Array]]:
@@ -64,6 +88,11 @@ class Evaluation:
             yield "jacobian", self.jacobian
         if self.approx_hess is not None:
             yield "approx_hess", self.approx_hess
+        if (constraints := self.constraints) is not None:
+            yield "constraints", constraints.values
+            yield "constraint_sizes", constraints.sizes
+            if constraints.jacobian is not None:
+                yield "constraint_jacobian", constraints.jacobian
 
     def updated(self, newer: "Evaluation") -> "Evaluation":
         """Return both together, with `newer` prevailing."""
@@ -72,11 +101,16 @@ class Evaluation:
             self.residuals if newer.residuals is None else newer.residuals,
             self.jacobian if newer.jacobian is None else newer.jacobian,
             self.approx_hess if newer.approx_hess is None else newer.approx_hess,
+            self.constraints
+            if newer.constraints is None or (self.constraints and 1 in self.derivatives)
+            else newer.constraints,
         )
 
     def missing_orders(self, request: Request) -> tuple[int, ...]:
         """Return the orders that the oracle must still be asked for to meet this request."""
         orders = [order for order in request.orders if order not in self.derivatives]
+        if request.needs == "constraints" and 0 in self.derivatives and self.has_failed:
+            return ()
         if request.needs and getattr(self, request.needs) is None:
             orders = sorted({*orders, int(request.needs == "jacobian")})
         return tuple(orders)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -49,10 +49,12 @@ class Features:
         if (squares := oracle.sum_of_squares) and true.residuals is not None:
             output = {0: seen(true.residuals, 0)}
             output |= {} if true.jacobian is None else {1: seen(true.jacobian, 1)}
-            return of_residuals(output, list(output), squares, x.size)
+            found = of_residuals(output, list(output), squares, x.size)
+            return replace(found, constraints=true.constraints)
         return Evaluation(
             {order: seen(array, order) for order, array in true.derivatives.items()},
             approx_hess=None if true.approx_hess is None else seen(true.approx_hess, 2),
+            constraints=true.constraints,
         )
 
     def values(self, values: Array, order: int, *place: Array) -> Array:

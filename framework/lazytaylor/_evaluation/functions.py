@@ -13,6 +13,9 @@ from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.answers import real_array, unknown
+from lazytaylor._evaluation.outputs import Unpacking, separated
+
+_KEYS = ("value", "gradient")
 
 
 def asks_for_differences(given: object) -> bool:
@@ -27,6 +30,8 @@ def asks_for_differences(given: object) -> bool:
 
 def unstacked(stacks: Mapping[Any, Any], rows: int) -> list[Mapping[int, ArrayLike]]:
     """One answer for each point, from what vectorized functions have returned."""
+    if "outputs" in stacks:
+        raise UsageError("with vectorized=True, fun cannot return a dict")
     for shape in map(np.shape, stacks.values()):
         if shape[:1] != (rows,):
             raise UsageError(
@@ -110,6 +115,7 @@ class FunctionOracle(Oracle):
     def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> Oracle:
         named = copy.copy(self)
         named._functions = list(map(wrap, self._functions))
+        named._functions[0] = wrap(Unpacking(self._functions[0], _KEYS))
         named._approx_hess = self._approx_hess and wrap(self._approx_hess)
         named._hessp = self._hessp and wrap(self._hessp)
         return named
@@ -132,8 +138,11 @@ class FunctionOracle(Oracle):
                 continue
             if order and _is_outside(found):
                 found[order] = unknown(x, order)
-            elif self._paired and order < 2:
-                found |= self._parts(self._functions[0](x.copy(), *self._args), x)
+            elif order < 1 + self._paired:
+                output = self._functions[0](x.copy(), *self._args)
+                output, outputs = separated(output, _KEYS, self._paired)
+                found |= self._parts(output, x) if self._paired else {0: real_array(output, 0)}
+                found |= outputs
             else:
                 found[order] = real_array(self._functions[order](x.copy(), *self._args), order)
         if self._approx_hess and 1 in found and not _is_outside(found):

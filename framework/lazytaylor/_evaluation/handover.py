@@ -9,6 +9,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from lazytaylor._core.oracle import Oracle
+from lazytaylor._evaluation.answers import ask
 from lazytaylor._evaluation.evaluation import Evaluation, Request
 from lazytaylor._evaluation.workers import Receiver, Workers
 
@@ -61,13 +62,16 @@ class Handover(Workers):
             self._thread.join()
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
-        self._wanted = list(requests)
+        self._wanted = [request for request in requests if request.orders]
         if self._unanswered():
             self._is_idle.set()
             if not self._may_go_on.get():
                 raise KeyboardInterrupt
         for request in requests:
-            receive(request, self._answers[request.key])
+            if request.orders:
+                receive(request, self._answers[request.key])
+            else:  # constraints that are functions
+                receive(request, ask(self.oracle, request.x, ()))
 
     def _unanswered(self) -> list[Request]:
         return [request for request in self._wanted if request.key not in self._answers]

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable, Collection
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,12 +38,15 @@ def as_answer_of(oracle: Oracle, found: Evaluation, n: int) -> Evaluation:
     if (squares := oracle.sum_of_squares) and found.residuals is not None and not found.has_failed:
         output = {0: found.residuals}
         output |= {1: found.jacobian} if found.jacobian is not None and oracle.order else {}
-        return of_residuals(output, list(output), squares, n)
+        return replace(
+            of_residuals(output, list(output), squares, n), constraints=found.constraints
+        )
     return Evaluation(
         {k: found.derivatives[k] for k in sorted(found.derivatives) if k <= oracle.order},
         found.residuals if squares else None,
         found.jacobian if squares and oracle.order else None,
         found.approx_hess if oracle.has_approx_hess else None,
+        found.constraints,
     )
 
 
@@ -100,7 +104,7 @@ class Journal:
             found = self._evaluation_at(offset).updated(found)
             if not found.missing_orders(request):
                 break
-        return found if found.derivatives else None
+        return found if found.derivatives or found.constraints else None
 
     def retry_failure(self, key: bytes, evaluate: Callable[[Request], Evaluation]) -> None:
         """Before a run replays its first failure, try the last of those that were tried least."""
@@ -153,12 +157,12 @@ class Journal:
     def _verify(self, points: list[tuple[int | None, Array]]) -> None:
         first_f = 0.0
         for start, x in points:
-            request = Request(x, tuple(range(self._oracle.order + 1)), "probe")
+            request = Request(x, tuple(range(self._oracle.order + 1)), "probe", "constraints")
             stored = (self.of(start).read(digest(x), request) or Evaluation()).quantities()
             old: dict[Quantity, Array]
             old = {key: a for key, a in stored if key != "approx_hess" and not is_sparse(a)}
-            if x is not points[0][1]:
-                old = {0: old[0]}  # near a minimum the gradient is mostly rounding
+            if x is not points[0][1]:  # near a minimum the gradient is mostly rounding
+                old = {key: a for key, a in old.items() if key in (0, "constraints")}
             first_f = first_f or abs(float(old.get(0, 0.0)))
             if old and not self._is_answered_again(x, old, first_f):
                 raise self._file.refusal("is for another problem: the objective's answers differ")
@@ -171,6 +175,8 @@ class Journal:
             repeats.append(dict(ask(self._oracle, x, orders).quantities()))
             agreed, scatters = True, False
             for order, array in old.items():
+                if order not in repeats[-1] and str(order).startswith("constraint"):
+                    continue  # this run has no such output
                 if array.shape != repeats[-1][order].shape:
                     return False
                 was = np.nan_to_num(array, posinf=0, neginf=0)

@@ -17,7 +17,7 @@ from scipy import sparse
 from lazytaylor._core.sparse import is_sparse
 from lazytaylor._core.status import UsageError
 from lazytaylor._core.tensors import Array
-from lazytaylor._evaluation.evaluation import Evaluation, Quantity, Request
+from lazytaylor._evaluation.evaluation import ConstraintOutput, Evaluation, Quantity, Request
 
 CORRECTS = "corrects"  # the key of a record that replaces the earlier ones at its point
 
@@ -96,7 +96,11 @@ def evaluation_of(record: dict[str, Any], n: int) -> Evaluation:
     if (hessian := read("hess", (n, n))) is not None:
         derivatives[2] = hessian
     others = read("residuals", (-1,)), read("jacobian", (-1, n)), read("approx_hess", (n, n))
-    return Evaluation(derivatives, *others)
+    values, constraints = read("constraints", (-1,)), None
+    if values is not None:
+        jacobian = read("constraint_jacobian", (values.size, n))
+        constraints = ConstraintOutput(values, read("constraint_sizes", (-1,)), jacobian)
+    return Evaluation(derivatives, *others, constraints)
 
 
 def is_journal(path: Path) -> bool:

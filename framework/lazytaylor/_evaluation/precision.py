@@ -1,9 +1,12 @@
 """Recognizing outputs that were computed in single precision, or printed with few digits."""
 
+import math
+from decimal import Decimal
+
 import numpy as np
 
 from lazytaylor._core.sparse import entries
-from lazytaylor._core.tensors import EPS
+from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._evaluation.evaluation import Evaluation, Quantity
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
@@ -13,6 +16,44 @@ _LEAST_EVIDENCE = 2  # numbers, since one can fit a float32 by chance
 
 # Significant decimal digits. A value with fewer than the first may well be exact, as 24.2 is.
 _LEAST_DIGITS, _ALL_DIGITS, _LEAST_VALUES = 7, 15, 3
+_FEWEST_PRINTED = 5
+
+
+class Rounding:
+    """The decimal format of some outputs, such as %.6g or %.4f, as far as their values show it.
+
+    Attributes
+    ----------
+    has_varied : bool
+        Whether there have been two different values, or all digits.
+    """
+
+    def __init__(self) -> None:
+        self._digits, self._last_place, self.has_varied = 0, math.inf, False
+        self._first: Array | None = None
+
+    def observe(self, values: Array) -> None:
+        if self._digits >= _ALL_DIGITS or not np.isfinite(values).all():
+            return
+        for value in values[values != 0].tolist():
+            _, digits, place = Decimal(repr(value)).normalize().as_tuple()
+            self._digits = max(self._digits, len(digits))
+            self._last_place = min(self._last_place, 10.0 ** int(place))
+        self._first = values if self._first is None else self._first
+        self.has_varied |= self._digits >= _ALL_DIGITS or not np.array_equal(values, self._first)
+
+    @property
+    def epsilon(self) -> float:
+        is_printed = self.has_varied and _FEWEST_PRINTED <= self._digits < _ALL_DIGITS
+        return 10.0**-self._digits if is_printed else EPS
+
+    def errors(self, values: Array) -> Array:
+        """Return the standard deviation of each value's rounding, or 0 if it has all digits."""
+        if self.epsilon == EPS:
+            return np.zeros(values.size)
+        with np.errstate(all="ignore"):
+            places = 10 ** np.floor(np.log10(np.abs(values)) + 1) * self.epsilon
+        return np.asarray(np.fmax(places, self._last_place) / math.sqrt(12))
 
 
 class Precision:

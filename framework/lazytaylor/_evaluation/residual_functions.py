@@ -14,6 +14,9 @@ from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.answers import real_array, unknown_jacobian
 from lazytaylor._evaluation.functions import asks_for_differences, unstacked
 from lazytaylor._evaluation.losses import Rho, checked_loss, robust_loss
+from lazytaylor._evaluation.outputs import Unpacking, separated
+
+_KEYS = ("residuals", "jacobian")
 
 
 class ResidualFunctionOracle(ResidualOracle):
@@ -45,7 +48,7 @@ class ResidualFunctionOracle(ResidualOracle):
 
     def by_name(self, wrap: Callable[[Any], Callable[..., Any]]) -> ResidualOracle:
         named = copy.copy(self)
-        named._fun, named._jac = wrap(self._fun), self._jac and wrap(self._jac)
+        named._fun, named._jac = wrap(Unpacking(self._fun, _KEYS)), self._jac and wrap(self._jac)
         return named
 
     def loss(self, residuals: Array) -> tuple[float, Array, Array]:
@@ -61,8 +64,11 @@ class ResidualFunctionOracle(ResidualOracle):
             return super().residuals_batch(xs, orders)
         return unstacked(self._call(xs, orders), len(xs))
 
-    def _call(self, x: Array, orders: Sequence[int]) -> dict[int, Any]:
-        output = self._fun(x.copy(), *self._args)
+    def _call(self, x: Array, orders: Sequence[int]) -> dict[Any, Any]:
+        output, outputs = separated(self._fun(x.copy(), *self._args), _KEYS, self._paired)
+        return self._parts(output, x, orders) | outputs
+
+    def _parts(self, output: Any, x: Array, orders: Sequence[int]) -> dict[int, Any]:
         if self._paired and isinstance(output, tuple | list) and len(output) == 2:
             return dict(enumerate(output))
         if 1 not in orders and not self._paired:

@@ -96,11 +96,16 @@ class Variables:
             return evaluation
         derivatives, residuals = evaluation.derivatives, evaluation.residuals
         jacobian, approx_hess = evaluation.jacobian, evaluation.approx_hess
+        if (constraints := evaluation.constraints) and constraints.jacobian is not None:
+            constraints = constraints._replace(
+                jacobian=constraints.jacobian[:, self.free] * self.rates(x)
+            )
         free = Evaluation(
             {order: self._restricted(array) for order, array in derivatives.items()},
             residuals,
             None if jacobian is None else jacobian[:, self.free],
             None if approx_hess is None else self._restricted(approx_hess),
+            constraints,
         )
         if not self.has_logs:
             return free
@@ -165,4 +170,5 @@ def _rescaled(evaluation: Evaluation, rates: Array) -> Evaluation:
         evaluation.residuals,
         None if jacobian is None else times_columns(jacobian, rates),
         None if approx_hess is None else scaled(approx_hess),
+        evaluation.constraints,
     )

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from lazytaylor._core.tensors import Array, Mask
+from lazytaylor._core.text import MOST_NAMES, shortened
 from lazytaylor._evaluation.variables import Variables, label
-
-_MOST_NAMES = 6
 
 
 class Flat(NamedTuple):
@@ -86,14 +85,10 @@ class Errors(NamedTuple):
         return {"cov": cov, "stderr": self.stderr, "undetermined": self.undetermined}
 
 
-def shortened(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
-
-
 def describe_undetermined(directions: Array, all_names: Sequence[str] | None) -> str:
     """Return a sentence that names the variables in these directions, or nothing."""
     groups = []
-    for direction in directions[:_MOST_NAMES]:
+    for direction in directions[:MOST_NAMES]:
         names = [label(all_names, int(i)) for i in np.flatnonzero(direction)]
         groups.append(names[0] if len(names) == 1 else f"a combination of {shortened(names)}")
     more = f"; nor {len(directions) - len(groups)} more" * (len(directions) > len(groups))

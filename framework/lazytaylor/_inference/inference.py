@@ -22,13 +22,14 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import densified
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import Array, Mask, norm
+from lazytaylor._core.text import shortened
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._evaluation.variables import Variables, label
 from lazytaylor._inference.covariance import Covariance
 from lazytaylor._inference.derived import Derived, jacobian, standard_error
-from lazytaylor._inference.errors import Errors, describe_undetermined, shortened
+from lazytaylor._inference.errors import Errors, describe_undetermined
 from lazytaylor._inference.estimates import quantile_of
-from lazytaylor._inference.intervals import Interval, Intervals
+from lazytaylor._inference.intervals import Interval, Intervals, Searches
 from lazytaylor._inference.likelihood import Curvature
 from lazytaylor._inference.models import Quadratic
 from lazytaylor._termination.decision import Ending
@@ -131,7 +132,7 @@ class Inference:
         level = options.level or DEFAULT_LEVEL
         variance, dof = options.variance, None
         if variance is None:  # all parameters count if they can, since noise may hide a direction
-            surplus = fields["dof"] + errors.rank - point.x.size
+            surplus = fields["dof"] + errors.rank - self._free_parameters(point)
             dof = surplus if surplus > 0 else fields["dof"]
             variance = 2 * point.f / dof if dof > 0 else math.inf
         quantile = quantile_of(level, dof)
@@ -144,7 +145,8 @@ class Inference:
             fields |= {"interval_level": level} | ({"derived": derived} if derived else {})
         if options.level:
             rise = quantile**2 * variance / 2
-            intervals = self._intervals(point, curvature, quantile * errors.stderr, rise, derived)
+            if intervals := self._searches(point, curvature, errors, quantile, rise):
+                self._add_quantities(intervals, derived)
             if intervals and (lower := intervals.search(options.whole_profiles)) is not None:
                 self._is_close = True
                 self._first_f = point.f if self._first_f is None else self._first_f
@@ -175,15 +177,18 @@ class Inference:
             )
         return Estimates(fields, remarks)
 
-    def _intervals(
+    def _free_parameters(self, point: Point) -> int:
+        return point.x.size
+
+    def _searches(
         self,
         point: Point,
         curvature: Curvature | None,
-        widths: Array,
+        errors: Errors,
+        quantile: float,
         rise: float,
-        derived: Mapping[str, OptimizeResult],
-    ) -> Intervals | None:
-        """Return the searches for all that is wanted, or None if there is no model of f."""
+    ) -> Searches | None:
+        """Return the searches for the intervals' ends, or None if there is no model of f."""
         tools, variables, loss = self._tools, self._variables, self._tools.setting.loss
         noise = tools.noise.error(point.f)
         if loss and point.residuals is not None and point.jacobian is not None:
@@ -195,8 +200,11 @@ class Inference:
             best = Quadratic(point.x, point.f, curvature.active, curvature.hessian)
         else:
             return None
-        widths = widths[variables.free] / variables.rates(point.x)
-        intervals = Intervals(tools.counter, tools.setting.oracle_order, best, widths, rise, noise)
+        widths = (quantile * errors.stderr)[variables.free] / variables.rates(point.x)
+        return Intervals(tools.counter, tools.setting.oracle_order, best, widths, rise, noise)
+
+    def _add_quantities(self, intervals: Searches, derived: Mapping[str, OptimizeResult]) -> None:
+        variables = self._variables
         assert self._options.parameters is not None
         for i in np.flatnonzero(self._options.parameters[variables.free]):
             intervals.add_parameter(int(variables.free[i]), int(i))
@@ -205,9 +213,8 @@ class Inference:
             for index in np.ndindex(np.shape(found.value)):
                 entry = partial(_entry, self._options.derived[name], index)
                 intervals.add_function((name, index), entry, np.ptp(found.band[index]) / 2)
-        return intervals
 
-    def _add_intervals(self, fields: dict[str, Any], x: Array, intervals: Intervals | None) -> str:
+    def _add_intervals(self, fields: dict[str, Any], x: Array, intervals: Searches | None) -> str:
         """Write the intervals into the fields, and return a sentence if any end is missing."""
         options, variables = self._options, self._variables
         profiles: dict[str, Array] = {}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _MOST_NOISE = 0.05  # of Δ
 _WIDEST = 30.0  # times a variable's size: a greater standard error says nothing of its length
 _INSENSITIVE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
 _BEYOND = 1.005  # times the distance of an end from the best fit
-_STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
+STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
 
 
 class Interval(NamedTuple):
@@ -35,6 +35,19 @@ class Interval(NamedTuple):
     reached: tuple[float, float] = (math.nan, math.nan)  # the farthest values that are inside
 
 
+class Searches(Protocol):
+    """Add quantities, `search`, and read each one's `interval`."""
+
+    obstacle: str
+
+    def add_parameter(self, key: object, i: int) -> None: ...
+    def add_function(
+        self, key: object, function: Callable[[Array], float], width: float
+    ) -> None: ...
+    def search(self, whole_profiles: bool) -> Array | None: ...
+    def interval(self, key: object) -> Interval: ...
+
+
 @dataclass
 class _Side:
     search: EndSearch
@@ -44,7 +57,7 @@ class _Side:
 
 
 class Intervals:
-    """Add quantities, `search`, and read each one's `interval`.
+    """The `Searches` within bounds.
 
     f may `rise` by Δ above the `best` fit, and errs by `noise`. `widths` are the half widths that
     the covariance predicts, in the run's variables.
@@ -123,7 +136,7 @@ class Intervals:
             return None
         counter, lower = self._counter, self._best.f - max(_LOWER * self._rise, 10 * self._noise)
         try:
-            for searches in self._stages(_STOPS if whole_profiles else (1.0,)):
+            for searches in self._stages(STOPS if whole_profiles else (1.0,)):
                 for _ in _in_rounds(counter, searches):
                     if counter.lowest and counter.lowest_f < lower:
                         return counter.lowest[0]

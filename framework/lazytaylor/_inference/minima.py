@@ -49,16 +49,21 @@ class Endpoint(NamedTuple):
     leeway: Array
     loose: Mask
     size: int = 0  # the number of residuals
+    violation: float = 0.0
 
     @classmethod
     def of(cls, result: Mapping[str, Any], history: Mapping[str, Array]) -> Self:
-        """Read it from a result or its file. A start without a value counts as the worst."""
+        """Read it from a result or its file. A start without a feasible value is the worst."""
         values = np.array([result["fun"], *history.get("f", [math.nan])[:1]], float)
         f, first_f = np.where(np.isnan(values), math.inf, values)
+        f = f if result.get("feasible", True) else math.inf
         position, leeway = (np.array(result[name], float) for name in ("position", "leeway"))
         resolution, loose = result["resolution"] or 0.0, np.array(result["loose"], bool)
+        violation = 0.0 if result.get("feasible", True) else result["maxcv"] or math.inf
         size = 0 if result.get("residuals") is None else len(result["residuals"])
-        return cls(f, first_f, result["success"], resolution, position, leeway, loose, size)
+        return cls(
+            f, first_f, result["success"], resolution, position, leeway, loose, size, violation
+        )
 
 
 class Landscape(NamedTuple):
@@ -78,10 +83,10 @@ def group(ends: Sequence[Endpoint]) -> Landscape:
     """
     size = max([end.size for end in ends if end.success], default=0)
     ends = [e._replace(f=math.inf, success=False) if 0 < e.size < size else e for e in ends]
-    f, first_f, success, resolution, position, leeway, loose, _ = map(
+    f, first_f, success, resolution, position, leeway, loose, _, violation = map(
         np.array, zip(*ends, strict=True)
     )
-    ranked = np.argsort(f, kind="stable")
+    ranked = np.lexsort((violation, f))
     lowest = ranked[0]
     zero = _ZERO * (first_f.min() - f[lowest]) if np.isfinite(f[lowest]) else 0.0
     widest = np.max(resolution, where=np.isfinite(f), initial=0.0) + zero

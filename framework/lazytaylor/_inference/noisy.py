@@ -39,7 +39,7 @@ class NoisyInference(Inference):
             errors, fields, self._remarks = _errors(point, *terms)
         return errors, fields | errors.fields()
 
-    def _intervals(self, *terms: Any) -> None:
+    def _searches(self, *terms: Any) -> None:
         return None
 
 

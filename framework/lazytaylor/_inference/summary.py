@@ -2,7 +2,7 @@
 
 import html
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -62,6 +62,7 @@ def _lines(result: OptimizeResult) -> dict[str, list[str]]:
         lines["x"] = [_vector(result.x, 6)]
         lines["stderr"] = [_vector(result.stderr, 3)] if _has_errors(result) else []
         lines["on bounds"] = [_on_bounds(result.get("active_mask", np.zeros(result.x.size)))]
+    lines["subject to"] = _first([*_constraints(result.get("constraints", ()))], _MOST_ROWS)
     lines["derived"] = _table(list(estimates.derived(result)))
     if "intervals" in result:
         lines["intervals"] = [f"{100 * result.interval_level:g}%, from the profile likelihood"]
@@ -72,6 +73,16 @@ def _lines(result: OptimizeResult) -> dict[str, list[str]]:
     if "starts" in result:
         lines["starts"] = _minima(result.starts, result.minima)
     return lines | {"calls": [_calls(result)]}
+
+
+def _constraints(constraints: Sequence[OptimizeResult]) -> Iterator[str]:
+    for one in constraints:
+        for i, value in enumerate(one.value):
+            notes = ["active"] * bool(one.active[i])
+            notes += [f"multiplier {one.multiplier[i]:.4g}"] * bool(abs(one.multiplier[i]) > 0)
+            notes += [f"violated by {one.violation[i]:.2g}"] * bool(one.violation[i])
+            row = f", row {i}" * (one.value.size > 1)
+            yield f"{inert(one.name)}{row} = {value:.6g}" + f" ({', '.join(notes)})" * bool(notes)
 
 
 def _calls(result: OptimizeResult) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pluggy
 
 from lazytaylor._core.checks import require_memory
+from lazytaylor._core.interfaces import Component
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.records import Setting, Structure
 from lazytaylor._core.status import UsageError
@@ -45,9 +46,14 @@ class Assembly:
         method = self.choose("method", given["method"])
         if isinstance(method, Baseline):
             return method, structure.densified(), given
-        if isinstance(name := method.preset_for(structure), str) and self.is_whole(method, given):
+        name = method.preset_for(structure)
+        is_whole = isinstance(name, str) and self.is_whole(method, given)
+        if is_whole or (isinstance(name, str) and structure.kind == "constrained"):
             requested = self.config["method"]
-            method, given = self.choose("method", name), {**given, "adapter": None}
+            method, given = (
+                self.choose("method", name),
+                {**given, "adapter": None} if is_whole else given,
+            )
             self.config["requested_method"] = requested
         is_demanded = structure.kind == "sparse_hess" and structure.colours  # by hess_sparsity
         if (
@@ -128,9 +134,14 @@ class Assembly:
         baseline.start(setting)
 
     def _require_fit(self, kind: str, part: Any, setting: Setting) -> None:
-        reason = part.refusal(setting)
-        if reason:
+        if reason := refusal(part, setting):
             raise UsageError(f"{kind}={self.config[kind]} cannot run here: {reason}")
+
+
+def refusal(part: Component, setting: Setting) -> str | None:
+    if setting.is_constrained and not part.takes_constraints:
+        return "it takes no constraints other than bounds"
+    return part.refusal(setting)
 
 
 def describe(manager: pluggy.PluginManager, kind: str, chosen: object) -> dict[str, Any]:

@@ -104,7 +104,9 @@ class Comparison:
         if run is None or run.status in _BROKEN or not run.history:
             return math.inf
         f, low = true_values(run.history), self.lowest[problem]
-        reached = np.flatnonzero(f <= low + tau * (f[0] - low))
+        # From an infeasible start f may rise, so there is no decrease to go by.
+        scale = max(1.0, abs(low)) if "feasible" in run.history else f[0] - low
+        reached = np.flatnonzero(np.isfinite(f) & (f <= low + tau * scale))
         return float(run.history[column][reached[0]]) if reached.size else math.inf
 
     def reference(self, name: str | None) -> str:
@@ -180,6 +182,8 @@ class Comparison:
             row["calls to solve"] = int(cost) if math.isfinite(cost) else "not solved"
             row["calls"] = run.calls
             row |= {name: last.get(name, math.nan) for name in ("f", "grad_norm", "seconds")}
+            if any("violation" in other.history for other in self.grid.values()):
+                row["violation"] = last.get("violation", 0.0)
             rows.append(row | {"run": run.id})
         return rows
 
@@ -199,4 +203,6 @@ class Comparison:
 
 
 def _failure(run: Run) -> str:
+    if run.history and run.history.get("feasible", [1])[-1] == 0:
+        return "infeasible"
     return "converged higher" if run.converged else run.status

@@ -13,6 +13,8 @@ PROBLEM_KEYS = (
     "features",
     "x0",
     "bounds",
+    "constraints",
+    "constraint_count",
     "fixed",
     "n",
     *TEST_KEYS,
@@ -53,7 +55,7 @@ def label_runs(runs: Sequence[Params]) -> tuple[list[str], list[str], list[str]]
 
 def function_of(run: Params) -> tuple[tuple[str, str], ...]:
     """Return a key for the run's function, regardless of seed, start, bounds and stopping test."""
-    own = ((key, value) for key, value in run.items() if key.split(".")[0] in ("oracle", "n"))
+    own = (pair for pair in run.items() if pair[0].split(".")[0] in ("oracle", "n", "constraints"))
     return tuple(sorted(pair for pair in own if pair[0].split(".")[-1] not in (*START_KEYS, "x0")))
 
 

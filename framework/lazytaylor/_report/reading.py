@@ -192,7 +192,7 @@ def _from_table(text: str) -> dict[str, Array]:
 
 def _from_metrics(uri: str, run: Any) -> dict[str, Array]:
     curves = {}
-    for name in (*_STEP_METRICS, "true_f"):
+    for name in (*_STEP_METRICS, "true_f", "violation", "feasible"):
         if name in run.data.metrics:
             points = store.connect(uri).get_metric_history(run.info.run_id, name)
             curves[name] = {(point.step, point.timestamp): point.value for point in points}

@@ -12,6 +12,7 @@ a Jacobian contradicts the residuals   BAD_GRADIENT                gauss_newton.
 steps have stalled                     NOISE, STALLED, NOT_FINITE  stalls.py
 there is no minimum to be reached      UNBOUNDED, NOT_ATTAINED     divergence.py
 the regression of a noisy f says so    CONVERGED, NOISE            noisy.py
+the constraints are met, or cannot be  CONVERGED, INFEASIBLE       constrained.py
 of `max_iter`                          MAX_ITER                    here
 a baseline has ended by itself         STALLED                     _engine/baseline.py
 =====================================  ==========================  ===================
@@ -94,6 +95,9 @@ class Termination:
         while isinstance(decision := self._check_tol(point), Point):
             point = decision
         return decision or point
+
+    def without_variables(self, point: Point) -> Ending:
+        return Ending(Status.CONVERGED, "The bounds fix every variable.")
 
     def is_negligible(self, point: Point, step: Array, predicted: float) -> bool:
         """Return whether a step predicts so little that the optimality check is due."""

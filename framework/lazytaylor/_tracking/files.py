@@ -51,6 +51,8 @@ def plain(value: Any) -> Any:
         )
     if isinstance(value, dict):
         return {name: plain(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(plain, value))
     if isinstance(value, np.ndarray):
         return [plain(entry) for entry in (value if value.ndim > 1 else value.tolist())]
     return None if isinstance(value, float) and not math.isfinite(value) else value

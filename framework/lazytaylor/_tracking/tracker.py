@@ -24,6 +24,8 @@ _CURVES = (
     "f",
     "true_f",
     "grad_norm",
+    "violation",
+    "feasible",
     "oracle_calls",
     "rounds",
     "sigma",

@@ -16,6 +16,7 @@ from lazytaylor._core.interfaces import (
 from lazytaylor._core.methods import Baseline, Preset
 from lazytaylor._core.oracle import Oracle
 from lazytaylor._core.records import Setting
+from lazytaylor._plugins.assembly import refusal
 from lazytaylor._plugins.registry import KINDS
 from lazytaylor.testing._adapters import check_adapter
 from lazytaylor.testing._approximators import check_approximator
@@ -48,8 +49,8 @@ def check(
         The orders to try, each with 1, 2, 3 and 10 variables. Cases that the component refuses
         are skipped, but it must accept at least one. A component that takes only sums of squares is
         tried on one, with and without its Jacobian. One that needs `approx_hess`, `hess_sparsity`
-        or a sparse Jacobian is given that, and one for noise is only run. A preset is also
-        tried at the orders that it chooses itself, and a baseline has no order.
+        or a sparse Jacobian is given that, and one for noise or constraints is only run. A preset
+        is also tried at the orders that it chooses itself, and a baseline has no order.
     x0 : array_like, optional
         Where to check an oracle that has no start point. An oracle is also checked far from its
         start, with other signs and after a short descent, as far as its `problem_bounds` allow.
@@ -95,8 +96,9 @@ def _notices(component: Component, orders: Sequence[int]) -> Iterator[str]:
             who += f" with n = {setting.n} (it passes with n = {settings[0].n})"
         notices: list[str] = []
         with attributed_to(who, notices), np.errstate(all="ignore"):  # as in a run
-            if setting.is_noisy:  # its model has no exact derivative to be compared with
-                run_twice(Cosines(setting.n), setting, method="fast_noisy", **{kind: component})
+            if setting.is_noisy or setting.is_constrained:  # no derivative to compare a model with
+                method = "fast_noisy" if setting.is_noisy else "fast_constrained"
+                run_twice(Cosines(setting.n), setting, method=method, **{kind: component})
             else:
                 notices.extend(examine(component, setting))
         yield from (f"{who}: {notice}" for notice in notices)
@@ -105,6 +107,6 @@ def _notices(component: Component, orders: Sequence[int]) -> Iterator[str]:
 def _accepted_settings(component: Component, orders: Sequence[int], n: int) -> list[Setting]:
     """Return the settings of the simplest kind of problem that the component accepts."""
     for settings in kinds_of_setting(orders, n):
-        if taken := [setting for setting in settings if component.refusal(setting) is None]:
+        if taken := [setting for setting in settings if refusal(component, setting) is None]:
             return taken
     return []

@@ -8,6 +8,7 @@ import numpy as np
 from lazytaylor._core.methods import Preset
 from lazytaylor._core.records import Setting
 from lazytaylor._plugins import registry
+from lazytaylor._plugins.assembly import refusal
 from lazytaylor.testing._assertions import attributed_to, require
 from lazytaylor.testing._problems import (
     SIZES,
@@ -34,7 +35,7 @@ def check_preset(preset: Preset, orders: Sequence[int]) -> None:
     tried: set[object] = set()
     for kind in kinds:
         is_held_to_it = served[0] is kinds[0] or kind in served
-        if kind[0].is_noisy:  # only a user who asks for it would bring noise to another preset
+        if kind[0].is_noisy or kind[0].is_constrained:  # any other preset may refuse these
             is_held_to_it = served[0] is kind
         for setting in kind:
             with attributed_to(describe(setting)):
@@ -51,10 +52,11 @@ def check_preset(preset: Preset, orders: Sequence[int]) -> None:
 
 def _problems() -> Iterator[list[Setting]]:
     """Yield the settings for each kind of problem, in all that a preset may choose by."""
-    general, *others, _ = kinds_of_setting([1], USUAL_SIZE)
-    others.append(kinds_of_setting([2], USUAL_SIZE)[-1])
+    general, *others, _, _ = kinds_of_setting([1], USUAL_SIZE)
+    others += kinds_of_setting([2], USUAL_SIZE)[-2:]
     for kind in ([replace(general[0], oracle_order=q) for q in _ORACLE_ORDERS], *others):
-        sized = [_resized(setting, n) for n in (*SIZES, _LARGE_SIZE) for setting in kind]
+        sizes = SIZES if kind[0].is_constrained else (*SIZES, _LARGE_SIZE)
+        sized = [_resized(setting, n) for n in sizes for setting in kind]
         parallel = [replace(setting, workers=setting.n + 1) for setting in sized]
         yield [*sized, *map(bounded, sized), *parallel]
 
@@ -87,7 +89,7 @@ def _refusal(preset: Preset, setting: Setting) -> str | None:
     with attributed_to(_where(setting)):
         for kind, name in _choices(preset, setting).items():
             require(isinstance(name, str), f"its {kind} must be a name, not {name!r}")
-            if reason := registry.component(kind, name).refusal(setting):
+            if reason := refusal(registry.component(kind, name), setting):
                 return f"it chooses {kind}={name}, which refuses: {reason}"
     return None
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult
 
 from lazytaylor._api.least_squares import least_squares
 from lazytaylor._api.minimize import minimize
@@ -29,6 +29,7 @@ _HIGHEST = 8
 _NOISE = 1e-4
 _KINDS = {
     "noisy": "a noisy problem",
+    "constrained": "a problem with constraints",
     "general": "a function",
     "squares": "a sum of squares",
     "approx_hess": "a function that has `approx_hess`",
@@ -161,7 +162,7 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
     """Return the settings for each kind of problem, the simplest kind first.
 
     The kinds are plain functions, sums of squares, and problems with `approx_hess`, with
-    `hess_sparsity`, with a sparse Jacobian and with noise.
+    `hess_sparsity`, with a sparse Jacobian, with noise and with constraints.
     """
     cosines = Cosines(n)
     start, loss = cosines.start, _Residuals(cosines).loss
@@ -179,6 +180,12 @@ def kinds_of_setting(orders: Sequence[int], n: int) -> list[list[Setting]]:
             Setting(start, 2, 0, _TOL, loss=own, is_noisy=True)
             for own in (None, loss)
             if 2 in orders
+        ],
+        [
+            Setting(start, p, p - 1, _TOL, loss=own, is_constrained=True)
+            for own in (None, loss)
+            for p in (2, 1)
+            if p in orders
         ],
     ]
 
@@ -216,6 +223,9 @@ def run(function: RidgeSum, setting: Setting, **choices: Any) -> OptimizeResult:
         choices.setdefault("approximator", "sparse_jacobian")
     if setting.is_noisy:
         choices = {"noise": True, "features": {"absolute_noise": _NOISE}, "tol": None} | choices
+    if setting.is_constrained:  # a ball round the start, short of the minimum
+        ball = NonlinearConstraint(lambda x: np.sum((x - function.start) ** 2), -np.inf, 1.0)
+        choices = {"constraints": ball, "tol": None} | choices
     if setting.box:
         choices["bounds"] = Bounds(*setting.box)
     choices = {"order": setting.order, "tol": setting.tol, "workers": setting.workers} | choices

@@ -11,6 +11,7 @@ from lazytaylor_plugins.adapters.paper import probes
 
 POOR, GOOD = 0.25, 0.75  # thresholds on ρ
 SIGMA_RANGE = (1e-150, 1e150)  # so that its powers stay floats
+ENDLESS = 10**9  # steps in a block
 _SPARE_STEPS = 10  # so that a block in two variables outlasts a few rejections
 
 

@@ -7,14 +7,13 @@ import math
 from dataclasses import dataclass
 
 from lazytaylor import Block, Model, Point, Setting, Step, Verdict
-from lazytaylor_plugins.adapters.free import GOOD
+from lazytaylor_plugins.adapters.free import ENDLESS, GOOD
 from lazytaylor_plugins.adapters.radius import RadiusAdapter
 from lazytaylor_plugins.adapters.search import SigmaSearch
 from lazytaylor_plugins.approximators.regression import RegressionTensor
 from lazytaylor_plugins.linalg import norm
 
 _FIRST_RADIUS = 0.6  # in the regression's units
-_ENDLESS = 10**9
 _POOR = 0.1
 _GROWTH, _SHRINK, _MOST_SHRINK, _GENTLE = 3.0, 0.6, 0.2, 0.7
 
@@ -30,7 +29,7 @@ class NoisyRadius(RadiusAdapter):
         return None if setting.structure.kind == "noisy" else "it needs noise=True"
 
     def plan(self, point: Point) -> Block:
-        return Block(sigma=1.0, fd_step=0.0, length=_ENDLESS, free=True)
+        return Block(sigma=1.0, fd_step=0.0, length=ENDLESS, free=True)
 
     def judge(self, step: Step) -> Verdict:
         self._search, radius = SigmaSearch(), self._radius or _FIRST_RADIUS

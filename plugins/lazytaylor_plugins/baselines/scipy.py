@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from lazytaylor import Array, Baseline, Setting
+from lazytaylor import Array, Baseline, Constraints, Setting
 from lazytaylor_plugins.scipy_functions import minimize
 
 _ENDLESS = 10**9
@@ -20,6 +21,35 @@ class _ScipyMethod(Baseline):
         return {"gtol": 0.0, "maxiter": _ENDLESS}
 
     def minimize(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array) -> None:
+        self._run(evaluate, x0)
+
+    def minimize_constrained(
+        self,
+        evaluate: Callable[[Array], Sequence[Array]],
+        constraints: Callable[[Array], Constraints],
+        x0: Array,
+    ) -> None:
+        first = constraints(x0)
+        found, is_given = [], np.isfinite(first.jacobian.sum(axis=1))
+        for kind in (first.is_equality, ~first.is_equality):  # SciPy wants them apart
+            if (rows := kind & first.is_linear).any():
+                offsets = first.values[rows] - first.jacobian[rows] @ x0
+                found.append(
+                    LinearConstraint(
+                        first.jacobian[rows],
+                        first.lower[rows] - offsets,
+                        first.upper[rows] - offsets,
+                    )
+                )
+            for rows in filter(np.any, (kind & ~first.is_linear & is_given, kind & ~is_given)):
+                values, jacobian = (
+                    partial(_part, constraints, key, rows) for key in ("values", "jacobian")
+                )
+                jac = jacobian if is_given[rows].all() else "2-point"
+                found.append(NonlinearConstraint(values, first.lower[rows], first.upper[rows], jac))
+        self._run(evaluate, x0, constraints=found)
+
+    def _run(self, evaluate: Callable[[Array], Sequence[Array]], x0: Array, **more: Any) -> None:
         has = self.setting.oracle_order
         minimize(
             lambda x: float(evaluate(x)[0]),
@@ -29,7 +59,12 @@ class _ScipyMethod(Baseline):
             method=self.method,
             bounds=self.setting.box and Bounds(*self.setting.box),
             options=self.options(),
+            **more,
         )
+
+
+def _part(constraints: Callable[[Array], Constraints], key: str, rows: Any, x: Array) -> Any:
+    return getattr(constraints(x), key)[rows]
 
 
 @dataclass
@@ -57,9 +92,22 @@ class SLSQP(_ScipyMethod):
 
     method = "SLSQP"
     takes_bounds = True
+    takes_constraints = True
 
     def options(self) -> dict[str, Any]:
         return {"ftol": 0.0, "maxiter": _ENDLESS}
+
+
+@dataclass
+class TrustConstr(_ScipyMethod):
+    """Run SciPy's trust-constr, with its own secant Hessians and differences."""
+
+    method = "trust-constr"
+    takes_bounds = True
+    takes_constraints = True
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"xtol": 0.0, "barrier_tol": 0.0}
 
 
 @dataclass
@@ -94,6 +142,7 @@ class COBYQA(_ScipyMethod):
     method = "COBYQA"
     uses = 0
     takes_bounds = True
+    takes_constraints = True
 
     def options(self) -> dict[str, Any]:
         return {"final_tr_radius": 0.0, "maxfev": _ENDLESS, "maxiter": _ENDLESS}

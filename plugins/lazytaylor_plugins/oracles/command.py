@@ -38,7 +38,8 @@ class Command(Delegate):
     gets a copy of `files`. It `returns` a value, a value and the gradient, or residuals. These are
     read from the end of its stdout or of the file `output`, or `after` a given text. `timeout` is
     in seconds. The points' folders are made under `folder`. Those of failed points are kept, and
-    with `keep` all are. `count` is the number of residuals to expect.
+    with `keep` all are. `count` is the number of residuals to expect. `outputs` names further
+    results for the constraints: each is a key of the JSON, or a text that its numbers follow.
     """
 
     program: str | list[Any] | None = None
@@ -53,6 +54,7 @@ class Command(Delegate):
     folder: str = "outputs/points"
     keep: bool = False
     count: int | None = None
+    outputs: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.json and self.template:
@@ -71,6 +73,7 @@ class Command(Delegate):
             folder=Path(self.folder).expanduser().resolve(),
             keep=self.keep,
             count=self.count,
+            outputs=list(map(str, self.outputs)),
         )
         oracle = (
             _Residuals(program)

@@ -4,10 +4,11 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from lazytaylor import Array, Oracle, ResidualOracle, UsageError
 from lazytaylor_plugins.features import PerturbedStart
@@ -27,11 +28,6 @@ def _problem(name: str) -> S2mpjProblem:
         raise UsageError.unknown("oracle.name", name, known) from None
     except ValueError as error:
         raise UsageError(f"oracle.name={name}: {error}") from None
-    inequalities = problem.m_linear_ub + problem.m_nonlinear_ub
-    if problem.ptype not in "ub" and (inequalities or S2mpjProblem(problem).has_objective):
-        raise UsageError(
-            f"oracle.name={name} has constraints other than bounds, which are not supported"
-        )
     return S2mpjProblem(problem)
 
 
@@ -51,8 +47,8 @@ class _Equations(ResidualOracle):
 class Cutest(Oracle):
     """Load a CUTEst problem, such as ROSENBR or TRIDIA_50, which needs the `cutest` extra.
 
-    It may have bounds, but no other constraints. A system of equations, such as MGH09, is taken as
-    the residuals of a sum of squares. A `seed` other than 0 moves the start as
+    It may have bounds and constraints. A mere system of equations, such as MGH09, is taken as the
+    residuals of a sum of squares. A `seed` other than 0 moves the start as
     `features.perturbed_start=0.1` does.
     """
 
@@ -68,7 +64,26 @@ class Cutest(Oracle):
 
     @property
     def sum_of_squares(self) -> ResidualOracle | None:
-        return _Equations(self.name) if _problem(self.name).has_equations else None
+        problem = _problem(self.name)
+        is_system, (lower, upper) = (
+            problem.has_equations and not problem.has_objective,
+            problem.limits,
+        )
+        return _Equations(self.name) if is_system and np.array_equal(lower, upper) else None
+
+    @property
+    def problem_constraints(self) -> list[Any]:
+        problem = _problem(self.name)
+        if self.sum_of_squares or not problem.has_equations:
+            return []
+        (lower, upper), linear, found = problem.limits, problem.is_linear, []
+        if linear.any():
+            values, matrix = (part[linear] for part in problem.residuals(problem.x0, 1))
+            offsets = values - matrix @ problem.x0
+            found.append(LinearConstraint(matrix, lower[linear] - offsets, upper[linear] - offsets))
+        if not linear.all():
+            found.append(NonlinearConstraint("c", lower[~linear], upper[~linear], jac="jacobian"))
+        return found
 
     @property
     def start_point(self) -> ArrayLike:
@@ -84,8 +99,13 @@ class Cutest(Oracle):
         bounds = _problem(self.name).bounds
         return bounds if np.isfinite([bounds.lb, bounds.ub]).any() else None
 
-    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[int, ArrayLike]:
+    def evaluate(self, x: Array, orders: Sequence[int]) -> Mapping[Any, Any]:
         if squares := self.sum_of_squares:
             return squares.evaluate(x, orders)
-        derivatives = _problem(self.name).objective(x, max(orders, default=0))
-        return {order: derivatives[order] for order in orders}
+        problem, highest = _problem(self.name), max(orders, default=0)
+        derivatives = problem.objective(x, highest)
+        answer: dict[Any, Any] = {order: derivatives[order] for order in orders}
+        if problem.has_equations:
+            parts = (part[~problem.is_linear] for part in problem.residuals(x, min(highest, 1)))
+            answer["outputs"] = dict(zip(("c", "jacobian"), parts, strict=False))
+        return answer

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lazytaylor import Array
 from lazytaylor_plugins.oracles.printed_line import Line, parse_line
 
 CUT = "\0cut"  # the line that stands for a part of the output that has not been read
@@ -83,6 +84,23 @@ def read_numbers(
         next_to = f", next to {beyond}" * bool(beyond)
         raise Unreadable(f"its result has {len(numbers)} numbers, not {count}{next_to}")
     return numbers
+
+
+def read_named(name: str, text: str) -> Array:
+    """Return this entry of the JSON, or the numbers that follow the name's last whole mention."""
+    if (found := read_json(text)) is not None:
+        try:
+            return np.array(found[name], float, ndmin=1)
+        except (KeyError, TypeError, ValueError):
+            raise Unreadable("its JSON does not have the numbers") from None
+    ends = [match.end() for match in re.finditer(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+    if not ends:
+        raise (TooShort if text.startswith(CUT) else Unreadable)("that name is not in its output")
+    block, _ = _block(_lines(text[ends[-1] :].lstrip(" \t=:"), False), None, False)
+    if not (rows := [line for line in block if line.kind == "numbers"]):
+        raise Unreadable("no numbers follow that name")
+    _refuse_misreadings(rows)
+    return np.array(_numbers(block))
 
 
 def is_part_of_a_table(text: str, count: int) -> bool:

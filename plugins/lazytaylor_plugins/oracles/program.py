@@ -26,6 +26,7 @@ from lazytaylor_plugins.oracles.printed import (
     Unreadable,
     is_part_of_a_table,
     read_json,
+    read_named,
     read_numbers,
 )
 
@@ -58,8 +59,10 @@ class Program:
     folder: Path
     keep: bool
     count: int | None = None
+    outputs: list[str] = field(default_factory=list)
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     size: int = 0  # of the first answer
+    shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of its further outputs
 
     def __call__(self, params: Array | Mapping[str, Any]) -> Any:
         named = params if isinstance(params, Mapping) else {"x": params}
@@ -70,6 +73,10 @@ class Program:
         try:
             output = self._run(arguments, folder, given)
             answer = self._answer(read_output(output, self.after, partial(self._read, named)))
+            if self.outputs:
+                parts = answer if self.returns == "gradient" else [answer]
+                answer = {key: self._further(output, key) for key in self.outputs}
+                answer |= zip(self._keys, parts, strict=True)
         except Unreadable as reason:
             raise self._failure(str(reason), arguments, folder) from None
         except BaseException:
@@ -166,15 +173,36 @@ class Program:
             raise Unreadable(f"it gave {self.size} residuals at first, and now {numbers.size}")
         if not self.size:
             self.size = numbers.size
-            shown = np.array2string(numbers, 1000, threshold=6, formatter={"all": "{:.6g}".format})
             what = {"residuals": f"{numbers.size} residuals", "gradient": "value and gradient"}
-            print(f"First point: read {what.get(self.returns, 'value')} {shown}", file=sys.stderr)
+            print(
+                f"First point: read {what.get(self.returns, 'value')} {_shown(numbers)}",
+                file=sys.stderr,
+            )
         answers = {"value": numbers[0], "gradient": (numbers[0], numbers[1:])}
         return answers.get(self.returns, numbers)
 
+    def _further(self, output: Path, key: str) -> Array:
+        try:
+            numbers = read_output(output, None, partial(read_named, key))
+        except Unreadable as reason:
+            raise Unreadable(f"for the output {key!r}, {reason}") from None
+        if not np.isfinite(numbers).all():
+            raise Unreadable(f"its output {key!r} is not finite")
+        if key not in self.shapes:
+            print(f"First point: read {key} {_shown(numbers)}", file=sys.stderr)
+        if numbers.shape != (shape := self.shapes.setdefault(key, numbers.shape)):
+            raise Unreadable(
+                f"its output {key!r} had shape {shape} at first, and now {numbers.shape}"
+            )
+        return numbers
+
+    @property
+    def _keys(self) -> list[str]:
+        return ["value", "gradient"] if self.returns == "gradient" else [self.returns]
+
     def _from_json(self, found: dict[str, Any], named: Mapping[str, Any], n: int) -> Array:
         sizes = {"value": 1, "gradient": n, "residuals": -1}
-        keys = ["value", "gradient"] if self.returns == "gradient" else [self.returns]
+        keys = self._keys
         try:
             if isinstance(found.get("gradient"), dict) and "gradient" in keys:
                 found["gradient"] = np.hstack([np.ravel(found["gradient"][key]) for key in named])
@@ -203,6 +231,10 @@ class Program:
 
 def _warn(message: str) -> None:
     warnings.warn_explicit(message, RuntimeWarning, "oracle=command", 0, registry=_warned)
+
+
+def _shown(numbers: Array) -> str:
+    return np.array2string(numbers.ravel(), 1000, threshold=6, formatter={"all": "{:.6g}".format})
 
 
 def _flat(named: Mapping[str, Any]) -> dict[str, float]:

@@ -22,6 +22,7 @@ from scipy.optimize import Bounds
 from lazytaylor import Array
 
 _Indices = NDArray[np.intp]
+_NO_LIMIT = 1e19
 _SMALLEST_SCALE = 1e-15  # S2MPJ ignores a scale up to this size
 
 
@@ -39,6 +40,11 @@ class S2mpjProblem:
         self._equations = _Groups(native, getattr(native, "congrps", ()))
         self.has_objective = bool(self._objective_groups.size) or self._quadratic is not None
         self.has_equations = bool(self._equations.size)
+        sides = (np.ravel(getattr(native, side, ())).astype(float) for side in ("clower", "cupper"))
+        self.limits = [
+            np.where(np.abs(side) > _NO_LIMIT, np.copysign(np.inf, side), side) for side in sides
+        ]
+        self.is_linear = self._equations.is_linear
         self._highest_order: int = getattr(native, "objderlvl", 2)
         self._lock = threading.Lock()  # a problem's code is free to write to its object
 
@@ -165,6 +171,11 @@ class _Groups:
             if (kind := _lookup(native, "grftype", group, "TRIVIAL")) != "TRIVIAL"
         ]
         self._row_starts = np.searchsorted(self._arguments.rows, range(len(groups) + 1)).tolist()
+
+    @property
+    def is_linear(self) -> NDArray[np.bool_]:
+        curved = self._arguments.rows_with_elements | {row for row, _, _ in self._functions}
+        return ~np.isin(np.arange(self.size), list(curved))
 
     def each(self, x: Array, order: int) -> list[Array]:
         """Return the groups' values, and with `order` 1 their gradients as rows."""

@@ -7,6 +7,7 @@ from lazytaylor_plugins.solvers.cubic import Cubic, Krylov
 from lazytaylor_plugins.solvers.levenberg import Levenberg
 from lazytaylor_plugins.solvers.newton import Newton
 from lazytaylor_plugins.solvers.scipy import Scipy
+from lazytaylor_plugins.solvers.sqp import SQP
 from lazytaylor_plugins.solvers.tensor_newton import TensorNewton
 
 SOLVERS: dict[str, type[SubproblemSolver]] = {
@@ -18,6 +19,7 @@ SOLVERS: dict[str, type[SubproblemSolver]] = {
     "scipy": Scipy,
     "tensor_newton": TensorNewton,
     "levenberg": Levenberg,
+    "sqp": SQP,
 }
 
 

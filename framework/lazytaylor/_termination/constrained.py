@@ -1,0 +1,189 @@
+"""Whether a run with constraints is over.
+
+=========================================================  ========================
+the run ends because                                       status
+=========================================================  ========================
+x is feasible, and the Lagrangian's gradient within `tol`  CONVERGED
+x is feasible, and passes the check of kkt.py              CONVERGED
+neither the linearization nor a probe lowers the violation INFEASIBLE
+x grows without bound                                      UNBOUNDED, NOT_ATTAINED
+the checks keep sending the run on, to no avail            STALLED
+=========================================================  ========================
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lazytaylor._core.interfaces import Step
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status
+from lazytaylor._core.tensors import Array
+from lazytaylor._core.text import shortened
+from lazytaylor._derivatives.constrained import FEASIBLE, ConstrainedEvaluator
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.decision import Decision, Ending
+from lazytaylor._termination.kkt import KKTCheck
+from lazytaylor._termination.messages import NO_PROGRESS
+from lazytaylor._termination.restoration import PROGRESS, Restoration
+from lazytaylor._termination.termination import Termination, Tolerances
+
+_PATIENCE = 10  # steps in which the violation has not decreased
+_CHECKS_BEFORE_RETURN = 4
+_MOST_CHECKS = 30
+_FAR = 1e15  # times the size of x0, or of f(x0)
+
+_BELOW_NOISE = "tol={:g} is below the noise: no step makes progress. Raise tol, or leave it out."
+
+
+class ConstrainedTermination(Termination):
+    def __init__(self, tools: Toolkit, tolerances: Tolerances, max_iter: int | None) -> None:
+        super().__init__(tools, tolerances, max_iter)
+        assert isinstance(tools.evaluator, ConstrainedEvaluator)
+        self._evaluator, self._ftol = tools.evaluator, tolerances.ftol
+        self._kkt = KKTCheck(tools, tools.evaluator, self._ftol)
+        self._best: Point | None = None
+        self._least_violated: Point | None = None  # since the last feasible iterate
+        self._waited = self._checks = self._baseline_gain = 0
+
+    def at_start(self, point: Point) -> Ending | Point:
+        self._best, self._restoration = point, Restoration(self._evaluator, point)
+        return point
+
+    def without_variables(self, point: Point) -> Ending:
+        self._best = point
+        return (
+            self._infeasible()
+            if self._evaluator.violation(point)
+            else super().without_variables(point)
+        )
+
+    def before_step(self, x: Point, is_best: bool, target: Array, predicted: float) -> Decision:
+        self._kkt.observe(x)
+        if ending := self._within_tol(x) or self._divergence_at(x) or self.check_iterations():
+            return ending
+        step = (target - x.x) / self._evaluator.units(x)
+        if self._evaluator.violation(x):
+            is_null = not (predicted > 0 and np.abs(step).max() > FEASIBLE**1.5)
+            return self._check(x) if is_null or self._has_waited(x) else None
+        self._least_violated = None
+        goal = max(self._kkt.goal(x, step, predicted), self._tools.noise.floor(x.f))
+        is_due = (
+            not predicted > (goal if self._ftol is not None else 0.0)
+            or np.abs(step).max() <= FEASIBLE**1.5
+        )
+        return self._check(x) if is_due else None
+
+    def after_step(self, step: Step, accepted: bool, best: Point) -> Decision:
+        self._iterations += accepted
+        self._best = best
+        return self._within_tol(step.trial) if accepted and self._tools.scale.has_gradient else None
+
+    def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
+        if self._evaluator.decrease(best, point) > 0:
+            self._iterations, self._baseline_gain = self._iterations + 1, self._tools.counter.calls
+            self._kkt.observe(point)
+        is_given = self._tools.scale.has_gradient and self._evaluator.rows.has_jacobian.all()
+        return (
+            self._within_tol(point) if point.finite and is_given else None
+        ) or self.check_iterations()
+
+    def has_baseline_stalled(self, best: Point) -> bool:
+        patience = 10 * _PATIENCE * (best.x.size + 2)
+        return self._ftol is not None and self._tools.counter.calls - self._baseline_gain > patience
+
+    def after_baseline_end(self, best: Point) -> Ending | None:
+        """Check its last point. The check's own steps may still finish the work."""
+        decision: Decision = best
+        while isinstance(decision, Point):
+            self._evaluator.linearize(self._note(decision))
+            if (ending := self._within_tol(decision)) or self._ftol is None:
+                return ending
+            decision = self._check(decision)
+        return decision
+
+    def explained(self, ending: Ending) -> Ending:
+        best = self._best
+        if ending.is_success or ending.status is Status.INFEASIBLE or best is None:
+            return ending
+        if not self._evaluator.violation(best):
+            return ending
+        return replace(
+            ending, message=f"{ending.message} No point so far meets {self._names(best)}."
+        )
+
+    def _note(self, point: Point) -> Point:
+        self._kkt.observe(point)
+        return point
+
+    def _within_tol(self, point: Point) -> Ending | None:
+        if self._tol is None or self._evaluator.violation(point):
+            return None
+        if self._tools.scale.has_gradient:
+            self._evaluator.linearize(point)
+        message = "The constraints are met, and the Lagrangian's gradient is within the tolerance."
+        return Ending(Status.CONVERGED, message, point) if point.grad_norm <= self._tol else None
+
+    def _divergence_at(self, point: Point) -> Ending | None:
+        scale = self._tools.scale
+        if not np.abs(point.x).max() > _FAR * (np.abs(scale.x0).max() + 1):
+            return None
+        if point.f < -(_FAR**0.5) * (abs(scale.first_f) + 1):
+            return Ending(
+                Status.UNBOUNDED,
+                "f seems to decrease without bound. Check its sign, and the constraints.",
+            )
+        return Ending(
+            Status.NOT_ATTAINED, "x grows without bound, so no minimum is attained. Give bounds."
+        )
+
+    def _has_waited(self, point: Point) -> bool:
+        least, violation = self._least_violated, self._evaluator.violation
+        if least is None or violation(point) < (1 - PROGRESS) * violation(least):
+            self._least_violated, self._waited = point, 0
+        self._waited += 1
+        return self._waited % _PATIENCE == 0
+
+    def _check(self, point: Point) -> Decision:
+        is_feasible = not self._evaluator.violation(point)
+        decision = self._kkt.run(point) if is_feasible else self._towards_feasible(point)
+        self._checks += 1
+        if isinstance(decision, Ending) and decision.is_success and self._ftol is None:
+            message = _BELOW_NOISE.format(self._tol)
+            return self._within_tol(point) or replace(
+                decision, status=Status.NOISE, message=message
+            )
+        if isinstance(decision, Ending) and decision.is_success:
+            return replace(decision, point=self._evaluator.polished(point))
+        if isinstance(decision, Point) and self._checks > _MOST_CHECKS:
+            return (
+                self._infeasible()
+                if self._evaluator.violation(self._best or point)
+                else Ending(Status.STALLED, NO_PROGRESS)
+            )
+        return decision
+
+    def _towards_feasible(self, point: Point) -> Ending | Point:
+        """Return a less violated point: a near one, unless such have long not helped."""
+        restoration, best = self._restoration, self._best
+        ways: list[Callable[[], Point | None]] = [
+            partial(restoration.near, point),
+            lambda: best if best and not self._evaluator.violation(best) else None,
+            restoration.from_start,
+        ]
+        if (self._checks + 1) % _CHECKS_BEFORE_RETURN == 0:
+            ways.append(ways.pop(0))
+        return next(filter(None, (way() for way in ways)), None) or self._infeasible()
+
+    def _infeasible(self) -> Ending:
+        assert self._best
+        return Ending(
+            Status.INFEASIBLE,
+            f"No point was found that meets {self._names(self._best)}, and no step nearby comes "
+            "closer. The constraints and bounds may be in conflict; if not, start elsewhere.",
+        )
+
+    def _names(self, point: Point) -> str:
+        return shortened(self._evaluator.rows.labels(self._evaluator.violated(point)))

@@ -1,0 +1,181 @@
+"""The optimality check at a feasible point. It has the four steps of optimality.py.
+
+1. Measure the Lagrangian's Hessian along the active constraints (lagrangian.py). That of a fit is
+   the Gauss–Newton matrix, unless a curved constraint is active.
+2. Solve the quadratic program for the Newton step. Its decrease is the estimated distance to the
+   minimum (EDM).
+3. Try that step unless the EDM is negligible, and try any negative curvature.
+4. If a step fails, take central differences; then measure the noise; and then give up.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import null_space
+
+from lazytaylor._core.box import Box
+from lazytaylor._core.methods import Preset
+from lazytaylor._core.qp import solve_qp
+from lazytaylor._core.records import Point
+from lazytaylor._core.status import Status
+from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite, norm
+from lazytaylor._derivatives.constrained import FEASIBLE, ConstrainedEvaluator, constraints_of
+from lazytaylor._derivatives.noise import SIGNIFICANT
+from lazytaylor._derivatives.toolkit import Toolkit
+from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.gradient_check import GradientCheck
+from lazytaylor._termination.lagrangian import Lagrangian
+from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
+from lazytaylor._termination.quadratic import QuadraticModel
+
+_FLATTEST = 1e-8  # of the largest curvature
+_NEAR = 1e-3  # units: a short step, over which a measured Hessian still holds
+_SHARES = (1.0, 0.1, 0.01)  # of a step, which are tried in turn
+_SADDLE_STEP = 0.3  # units
+_HARMLESS = 1e-3  # the relative error of a derivative
+
+_CONVERGED = "The constraints are met, and the decrease that is left is within ftol{}."
+_WRONG = "The derivatives disagree with the values. Check jac, and that of each constraint."
+
+
+class KKTCheck:
+    def __init__(self, tools: Toolkit, evaluator: ConstrainedEvaluator, ftol: float | None) -> None:
+        self._tools, self._evaluator, self._is_for_tol = tools, evaluator, ftol is None
+        self._ftol = Preset.default_ftol if ftol is None else ftol
+        self._range = math.inf, -math.inf  # of f at the iterates
+        self._measured: tuple[Lagrangian, Array] | None = None  # with its Hessian by x
+
+    def observe(self, point: Point) -> None:
+        self._range = min(self._range[0], point.f), max(self._range[1], point.f)
+
+    def goal(self, point: Point, step: Array, edm: float) -> float:
+        """Return the EDM that is negligible for this scaled step, much as goal.py does.
+
+        From an infeasible start f may rise, so its range takes the place of its decrease.
+        """
+        length, variation = float(np.abs(step).max()), self._range[1] - self._range[0]
+        goal = max(self._ftol * min(abs(point.f), variation), self._error(point))
+        if length <= _NEAR:  # f may tend to 0
+            goal = max(goal, self._ftol**1.5 * variation)
+        return max(goal, edm) if length <= FEASIBLE else goal
+
+    def run(self, point: Point) -> Ending | Point:
+        """Return an ending, or a point to go on from: perhaps this one, with better derivatives."""
+        evaluator = self._evaluator
+        lagrangian = Lagrangian(evaluator, point)
+        basis = lagrangian.linearized.tangents(lagrangian.held)
+        if not is_finite(hessian := self._hessian(lagrangian, basis)):
+            return Ending(Status.NOT_FINITE, AT_THE_EDGE)
+        values, vectors = np.linalg.eigh(hessian)
+        directions, largest = vectors.T @ basis, float(np.abs(values).max(initial=0.0))
+        size = max(largest, norm(lagrangian.f_gradient)) or 1.0
+        visible = _HARMLESS * evaluator.precision**0.25 * size
+        if lagrangian.mismatch > max(visible, SIGNIFICANT**2 * self._error(point)):
+            self._measured = None
+            return point if evaluator.measure_noise(point) else Ending(Status.BAD_GRADIENT, _WRONG)
+        curvatures = np.maximum(np.abs(values), _FLATTEST * size)
+        step, edm = _newton_step(lagrangian, directions, curvatures, size)
+        goal = self.goal(point, step, edm)
+        margin = max(self.goal(point, np.ones(1), 0.0), SIGNIFICANT * self._error(point))
+
+        for direction in directions[values < -(evaluator.precision**0.25) * size][:1]:
+            for sign in (1, -1):
+                inside = lagrangian.linearized.projected(sign * direction)[0]
+                is_concave = (basis @ inside) @ hessian @ (basis @ inside) < 0
+                if is_concave and (lower := self._lower(lagrangian, _SADDLE_STEP * inside, margin)):
+                    return lower
+        if self._is_for_tol and (closer := self._closer(lagrangian, step, margin)):
+            return closer
+        if edm > goal and (lower := self._lower(lagrangian, step, min(margin, edm / 2))):
+            return lower
+        # Forward differences move the minimum by this much of f.
+        bias = evaluator.precision * largest**2 / curvatures.min(initial=math.inf)
+        if (edm > goal or bias > goal) and evaluator.refine():
+            return point
+        if edm > goal and evaluator.measure_noise(point):
+            self._measured = None
+            return point
+        errors = np.full(len(values), evaluator.precision**0.25 * size)
+        terms = directions * lagrangian.units, directions @ lagrangian.f_gradient, values, errors
+        model = QuadraticModel(
+            "differences", point.x, *terms, directions[:0], np.zeros(point.x.size)
+        )
+        if edm > goal:  # the step has failed, as one will whose promise is within the errors
+            of_gradient = evaluator.precision ** (2 / 3) * size * norm(step)
+            goal = max(goal, SIGNIFICANT**2 * (self._error(point) + of_gradient))
+        if edm <= goal:
+            noise = self._tools.noise.value
+            more = f" or the noise of f, about {noise:.2g}" * (noise > self._ftol * abs(point.f))
+            return Ending(
+                Status.CONVERGED, _CONVERGED.format(more), point, model, edm, goal, margin
+            )
+        fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
+        hint = " If the constraints have a jac, check it." * self._tools.scale.has_gradient
+        return (
+            fault
+            if isinstance(fault, Ending)
+            else Ending(Status.STALLED, NO_PROGRESS + hint, None, model, edm, goal)
+        )
+
+    def _error(self, point: Point) -> float:
+        """Return the error of L: the noise of f, and what the errors of x or c change it by."""
+        gradient, evaluator = point.gradient, self._evaluator
+        of_x = 0.0 if gradient is None else float(np.abs(gradient) @ evaluator.units(point))
+        return SIGNIFICANT * (self._tools.noise.error(point.f) + evaluator.precision * of_x)
+
+    def _hessian(self, lagrangian: Lagrangian, basis: Array) -> Array:
+        point, loss, steps = lagrangian.point, self._tools.setting.loss, basis * lagrangian.units
+        is_curved = (lagrangian.multipliers != 0) & ~constraints_of(point).is_linear
+        if (
+            loss
+            and point.residuals is not None
+            and point.jacobian is not None
+            and not is_curved.any()
+        ):
+            matrix = gauss_newton_matrix(point.jacobian @ steps.T, loss(point.residuals)[2])
+            values = np.linalg.eigvalsh(matrix)
+            if (values > _FLATTEST * values.max(initial=0.0)).all():
+                return matrix
+        if self._measured:
+            old, by_x = self._measured
+            is_near = np.abs((point.x - old.point.x) / old.units).max() <= _NEAR
+            if is_near and np.array_equal(old.held, lagrangian.held):
+                return np.asarray(steps @ by_x @ steps.T)
+        length = self._evaluator.precision**0.25
+        matrix = lagrangian.hessian(basis, length, self._tools.scale.has_gradient)
+        self._measured = (
+            lagrangian,
+            (basis / lagrangian.units).T @ matrix @ (basis / lagrangian.units),
+        )
+        return matrix
+
+    def _closer(self, lagrangian: Lagrangian, step: Array, margin: float) -> Point | None:
+        """For `tol`, judge a step that is too short to change f by the gradient."""
+        trial = self._evaluator.at(lagrangian.point.x + step * lagrangian.units)
+        if lagrangian.change(trial) > margin or self._evaluator.violation(trial):
+            return None
+        self._evaluator.linearize(trial)
+        return trial if trial.grad_norm < lagrangian.point.grad_norm / 2 else None
+
+    def _lower(self, lagrangian: Lagrangian, step: Array, margin: float) -> Point | None:
+        for share in _SHARES:
+            trial = self._evaluator.at(lagrangian.point.x + share * step * lagrangian.units)
+            feasible_gain = -self._evaluator.violation(trial) or lagrangian.point.f - trial.f
+            if max(-lagrangian.change(trial), feasible_gain) > margin:
+                return trial
+        return None
+
+
+def _newton_step(
+    lagrangian: Lagrangian, directions: Array, curvatures: Array, size: float
+) -> tuple[Array, float]:
+    """Return the step and its EDM. Across the active constraints, the curvature is `size`."""
+    linearized, gradient = lagrangian.linearized, lagrangian.f_gradient
+    across = null_space(directions).T if len(directions) else np.eye(gradient.size)
+    roots = np.sqrt(np.append(curvatures, np.full(len(across), size)))
+    axes = np.vstack([directions, across])
+    lower, upper = linearized.within(1.0)
+    limits = Box(np.minimum(lower, 0.0), np.maximum(upper, 0.0))  # x counts as feasible
+    found = solve_qp(gradient, axes.T / roots, linearized.rows, limits, _NEAR)
+    step = found[0] if found else linearized.projected(-gradient / size)[0]
+    return step, max(-float(gradient @ step) - norm(roots * (axes @ step)) ** 2 / 2, 0.0)

@@ -1,0 +1,63 @@
+"""Seeking a feasible point, whatever f is there, once the run's own steps no longer come closer."""
+
+import numpy as np
+
+from lazytaylor._core.records import Point
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator
+from lazytaylor._derivatives.scale import generic_weights
+
+PROGRESS = 1e-3  # the share of the violation whose removal counts
+
+_CLEARLY_LESS = 0.9
+_SHARES = (1.0, 0.3, 0.1, 0.01)  # of a Gauss–Newton step
+_PROBE = 0.25  # units: long enough for curvature to lower a violation whose gradient vanishes
+_MOST_STEPS = 30
+
+
+class Restoration:
+    def __init__(self, evaluator: ConstrainedEvaluator, start: Point) -> None:
+        self._evaluator, self._violation = evaluator, evaluator.violation
+        self._start: Point | None = start
+
+    def near(self, point: Point) -> Point | None:
+        """Return a less violated point: by a Gauss–Newton step, or else by probes along the axes.
+
+        If noise explains the failure of that step, it returns the same point.
+        """
+        evaluator, trials = self._evaluator, self._gauss_newton(point, 1.0)
+        if trials and self._violation(trials[-1]) < _CLEARLY_LESS * self._violation(point):
+            return trials[-1]
+        if trials and evaluator.measure_noise(point):
+            return point
+        units = evaluator.units(point)
+        moves = _PROBE * np.vstack([np.diag(units), generic_weights(units.size) * units])
+        return self._least(point, trials + evaluator.at_each(point.x + np.vstack([moves, -moves])))
+
+    def from_start(self) -> Point | None:
+        """Return a feasible point that short steps from x0 reach. It is tried only once.
+
+        The pull of f may have led the run to a local minimum of the violation.
+        """
+        point, self._start = self._start, None
+        for _ in range(_MOST_STEPS):
+            if point is None or not self._violation(point):
+                return point
+            point = self._least(point, self._gauss_newton(point, _PROBE))
+        return None
+
+    def _gauss_newton(self, point: Point, radius: float) -> list[Point]:
+        """Return the points of a backtracking search, if the linearization promises a gain."""
+        linearized, trials = self._evaluator.linearized(point), []
+        step, units = linearized.least_violation(radius), self._evaluator.units(point)
+        if linearized.violation(step) < (1 - PROGRESS) * linearized.violation(0 * step):
+            for share in _SHARES:
+                trials.append(self._evaluator.at(point.x + share * step * units))
+                if self._violation(trials[-1]) < _CLEARLY_LESS * self._violation(point):
+                    break
+        return trials
+
+    def _least(self, point: Point, trials: list[Point]) -> Point | None:
+        least = min(trials, key=self._violation, default=point)
+        return (
+            least if self._violation(least) < (1 - PROGRESS**2) * self._violation(point) else None
+        )
