@@ -63,6 +63,24 @@ def test_cutest():
     assert list(lt.minimize(oracle("cutest", name="HS4")).x) == [1, 0]  # both on their bounds
 
 
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [
+        ("HATFLDH", 1),  # negative curvature leads off a constraint that has a multiplier
+        ("CRESC4", 1),  # f leads to a local minimum of the violation
+        ("HS41", 1),  # its first values are round, but not rounded
+    ],
+)
+def test_cutest_problems_with_constraints(name, order):
+    result = lt.minimize(oracle("cutest", name=name), oracle_order=order, max_calls=1000)
+    assert result.success and result.noise < 1e-12
+
+
+def test_forward_differences_do_not_crawl_along_a_flat_constrained_minimum():
+    result = lt.minimize(oracle("cutest", name="LUKVLI12"), oracle_order=0, max_calls=1000)
+    assert result.feasible and result.fun < 1e-12
+
+
 def test_a_users_file_reaches_worker_processes(tmp_path):
     (tmp_path / "model.py").write_text("def f(x, c): return ((x - c) ** 2).sum()\nstart = [0, 0]")
     problem = oracle(

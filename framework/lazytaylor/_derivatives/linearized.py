@@ -43,6 +43,10 @@ class Linearized(NamedTuple):
     def is_equality(self) -> Mask:
         return np.asarray(self.limits.lower == self.limits.upper)
 
+    def holding(self, held: Mask) -> Self:
+        """Return the same, with these rows kept as they are."""
+        return self._replace(limits=Box(*(np.where(held, 0.0, side) for side in self.limits)))
+
     def cone(self, within: float) -> Box:
         """Return the limits on a direction: those of the rows that are violated or this near."""
         lower, upper = self.limits

@@ -22,7 +22,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array
 from lazytaylor._core.text import shortened
-from lazytaylor._derivatives.constrained import FEASIBLE, ConstrainedEvaluator
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Decision, Ending
 from lazytaylor._termination.kkt import KKTCheck
@@ -33,6 +33,7 @@ from lazytaylor._termination.termination import Termination, Tolerances
 _PATIENCE = 10  # steps in which the violation has not decreased
 _CHECKS_BEFORE_RETURN = 4
 _MOST_CHECKS = 30
+_SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # units: steps that rounding, or differences, resolve
 _FAR = 1e15  # times the size of x0, or of f(x0)
 
 _BELOW_NOISE = "tol={:g} is below the noise: no step makes progress. Raise tol, or leave it out."
@@ -66,15 +67,14 @@ class ConstrainedTermination(Termination):
             return ending
         step = (target - x.x) / self._evaluator.units(x)
         if self._evaluator.violation(x):
-            is_null = not (predicted > 0 and np.abs(step).max() > FEASIBLE**1.5)
+            is_null = not (predicted > 0 and np.abs(step).max() > _SHORTEST)
             return self._check(x) if is_null or self._has_waited(x) else None
         self._least_violated = None
         goal = max(self._kkt.goal(x, step, predicted), self._tools.noise.floor(x.f))
-        is_due = (
-            not predicted > (goal if self._ftol is not None else 0.0)
-            or np.abs(step).max() <= FEASIBLE**1.5
-        )
-        return self._check(x) if is_due else None
+        is_negligible = not predicted > (goal if self._ftol is not None else 0.0)
+        is_forward = not (self._tools.scale.has_gradient or self._evaluator.is_central)
+        is_short = np.abs(step).max() <= (_SHORTEST_FORWARD if is_forward else _SHORTEST)
+        return self._check(x) if is_negligible or is_short else None
 
     def after_step(self, step: Step, accepted: bool, best: Point) -> Decision:
         self._iterations += accepted

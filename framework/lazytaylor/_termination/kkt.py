@@ -80,7 +80,9 @@ class KKTCheck:
 
         for direction in directions[values < -(evaluator.precision**0.25) * size][:1]:
             for sign in (1, -1):
-                inside = lagrangian.linearized.projected(sign * direction)[0]
+                inside = lagrangian.linearized.holding(lagrangian.held).projected(sign * direction)[
+                    0
+                ]
                 is_concave = (basis @ inside) @ hessian @ (basis @ inside) < 0
                 if is_concave and (lower := self._lower(lagrangian, _SADDLE_STEP * inside, margin)):
                     return lower
