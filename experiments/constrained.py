@@ -24,6 +24,7 @@ from ._parts import cutest_problems
 
 _FEASIBLE, _STATIONARY, _CLOSE = 1e-6, 1e-5, 1e-6
 _BUDGET, _BUDGET_PER_VARIABLE = 300, 100
+_SIZES = (20, 50, 100)
 _KINDS = ("values", "gradients")
 _NO_STOP: dict[str, dict[str, Any]] = {
     "SLSQP": {"ftol": 1e-30, "maxiter": _BUDGET},
@@ -242,6 +243,38 @@ def defaults(
         )
 
 
+def size(n: int) -> None:
+    """Hang a chain of n/2 joints and fixed links between two posts, from a parabola."""
+    joints = n // 2
+    along = np.arange(1, joints + 1) / (joints + 1)
+    differences = np.diff(np.eye(joints + 2)[:, 1:-1], axis=0)
+
+    def links(x: Array) -> Array:
+        return np.diff(np.pad(x.reshape(2, -1), ((0, 0), (1, 1))), axis=1) + np.outer(
+            [1, 0], np.arange(joints + 1) == joints
+        )
+
+    lengths = optimize.NonlinearConstraint(
+        lambda x: (links(x) ** 2).sum(axis=0),
+        *[(1.5 / (joints + 1)) ** 2] * 2,
+        lambda x: np.hstack([2 * side[:, None] * differences for side in links(x)]),
+    )
+    weights, found = np.repeat([0, 1 / joints], joints), []
+    x0 = np.append(along, along * (along - 1))
+    solve: Callable[..., Any]
+    for solve in (partial(optimize.minimize, method="SLSQP"), lazytaylor.minimize):
+        start = time.process_time()
+        result = solve(weights.dot, x0, jac=lambda x: weights, constraints=lengths)
+        found.append((result, (time.process_time() - start) / result.nfev))
+    (peer, peer_time), (ours, own_time) = found
+    print(
+        f"chain, n = {n}: {ours.nfev} calls, SLSQP {peer.nfev}; {1e3 * own_time:.2g} ms a call, "
+        f"{own_time / peer_time:.0f} times SLSQP's; success {ours.success}, "
+        f"f lower by {peer.fun - ours.fun:.1g}",
+        flush=True,
+    )
+
+
 def main() -> None:
     pool = get_reusable_executor(env={"OPENBLAS_NUM_THREADS": "1"})
     for half, title in (("tuned", "tuned"), ("held_out", "held out")):
@@ -249,6 +282,8 @@ def main() -> None:
         for order in (1, 0):
             calls(title, names, order, pool.map)
             defaults(title, names, order, pool.map)
+    for n in _SIZES:
+        pool.submit(size, n).result()
 
 
 if __name__ == "__main__":

@@ -51,7 +51,8 @@ def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
         except lt.UsageError as error:
             assert (
                 re.search(
-                    "order|needs (residuals|approx_hess|hess_sparsity|noise|approximator=)",
+                    "order|needs (residuals|approx_hess|hess_sparsity|noise"
+                    "|constraints|approximator=)",
                     str(error),
                 )
                 and not counted.asked

@@ -210,6 +210,16 @@ def test_a_constant_objective_seeks_a_feasible_point():
     assert result.success and result.feasible and result.ncalls < 50
 
 
+def test_scipys_spelling_of_a_method_means_the_default():
+    assert np.array_equal(solve(method="SLSQP", options={"maxiter": 50}).x, solve().x)
+
+
+def test_a_peer_that_ends_infeasible_is_helped_on():
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    result = minimize(np.sum, [0, 0], constraints=circle, method="slsqp")
+    assert result.feasible and result.status != Status.INFEASIBLE
+
+
 def test_an_unbounded_problem_says_so():
     result = minimize(
         lambda x: -x[0], [1, 1], constraints={"type": "eq", "fun": lambda x: x[0] - x[1]}
@@ -226,7 +236,7 @@ def test_a_budget_ends_at_the_best_feasible_point(budget):
 
 def test_a_budget_without_a_feasible_point_says_so():
     result = solve(max_calls=6)
-    assert not result.feasible and "No point so far meets" in result.message
+    assert not result.feasible and "No point so far is feasible" in result.message
 
 
 def test_many_starts_rank_feasible_ends_first():
@@ -271,13 +281,13 @@ def test_workers_share_the_probes():
     assert result.nrounds <= solve().ncalls / 3
 
 
-@pytest.mark.parametrize("digits", [6, 8, 10])
+@pytest.mark.parametrize("digits", [4, 6, 8, 10])
 def test_outputs_may_be_printed_with_few_digits(digits):
     result = solve(
         lambda x: {key: float(f"{value:.{digits}g}") for key, value in simulation(x).items()},
         constraints=BY_OUTPUT,
     )
-    assert result.success and result.ncalls < 100, result.message
+    assert result.success and result.ncalls < (100 if digits > 4 else 200), result.message
     assert result.fun == pytest.approx(LEAST, rel=10 ** (2.0 - digits) + 1e-7)
 
 
@@ -335,7 +345,11 @@ def test_a_wrong_jacobian_is_no_success():
 def test_peers_run_through_the_same_count(method, jac):
     points = []
     result = solve(
-        watched(cost, points), jac=jac, constraints=limits(1, 1), method=method, max_calls=300
+        watched(cost, points),
+        jac=jac,
+        constraints=limits(1, 1),
+        method=lazytaylor.component("method", method),
+        max_calls=300,
     )
     assert result.feasible and result.fun == pytest.approx(LEAST, rel=1e-5)
     assert len(points) == result.ncalls
@@ -375,6 +389,7 @@ def test_too_many_variables_are_refused_before_any_call():
     ("options", "message"),
     [
         ({"constraints": {"fun": np.abs, "lb": [0, 0]}}, "has 4 rows, but its limits have 2"),
+        ({"constraints": {"fun": lambda x: x[0] < 1, "type": "ineq"}}, "not a comparison"),
         ({"constraints": {"fun": "stress", "ub": 1}}, "needs the output 'stress'"),
         ({"constraints": {"fun": lambda x: np.nan, "ub": 1}}, "a constraint is not finite at x0"),
         (

@@ -81,6 +81,12 @@ def test_the_constrained_part_sets_each_case_beside_slsqp(capsys):
     assert printed.count("false successes: none; false failures: none") == 4
 
 
+def test_a_long_chain_is_not_tangled_by_steps_that_stretch_its_links(capsys):
+    constrained.size(80)
+    printed = capsys.readouterr().out
+    assert "success True" in printed and int(printed.split(": ")[1].split()[0]) < 200
+
+
 def test_the_warm_part_sets_a_warm_start_beside_a_restart(capsys):
     warm.compare("one", ["power"], 0.3, seeds=1)
     assert "1 of 1 succeed" in capsys.readouterr().out

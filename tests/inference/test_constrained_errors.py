@@ -94,6 +94,38 @@ def test_a_constraint_can_determine_what_the_data_do_not():
     assert fit.success and np.isinf(fit.stderr[4]) and np.isfinite(fit.stderr[3])
 
 
+W = np.linspace(400, 700, 40)
+PEAKS = np.exp(-(((W - [[470], [540], [620]]) / 60) ** 2))
+LACKS_ONE = 3e4 * ([0.7, 0.32, -0.02] @ PEAKS) + 300 * np.random.default_rng(2).standard_normal(40)
+
+
+def test_a_fraction_that_vanishes_on_a_log_scale_leaves_the_other_errors():
+    options = {"constraints": SUM, "log_scale": True, "intervals": 0.95}
+    fit = least_squares(lambda p: p[3] * p[:3] @ PEAKS - LACKS_ONE, [0.3, 0.3, 0.4, 1e4], **options)
+    assert fit.success and list(np.isinf(fit.stderr)) == [False, False, True, False]
+    assert np.isnan(fit.intervals).all() and "x[2] tends to 0" in fit.message
+
+
+def test_an_equality_with_a_kink_gives_no_false_success():
+    kinked = {"type": "eq", "fun": lambda p: abs(p[:3].sum() - 1)}
+    y = 3e4 * np.array([0.5, 0.3, 0.2]) @ PEAKS + 300 * np.random.default_rng(1).standard_normal(40)
+    fit = least_squares(
+        lambda p: p[3] * p[:3] @ PEAKS - y,
+        [0.3, 0.3, 0.4, 1e4],
+        bounds=(0, [1, 1, 1, 1e6]),
+        constraints=kinked,
+    )
+    assert not fit.success and "constraints[0] has a kink" in fit.message
+
+
+def test_the_same_fit_by_elimination_survives_a_wild_step_in_its_intervals():
+    def misfit(p):
+        return p[2] * np.array([p[0], 1 - p[0] - p[1], p[1]]) @ PEAKS - LACKS_ONE
+
+    fit = least_squares(misfit, [0.3, 0.4, 1e4], log_scale=True, intervals=0.95)
+    assert np.isfinite(fit.intervals[0]).all()
+
+
 def test_the_budget_holds_for_intervals_too():
     calls = least_squares(misfit, START, constraints=SUM).ncalls + 20
     fit = least_squares(misfit, START, constraints=SUM, intervals=0.95, max_calls=calls)

@@ -26,7 +26,7 @@ _LIMITS = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
 def read_constraints(given: Sequence[Any], layout: Layout) -> list[Constraint]:
     """Each entry is None, one constraint, a sequence of them, or a reference to any of these."""
     found = []
-    for index, one in enumerate(one for entry in given for one in _several(entry)):
+    for index, one in enumerate(one for entry in given for one in several(entry)):
         try:
             found.append(_constraint(_fields(one), f"constraints[{index}]", layout))
         except (TypeError, ValueError) as error:
@@ -34,10 +34,10 @@ def read_constraints(given: Sequence[Any], layout: Layout) -> list[Constraint]:
     return found
 
 
-def _several(given: Any) -> list[Any]:
+def several(given: Any) -> list[Any]:
     given = load(given) if isinstance(given, str) else given
     if isinstance(given, list | tuple | np.ndarray):
-        return [one for entry in given for one in _several(entry)]
+        return [one for entry in given for one in several(entry)]
     return [] if given is None or (isinstance(given, Mapping) and not given) else [given]
 
 
@@ -53,7 +53,7 @@ def _fields(given: Any) -> Mapping[str, Any]:
     if ("fun" in given) == ("A" in given):
         raise UsageError("it needs either the key 'fun' or the key 'A'")
     if ("type" in given) == ("lb" in given or "ub" in given):
-        raise UsageError("it needs either the key 'type', or limits 'lb' and 'ub'")
+        raise UsageError("it needs either the key 'type', or limits 'lb' and 'ub', but not both")
     if "type" not in given:
         return given
     if (kind := str(given["type"]).lower()) not in _LIMITS:
@@ -225,6 +225,8 @@ def _found(
         raise UsageError(f"{constraint.label} needs the output {source!r} of the function; {hint}")
     found = outputs[source] if isinstance(source, str) else source(x.copy())
     try:
+        if what == "constraints" and np.asarray(found).dtype == bool:
+            raise UsageError("it must return a number such as a - b, not a comparison")
         if layout and isinstance(found, Mapping):  # it need not name what it does not depend on
             zeros = {name: np.zeros(np.shape(part)) for name, part in layout.unpack(x).items()}
             found = layout.pack(zeros | dict(found), np.zeros(x.size, bool))

@@ -32,7 +32,7 @@ def minimize(
     hess: Callable[..., Any] | str | None = None,
     hessp: Callable[..., Any] | None = None,
     bounds: Any = None,
-    constraints: Any = (),
+    constraints: Any = None,
     tol: float | None = None,
     callback: Callable[..., object] | None = None,
     options: Mapping[str, Any] | None = None,

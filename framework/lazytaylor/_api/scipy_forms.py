@@ -9,6 +9,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeWarning
 
+from lazytaylor._api.constraints import several
 from lazytaylor._api.options import RunOptions
 from lazytaylor._core.methods import PAPER_TOL, Preset
 
@@ -54,7 +55,8 @@ def under_scipys_name(options: dict[str, Any], has_scipys_options: bool) -> dict
 
     Those that are baselines here run as such, and the others mean the default. SciPy's methods also
     stop when f or x no longer changes, so `ftol` is added to `tol`. But a baseline under its own
-    name with a tolerance is being measured, and keeps to that tolerance.
+    name with a tolerance is being measured, and keeps to that tolerance. With constraints, SciPy's
+    spelling means the default, since its methods do badly without their own stopping tests.
     """
     name, callback = options["method"], options.get("callback")
     if name == "trust-constr" and callable(callback) and _takes_two_arguments(callback):
@@ -63,7 +65,8 @@ def under_scipys_name(options: dict[str, Any], has_scipys_options: bool) -> dict
     if name in _BASELINES and has_tolerance and not has_scipys_options:
         return options
     ignores_bounds = name == "BFGS" and options.get("bounds") is not None
-    if name.lower() not in _BASELINES or ignores_bounds:
+    is_constrained = name not in _BASELINES and bool(several(options.get("constraints")))
+    if name.lower() not in _BASELINES or ignores_bounds or is_constrained:
         options = options | {"method": "fast"}
     elif not has_tolerance:
         options = options | {"tol": PAPER_TOL}

@@ -28,6 +28,7 @@ from lazytaylor._evaluation.precision import Rounding
 FEASIBLE = 1e-9  # of a constraint's scale
 
 _ROUNDING = 16 * EPS
+_DEVIATIONS = 2.0  # of a constraint's noise; of rounding, that is less than its last digit
 _PROJECTIONS = 30  # onto linear constraints, which are curved on a log scale
 _VISIBLE = 1e3  # times an output's rounding error: the change that a probe must cause
 _GROWTH, _ROUNDS = 1e3, 4  # of a probe that does not
@@ -36,7 +37,13 @@ _NOISE_LINE = 1e-3  # units
 
 
 class ConstrainedEvaluator(CountedEvaluator):
-    """If it `projects`, each point is first moved onto the linear constraints."""
+    """If it `projects`, each point is first moved onto the linear constraints.
+
+    Attributes
+    ----------
+    is_kinked : ndarray of bool
+        The rows whose last central differences were nothing like the forward ones.
+    """
 
     def __init__(self, *parts: Any, rows: ConstraintRows, projects: bool) -> None:
         super().__init__(*parts)
@@ -49,6 +56,7 @@ class ConstrainedEvaluator(CountedEvaluator):
         )
         self._lengths = self._units  # for differences: longer where a probe has shown nothing
         self._scales: Array | None = None
+        self.is_kinked: Mask = np.zeros(1, bool)
         self._purpose: Purpose = "probe"
         self._is_first = True  # whether no point has been linearized yet
         self._first_scales: Array | float = math.inf
@@ -134,7 +142,7 @@ class ConstrainedEvaluator(CountedEvaluator):
         """Return the rows that are not met to within their tolerance."""
         constraints = constraints_of(point)
         tolerances = FEASIBLE * self._scales_at(constraints)
-        tolerances += _ROUNDING * np.abs(constraints.values) + SIGNIFICANT * self._errors(
+        tolerances += _ROUNDING * np.abs(constraints.values) + _DEVIATIONS * self._errors(
             constraints
         )
         return ~(np.abs(constraints.excess()) <= tolerances)
@@ -154,6 +162,12 @@ class ConstrainedEvaluator(CountedEvaluator):
 
     def result_point(self, last: Point, is_solution: bool, margin: float) -> Point:
         return last  # a probe with a lower f is seldom feasible
+
+    def corrected(self, trial: Point, origin: Point) -> Point:
+        """Return the second-order correction of a trial point, by the origin's Jacobian."""
+        constraints = replace(constraints_of(trial), jacobian=constraints_of(origin).jacobian)
+        step = Linearized.at(trial.x, constraints, self._box, self._units).least_violation(1.0)
+        return self.at(trial.x + step * self._units)
 
     def polished(self, point: Point) -> Point:
         """Return a solution with the rest of its violation removed, if one more call does that."""
@@ -310,7 +324,10 @@ class ConstrainedEvaluator(CountedEvaluator):
             second = self._probed(x + np.diag(others), rows) - here
             ratios = (others / steps)[:, None]
             better = (second - ratios**2 * changes) / (ratios - ratios**2)
-            changes = np.where(np.isfinite(better), better, changes)
+            better = np.where(np.isfinite(better), better, changes)
+            is_unlike = np.linalg.norm(better - changes, axis=0) > np.linalg.norm(better, axis=0)
+            self.is_kinked, changes = np.zeros(rows.size, bool), better
+            self.is_kinked[rows] = is_unlike[here.size - rows.sum() :]
         return np.asarray(np.where(np.abs(changes) <= 2 * errors, 0.0, changes).T / steps)
 
     def _changes(self, x: Array, steps: Array, here: Array, rows: Mask) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ _LEAST_EVIDENCE = 2  # numbers, since one can fit a float32 by chance
 
 # Significant decimal digits. A value with fewer than the first may well be exact, as 24.2 is.
 _LEAST_DIGITS, _ALL_DIGITS, _LEAST_VALUES = 7, 15, 3
-_FEWEST_PRINTED = 5
+_FEWEST_PRINTED = 4
 
 
 class Rounding:

@@ -26,6 +26,8 @@ from lazytaylor._termination.lagrangian import Lagrangian
 from lazytaylor._termination.svd import JacobianSVD
 
 _PROBE = 0.02  # standard errors, in the second measurement of a likelihood's curvature
+_MOST_ERROR = 0.1  # relative, of a column of the Jacobian that says anything
+_VANISHED = 1e-4  # of a parameter's start and of its standard error
 _SHARE = 1e-3  # of a unit vector: a variable's part that counts
 
 
@@ -111,12 +113,11 @@ class ConstrainedInference(Inference):
         error = precision * (np.linalg.norm(scaled, axis=0) + norm(point.residuals))
         reduced = scaled @ basis.T
         errors = np.abs(basis) @ error / np.linalg.norm(reduced, axis=0)
-        svd = JacobianSVD(reduced, weights, errors, np.ones(len(basis), bool))
+        svd = JacobianSVD(reduced, weights, errors, is_seen := errors < _MOST_ERROR)
+        flat = np.vstack([svd.undetermined_steps @ basis, basis[~is_seen]])
         dof = point.residuals.size - len(svd.determined_steps)
         variance = self._options.variance or (2 * value / dof if dof > 0 else np.inf)
-        return self._errors(
-            lagrangian, variance, svd.determined_steps @ basis, svd.undetermined_steps @ basis
-        )
+        return self._errors(lagrangian, variance, svd.determined_steps @ basis, flat)
 
     def _of_likelihood(self, lagrangian: Lagrangian, errordef: float) -> Errors:
         """Measure the curvature twice: first to learn how long a standard error is."""
@@ -148,7 +149,8 @@ class ConstrainedInference(Inference):
     def _searches(
         self, point: Point, curvature: Any, errors: Errors, quantile: float, rise: float
     ) -> ConstrainedIntervals:
-        return ConstrainedIntervals(
+        variables, x = self._variables, self._variables.whole(point.x)
+        searches = ConstrainedIntervals(
             self._tools,
             self._evaluator,
             self._minimizer,
@@ -156,3 +158,9 @@ class ConstrainedInference(Inference):
             quantile**2 * errors.finite_cov,
             rise,
         )
+        is_vanished = (x < _VANISHED * np.minimum(variables.x0, errors.stderr))[variables.free]
+        for i in np.flatnonzero(is_vanished & variables.is_log)[:1]:  # no search would raise it
+            searches.obstacle = (
+                f"{variables.name(int(i))} tends to 0, so give it a bound in place of log_scale."
+            )
+        return searches

@@ -20,7 +20,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lazytaylor._core.box import Box
-from lazytaylor._core.tensors import Array, norm
+from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._inference.models import Models, Quadratic, Search, conjugate_directions
 from lazytaylor._termination.quadratic import minimize_in_box
 
@@ -230,6 +230,8 @@ class EndSearch:
         for _ in range(_CORRECTIONS):
             is_outside = trial is not None and trial.f > self._threshold
             if trial is None or (trial.is_fresh and penalty(trial) < penalty(here)):
+                break
+            if EPS * (trial.f - self._threshold) > self._rise:  # Δ is lost in this model's rounding
                 break
             correction = self._step(trial, a, damping, 0.0 if is_outside else max(step.gain, 0.0))
             if self._is_on_threshold(trial, correction) or not (is_outside or correction.room):

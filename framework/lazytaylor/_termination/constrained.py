@@ -33,6 +33,7 @@ from lazytaylor._termination.termination import Termination, Tolerances
 _PATIENCE = 10  # steps in which the violation has not decreased
 _CHECKS_BEFORE_RETURN = 4
 _MOST_CHECKS = 30
+_COARSE = 1e-9  # a relative error of the outputs that is worth a hint
 _SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # units: steps that rounding, or differences, resolve
 _FAR = 1e15  # times the size of x0, or of f(x0)
 
@@ -84,7 +85,7 @@ class ConstrainedTermination(Termination):
     def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
         if self._evaluator.decrease(best, point) > 0:
             self._iterations, self._baseline_gain = self._iterations + 1, self._tools.counter.calls
-            self._kkt.observe(point)
+            self._note(point)
         is_given = self._tools.scale.has_gradient and self._evaluator.rows.has_jacobian.all()
         return (
             self._within_tol(point) if point.finite and is_given else None
@@ -96,6 +97,7 @@ class ConstrainedTermination(Termination):
 
     def after_baseline_end(self, best: Point) -> Ending | None:
         """Check its last point. The check's own steps may still finish the work."""
+        self._best = best
         decision: Decision = best
         while isinstance(decision, Point):
             self._evaluator.linearize(self._note(decision))
@@ -106,16 +108,22 @@ class ConstrainedTermination(Termination):
 
     def explained(self, ending: Ending) -> Ending:
         best = self._best
+        if ending.status is Status.STALLED:
+            ending = replace(ending, message=ending.message + self._hint())
         if ending.is_success or ending.status is Status.INFEASIBLE or best is None:
             return ending
         if not self._evaluator.violation(best):
             return ending
         return replace(
-            ending, message=f"{ending.message} No point so far meets {self._names(best)}."
+            ending,
+            message=f"{ending.message} No point so far is feasible. "
+            f"The closest misses {self._names(best)}.",
         )
 
     def _note(self, point: Point) -> Point:
         self._kkt.observe(point)
+        if self._best and self._evaluator.decrease(self._best, point) > 0:
+            self._best = point
         return point
 
     def _within_tol(self, point: Point) -> Ending | None:
@@ -181,9 +189,15 @@ class ConstrainedTermination(Termination):
         assert self._best
         return Ending(
             Status.INFEASIBLE,
-            f"No point was found that meets {self._names(self._best)}, and no step nearby comes "
-            "closer. The constraints and bounds may be in conflict; if not, start elsewhere.",
+            f"No feasible point was found. The closest misses {self._names(self._best)}, and no "
+            "step nearby comes closer. The constraints and bounds may be in conflict; if not, "
+            "start elsewhere, and write an equality without abs() or a square.",
         )
+
+    def _hint(self) -> str:
+        if self._evaluator.precision > _COARSE:
+            return " The outputs are rounded or noisy, so give more digits if you can."
+        return " If the constraints have a jac, check it." * self._tools.scale.has_gradient
 
     def _names(self, point: Point) -> str:
         return shortened(self._evaluator.rows.labels(self._evaluator.violated(point)))

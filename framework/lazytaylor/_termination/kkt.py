@@ -18,7 +18,8 @@ from lazytaylor._core.methods import Preset
 from lazytaylor._core.qp import solve_qp
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
-from lazytaylor._core.tensors import Array, gauss_newton_matrix, is_finite, norm
+from lazytaylor._core.tensors import EPS, Array, gauss_newton_matrix, is_finite, norm
+from lazytaylor._core.text import shortened
 from lazytaylor._derivatives.constrained import FEASIBLE, ConstrainedEvaluator, constraints_of
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
@@ -35,6 +36,10 @@ _SADDLE_STEP = 0.3  # units
 _HARMLESS = 1e-3  # the relative error of a derivative
 
 _CONVERGED = "The constraints are met, and the decrease that is left is within ftol{}."
+_KINKED = (
+    "It is unknown if this is a minimum, since {} has a kink or no gradient here. Write it "
+    "without abs(), max() or a square."
+)
 _WRONG = "The derivatives disagree with the values. Check jac, and that of each constraint."
 
 
@@ -63,6 +68,8 @@ class KKTCheck:
         """Return an ending, or a point to go on from: perhaps this one, with better derivatives."""
         evaluator = self._evaluator
         lagrangian = Lagrangian(evaluator, point)
+        if names := evaluator.rows.labels(evaluator.is_kinked & (lagrangian.multipliers != 0)):
+            return Ending(Status.STALLED, _KINKED.format(shortened(names)))
         basis = lagrangian.linearized.tangents(lagrangian.held)
         if not is_finite(hessian := self._hessian(lagrangian, basis)):
             return Ending(Status.NOT_FINITE, AT_THE_EDGE)
@@ -80,9 +87,9 @@ class KKTCheck:
 
         for direction in directions[values < -(evaluator.precision**0.25) * size][:1]:
             for sign in (1, -1):
-                inside = lagrangian.linearized.holding(lagrangian.held).projected(sign * direction)[
-                    0
-                ]
+                inside, _ = lagrangian.linearized.holding(lagrangian.held).projected(
+                    sign * direction
+                )
                 is_concave = (basis @ inside) @ hessian @ (basis @ inside) < 0
                 if is_concave and (lower := self._lower(lagrangian, _SADDLE_STEP * inside, margin)):
                     return lower
@@ -106,24 +113,26 @@ class KKTCheck:
             of_gradient = evaluator.precision ** (2 / 3) * size * norm(step)
             goal = max(goal, SIGNIFICANT**2 * (self._error(point) + of_gradient))
         if edm <= goal:
-            noise = self._tools.noise.value
-            more = f" or the noise of f, about {noise:.2g}" * (noise > self._ftol * abs(point.f))
+            is_noisy = evaluator.precision > max(self._ftol, EPS)
+            more = f", or the {goal:.2g} that noise may hide" * is_noisy
             return Ending(
                 Status.CONVERGED, _CONVERGED.format(more), point, model, edm, goal, margin
             )
         fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
-        hint = " If the constraints have a jac, check it." * self._tools.scale.has_gradient
-        return (
-            fault
-            if isinstance(fault, Ending)
-            else Ending(Status.STALLED, NO_PROGRESS + hint, None, model, edm, goal)
-        )
+        stalled = Ending(Status.STALLED, NO_PROGRESS, None, model, edm, goal)
+        return fault if isinstance(fault, Ending) else stalled
 
     def _error(self, point: Point) -> float:
         """Return the error of L: the noise of f, and what the errors of x or c change it by."""
         gradient, evaluator = point.gradient, self._evaluator
         of_x = 0.0 if gradient is None else float(np.abs(gradient) @ evaluator.units(point))
-        return SIGNIFICANT * (self._tools.noise.error(point.f) + evaluator.precision * of_x)
+        constraints = constraints_of(point)
+        of_c = (
+            0.0
+            if constraints.multipliers is None
+            else norm(constraints.multipliers * constraints.errors)
+        )
+        return SIGNIFICANT * (self._tools.noise.error(point.f) + evaluator.precision * of_x + of_c)
 
     def _hessian(self, lagrangian: Lagrangian, basis: Array) -> Array:
         point, loss, steps = lagrangian.point, self._tools.setting.loss, basis * lagrangian.units
@@ -160,10 +169,15 @@ class KKTCheck:
         return trial if trial.grad_norm < lagrangian.point.grad_norm / 2 else None
 
     def _lower(self, lagrangian: Lagrangian, step: Array, margin: float) -> Point | None:
+        """L tells of f only near the constraints, so a point that left them is moved back."""
+        evaluator, point = self._evaluator, lagrangian.point
         for share in _SHARES:
-            trial = self._evaluator.at(lagrangian.point.x + share * step * lagrangian.units)
-            feasible_gain = -self._evaluator.violation(trial) or lagrangian.point.f - trial.f
-            if max(-lagrangian.change(trial), feasible_gain) > margin:
+            trial = evaluator.at(point.x + share * step * lagrangian.units)
+            if evaluator.violation(trial) > _NEAR and -lagrangian.change(trial) > margin:
+                trial = evaluator.corrected(trial, point)
+            feasible_gain = -evaluator.violation(trial) or point.f - trial.f
+            is_near = evaluator.violation(trial) <= _NEAR
+            if is_near and max(-lagrangian.change(trial), feasible_gain) > margin:
                 return trial
         return None
 

@@ -21,6 +21,7 @@ _SLOW = 0.7  # of the last move
 _REGULARIZATION = 1e-4  # of least-squares multipliers
 _MARGIN, _SHARE, _MEMORY = 1.1, 0.7, 0.5  # μ/‖λ‖; what f may take of μ·Δviolation; μ over the last
 _STEER = 0.1
+_DRIFT = 0.03  # of a step: the most by which it may raise the violation
 _FALLBACKS = (0.3, 0.1, 0.01)  # of the first move
 
 
@@ -76,7 +77,11 @@ class SQP(SubproblemSolver):
                     True,
                 )
             )
-        best = min(iterates, key=lambda one: one.value + penalty * one.violation)
+        # μ may be too low to keep an iteration that has diverged from being chosen.
+        kept = [
+            one for one in iterates if one.violation <= violation + _DRIFT * np.abs(one.step).max()
+        ]
+        best = min(kept or iterates[-1:], key=lambda one: one.value + penalty * one.violation)
         found = MeritProposal(best.step, penalty * (violation - best.violation) - best.value, False)
         found.multipliers, found.penalty = best.multipliers, penalty
         found.restores = best.violation < violation and (best.value >= 0 or best.is_relaxed)
