@@ -68,7 +68,9 @@ class KKTCheck:
         """Return an ending, or a point to go on from: perhaps this one, with better derivatives."""
         evaluator = self._evaluator
         lagrangian = Lagrangian(evaluator, point)
-        if names := evaluator.rows.labels(evaluator.is_kinked & (lagrangian.multipliers != 0)):
+        if names := evaluator.rows.labels(
+            evaluator.probes.is_kinked & (lagrangian.multipliers != 0)
+        ):
             return Ending(Status.STALLED, _KINKED.format(shortened(names)))
         basis = lagrangian.linearized.tangents(lagrangian.held)
         if not is_finite(hessian := self._hessian(lagrangian, basis)):
