@@ -291,6 +291,26 @@ def test_outputs_may_be_printed_with_few_digits(digits):
     assert result.fun == pytest.approx(LEAST, rel=10 ** (2.0 - digits) + 1e-7)
 
 
+@pytest.mark.parametrize("level", [1e-10, 1e-8, 1e-6])
+def test_outputs_may_have_the_noise_of_a_solver(level):
+    random = np.random.default_rng(0)
+
+    def noisy(x):
+        return {key: one * (1 + level * random.normal()) for key, one in simulation(x).items()}
+
+    result = solve(noisy, constraints=BY_OUTPUT)
+    assert result.success and result.ncalls < 200
+    assert cost(result.x) == pytest.approx(LEAST, rel=100 * level + 1e-7)
+
+
+def test_a_constraint_that_starts_next_to_0_does_not_shrink_the_units():
+    def calls(offset):
+        ball = {"fun": lambda x: x @ x - x.sum() + offset, "ub": 0}
+        return minimize(lambda x: (x - 2) @ (x - 2), [0, 0], constraints=ball).ncalls
+
+    assert calls(1e-12) <= calls(0) + 5
+
+
 @pytest.mark.parametrize("jac", [None, gradient])
 def test_a_journal_resumes_with_the_constraints_answers(tmp_path, jac):
     points, options = [], {"journal": tmp_path / "run.journal", "jac": jac}

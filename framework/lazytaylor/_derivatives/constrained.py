@@ -27,16 +27,26 @@ _ROUNDING = 16 * EPS
 _DEVIATIONS = 2.0  # of a constraint's noise; of rounding, that is less than its last digit
 _PROJECTIONS = 30  # onto linear constraints, which are curved on a log scale
 _NOISE_LINE = 1e-3  # units
+_SMOOTH, _NOISE_CHECKS = 1e3, 2  # the error, in roundings, that needs no check; and their number
 
 
 class ConstrainedEvaluator(CountedEvaluator):
-    """If it `projects`, each point is first moved onto the linear constraints."""
+    """Each point is first moved onto the linear constraints, unless it is a baseline's."""
 
     def __init__(
-        self, counter: Counter, setting: Setting, *parts: Any, rows: ConstraintRows, projects: bool
+        self,
+        counter: Counter,
+        setting: Setting,
+        *parts: Any,
+        rows: ConstraintRows,
+        is_own_method: bool,
     ) -> None:
         super().__init__(counter, setting, *parts)
-        self.rows, self._projects, self._scales = rows, projects, ConstraintScales(self._scale)
+        self.rows, self._is_own_method, self._scales = (
+            rows,
+            is_own_method,
+            ConstraintScales(self._scale),
+        )
         self.probes = SharedProbes(counter, setting, self._scale, self._scales, rows)
 
     @property
@@ -172,12 +182,31 @@ class ConstrainedEvaluator(CountedEvaluator):
         self.is_central, self._revision = True, self._revision + 1
         return True
 
+    def check_first_differences(self, start: Point) -> None:
+        """From values, test them by one more probe. If noise has spoilt them, begin anew."""
+        is_due = self._is_own_method and self._scales.is_first and not self._oracle_order
+        for _ in range(_NOISE_CHECKS * is_due):
+            self.linearize(start)
+            step = self.fd_steps(start.x) * np.abs(generic_weights(self._n)) / 2
+            (probe,) = self.at_each(start.x[None] + step, projects=False)
+            if not probe.finite:
+                return
+            before, after = (np.append(one.f, constraints_of(one).values) for one in (start, probe))
+            slopes = np.vstack([start.derivatives[1], constraints_of(start).jacobian])
+            errors = after - before - slopes @ (probe.x - start.x)
+            sizes = np.abs(before) + np.abs(slopes) @ self._units
+            is_smooth = (np.abs(errors) <= _SMOOTH * self.precision * sizes).all()
+            if is_smooth or not self.measure_noise(start):
+                return
+            self._scales.forget()
+            self.probes.forget()
+
     def measure_noise(self, point: Point) -> bool:
         """Measure the noise of all outputs on a line, and return whether it was underrated."""
         linearized = self.linearized(point)
         held = linearized.cone(_NOISE_LINE).lower == 0
         held |= linearized.cone(_NOISE_LINE).upper == 0
-        held[: self.rows.is_exact.size] &= self.rows.is_exact & self._projects
+        held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
         span = (
             (tangents := linearized.tangents(held)).T @ tangents
             if held.sum() < self._n
@@ -227,7 +256,7 @@ class ConstrainedEvaluator(CountedEvaluator):
         )
 
     def _onto_linear(self, x: Array) -> Array:
-        for _ in range(_PROJECTIONS if self._projects and self.rows.is_exact.any() else 0):
+        for _ in range(_PROJECTIONS if self._is_own_method and self.rows.is_exact.any() else 0):
             linear = self.rows.linear(x)
             if (np.abs(linear.excess()) <= _ROUNDING * (np.abs(linear.jacobian) @ np.abs(x))).all():
                 break

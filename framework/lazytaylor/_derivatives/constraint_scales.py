@@ -1,6 +1,6 @@
 """The units of a constrained problem.
 
-A variable's unit is its size, or less than 1 if f or a constraint responds strongly to it. A
+A variable's unit is its size, or less than 1 if all that depend on it respond strongly. A
 constraint's scale is the norm of its gradient in those units, so that its violation over its scale
 is a distance. That makes feasibility independent of the constraint's own unit.
 """
@@ -21,6 +21,11 @@ class ConstraintScales:
     """`units` are the variables', and `first` the constraints' scales at the start."""
 
     def __init__(self, scale: Scale) -> None:
+        self._scale = scale
+        self.forget()
+
+    def forget(self) -> None:
+        scale = self._scale
         x0, box, self._is_given = scale.x0, scale.box, scale.given is not None
         self._widths = np.inf if box is None else box.upper - box.lower
         sizes = np.minimum(np.where(x0 == 0, 1.0, np.abs(x0)), self._widths)
@@ -43,11 +48,12 @@ class ConstraintScales:
         sizes, jacobian = np.abs(point.x), constraints.jacobian
         if self.is_first and not self._is_given:
             rows = np.abs(np.vstack([gradient, jacobian]))
-            scales = np.maximum(
-                np.abs(np.append(point.f, constraints.excess())), (rows * sizes).max(axis=1)
-            )
-            responses = (rows / np.where(scales > 0, scales, np.inf)[:, None]).max(axis=0)
-            self.units = np.minimum(1 / responses, 1.0)
+            values = np.maximum(np.abs(constraints.values), np.abs(constraints.excess()))
+            scales = np.maximum(np.append(abs(point.f), values), (rows * sizes).max(axis=1))
+            responses = rows / np.where(scales > 0, scales, np.inf)[:, None]
+            # One function alone may respond strongly only because it starts near 0.
+            least = np.where(responses > 0, responses, np.inf).min(axis=0)
+            self.units = 1 / np.where(least < np.inf, np.maximum(least, 1.0), 1.0)
         if not self._is_given:
             self.units = np.minimum(np.maximum(self.units, sizes), self._widths)
         norms = np.linalg.norm(jacobian * self.units, axis=1)

@@ -48,6 +48,9 @@ class SharedProbes:
         self.is_kinked: Mask = np.zeros(1, bool)
         self.purpose: Purpose = "probe"
 
+    def forget(self) -> None:
+        self._lengths = self._scales.units
+
     @property
     def precision(self) -> float:
         """The relative error η of the outputs, which sets the difference steps."""

@@ -58,7 +58,7 @@ class Toolkit:
         evaluator: CountedEvaluator
         if constraints:
             rows = ConstraintRows(constraints, counter.variables)
-            evaluator = ConstrainedEvaluator(*terms, rows=rows, projects=not is_baseline)
+            evaluator = ConstrainedEvaluator(*terms, rows=rows, is_own_method=not is_baseline)
         elif setting.is_noisy:
             evaluator = RegressionEvaluator(*terms, deviation=deviation)
         else:

@@ -52,6 +52,7 @@ class ConstrainedTermination(Termination):
 
     def at_start(self, point: Point) -> Ending | Point:
         self._best, self._restoration = point, Restoration(self._evaluator, point)
+        self._evaluator.check_first_differences(point)
         return point
 
     def without_variables(self, point: Point) -> Ending:

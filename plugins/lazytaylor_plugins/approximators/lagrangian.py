@@ -83,7 +83,9 @@ class LagrangianSecants(TensorApproximator):
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
-        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=min(2 * setting.n + 2, _MOST_PAIRS))
+        self._pairs: deque[tuple[Array, Array, Array]] = deque(
+            maxlen=min(2 * setting.n + 2, _MOST_PAIRS)
+        )
         self._penalty = self._error = 0.0
 
     def make_model(self, derivatives: Sequence[Array], tensor: Tensor, *others: Any) -> Model:
@@ -144,7 +146,7 @@ class LagrangianSecants(TensorApproximator):
             assert new.jacobian is not None and old.jacobian is not None
             changes[0] = self.setting.loss(point.residuals)[1] @ (new.jacobian - old.jacobian)
         if s.any():
-            self._pairs.append((s, changes))
+            self._pairs.append((s, changes, errors))
         return new
 
     def _tensor(self, point: Point, oracle: Evaluator) -> Tensor:
@@ -157,14 +159,14 @@ class LagrangianSecants(TensorApproximator):
         )
         multipliers = self._multipliers / np.append(weights, np.ones(n))
         factors = np.append(1.0, weights)[:, None] * units
-        pairs = [(s / units, changes * factors) for s, changes in self._pairs]
+        pairs = [(s / units, y * factors, errors * factors) for s, y, errors in self._pairs]
         matrices = np.zeros((len(gradients), n, n))
         if pairs and not self.setting.loss:
-            s, changes = pairs[-1]
+            s, changes, _ = pairs[-1]
             lagrangian = changes[0] - multipliers[: len(weights)] @ changes[1:]
             matrices[0] = np.eye(n) * (_INITIAL_CURVATURE * norm(lagrangian) / norm(s))
-        for s, changes in pairs:
-            _update(matrices, s, changes)
+        for pair in pairs:
+            _update(matrices, *pair)
         matrices[~np.isfinite(matrices).all(axis=(1, 2))] = 0.0
         if self.setting.loss and self._here.jacobian is not None and point.residuals is not None:
             scaled = self._here.jacobian * units
@@ -184,9 +186,10 @@ def _constraints(point: Point) -> Constraints:
     return point.constraints
 
 
-def _update(matrices: Array, s: Array, changes: Array) -> None:
-    """Make each matrix meet its secant condition, unless it does so already."""
+def _update(matrices: Array, s: Array, changes: Array, noise: Array) -> None:
+    """Make each matrix meet its secant condition, unless it does so to within the noise."""
     errors = changes - matrices @ s
+    errors[(np.abs(errors) <= noise).all(axis=1)] = 0.0
     sizes, products = np.sqrt(np.vecdot(errors, errors)), errors @ s
     is_unmet = sizes > 1e-9 * np.sqrt(np.vecdot(changes, changes))
     if not is_unmet.any():
