@@ -299,7 +299,7 @@ def test_outputs_may_have_the_noise_of_a_solver(level):
         return {key: one * (1 + level * random.normal()) for key, one in simulation(x).items()}
 
     result = solve(noisy, constraints=BY_OUTPUT)
-    assert result.success and result.ncalls < 200
+    assert result.success and result.ncalls < 300
     assert cost(result.x) == pytest.approx(LEAST, rel=100 * level + 1e-7)
 
 

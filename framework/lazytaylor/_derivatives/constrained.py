@@ -47,6 +47,7 @@ class ConstrainedEvaluator(CountedEvaluator):
             is_own_method,
             ConstraintScales(self._scale),
         )
+        self._noise_checks = _NOISE_CHECKS
         self.probes = SharedProbes(counter, setting, self._scale, self._scales, rows)
 
     @property
@@ -182,24 +183,31 @@ class ConstrainedEvaluator(CountedEvaluator):
         self.is_central, self._revision = True, self._revision + 1
         return True
 
-    def check_first_differences(self, start: Point) -> None:
-        """From values, test them by one more probe. If noise has spoilt them, begin anew."""
-        is_due = self._is_own_method and self._scales.is_first and not self._oracle_order
-        for _ in range(_NOISE_CHECKS * is_due):
-            self.linearize(start)
-            step = self.fd_steps(start.x) * np.abs(generic_weights(self._n)) / 2
-            (probe,) = self.at_each(start.x[None] + step, projects=False)
-            if not probe.finite:
-                return
-            before, after = (np.append(one.f, constraints_of(one).values) for one in (start, probe))
-            slopes = np.vstack([start.derivatives[1], constraints_of(start).jacobian])
-            errors = after - before - slopes @ (probe.x - start.x)
-            sizes = np.abs(before) + np.abs(slopes) @ self._units
-            is_smooth = (np.abs(errors) <= _SMOOTH * self.precision * sizes).all()
-            if is_smooth or not self.measure_noise(start):
-                return
-            self._scales.forget()
-            self.probes.forget()
+    def check_differences(self, point: Point) -> bool:
+        """From values, test them once by one more probe. Return whether noise had spoilt them."""
+        is_spoilt = False
+        while self._noise_checks and self._is_own_method and not self._oracle_order:
+            self._noise_checks -= 1
+            if self._is_smooth(point) or not self.measure_noise(point):
+                self._noise_checks = 0
+            else:
+                self._scales.forget()
+                self.probes.forget()
+                is_spoilt = True
+        self.linearize(point)
+        return is_spoilt
+
+    def _is_smooth(self, point: Point) -> bool:
+        self.linearize(point)
+        step = self.fd_steps(point.x) * np.abs(generic_weights(self._n)) / 2
+        (probe,) = self.at_each(point.x[None] + step, projects=False)
+        if not probe.finite:
+            return True
+        before, after = (np.append(one.f, constraints_of(one).values) for one in (point, probe))
+        slopes = np.vstack([point.derivatives[1], constraints_of(point).jacobian])
+        errors = after - before - slopes @ (probe.x - point.x)
+        sizes = np.abs(before) + np.abs(slopes) @ self._units
+        return bool((np.abs(errors) <= _SMOOTH * self.precision * sizes).all())
 
     def measure_noise(self, point: Point) -> bool:
         """Measure the noise of all outputs on a line, and return whether it was underrated."""

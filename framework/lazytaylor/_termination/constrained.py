@@ -52,7 +52,6 @@ class ConstrainedTermination(Termination):
 
     def at_start(self, point: Point) -> Ending | Point:
         self._best, self._restoration = point, Restoration(self._evaluator, point)
-        self._evaluator.check_first_differences(point)
         return point
 
     def without_variables(self, point: Point) -> Ending:
@@ -81,6 +80,8 @@ class ConstrainedTermination(Termination):
     def after_step(self, step: Step, accepted: bool, best: Point) -> Decision:
         self._iterations += accepted
         self._best = best
+        if not accepted and self._evaluator.check_differences(step.origin):
+            return step.origin
         return self._within_tol(step.trial) if accepted and self._tools.scale.has_gradient else None
 
     def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
@@ -156,6 +157,8 @@ class ConstrainedTermination(Termination):
         return self._waited % _PATIENCE == 0
 
     def _check(self, point: Point) -> Decision:
+        if self._evaluator.check_differences(point):
+            return point
         is_feasible = not self._evaluator.violation(point)
         decision = self._kkt.run(point) if is_feasible else self._towards_feasible(point)
         self._checks += 1
