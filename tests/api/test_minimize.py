@@ -38,7 +38,8 @@ def test_the_default_order(given, paper, fast):
 
 @pytest.mark.parametrize("p", [1, 2, 3])
 @pytest.mark.parametrize(
-    "adapter", [a for a in offers(plugin_manager(), "adapter") if "noisy" not in a]
+    "adapter",
+    [a for a in offers(plugin_manager(), "adapter") if a not in ("noisy_radius", "merit_radius")],
 )
 def test_every_combination_runs_or_is_refused_before_a_call(adapter, p):
     names = (offers(plugin_manager(), kind) for kind in ("approximator", "solver"))
