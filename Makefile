@@ -26,7 +26,7 @@ test-cluster: $(VENV)/.dev
 LOWEST_TESTS := tests/api tests/tracking tests/dashboard/test_dashboard.py \
 	tests/builtins/test_cutest.py tests/builtins/test_oracles.py tests/builtins/test_solvers.py \
 	tests/command/test_files.py tests/command/test_run.py tests/report/test_paper.py \
-	tests/engine/test_baselines.py tests/derivatives
+	tests/engine/test_baselines.py tests/engine/test_constraints.py tests/derivatives
 test-lowest: $(VENV)-lowest/.installed
 	OPENBLAS_NUM_THREADS=1 $(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist worksteal \
 		$(LOWEST_TESTS) $(ARGS)

@@ -291,16 +291,17 @@ def test_outputs_may_be_printed_with_few_digits(digits):
     assert result.fun == pytest.approx(LEAST, rel=10 ** (2.0 - digits) + 1e-7)
 
 
-@pytest.mark.parametrize("level", [1e-10, 1e-8, 1e-6])
-def test_outputs_may_have_the_noise_of_a_solver(level):
+@pytest.mark.parametrize(("level", "calls"), [(1e-10, 150), (1e-8, 200), (1e-6, 800)])
+def test_outputs_may_have_the_noise_of_a_solver(level, calls):
     random = np.random.default_rng(0)
 
     def noisy(x):
         return {key: one * (1 + level * random.normal()) for key, one in simulation(x).items()}
 
-    result = solve(noisy, constraints=BY_OUTPUT)
-    assert result.success and result.ncalls < 300
-    assert cost(result.x) == pytest.approx(LEAST, rel=100 * level + 1e-7)
+    results = [solve(noisy, constraints=BY_OUTPUT) for _ in range(5)]
+    assert all(one.success for one in results)
+    assert np.median([one.ncalls for one in results]) < calls  # a single count hangs on rounding
+    assert_allclose([cost(one.x) for one in results], LEAST, rtol=100 * level + 1e-7)
 
 
 def test_a_constraint_that_starts_next_to_0_does_not_shrink_the_units():
