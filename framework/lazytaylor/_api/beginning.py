@@ -12,12 +12,13 @@ from lazytaylor._core.status import Status, UsageError
 from lazytaylor._core.tensors import EPS, Array, norm
 from lazytaylor._derivatives.kernel_fit import FIRST_LOGS, Data, KernelFit
 from lazytaylor._derivatives.noise import NoiseEstimate
-from lazytaylor._derivatives.noisy import RegressionEvaluator, outputs_of
+from lazytaylor._derivatives.noisy import RegressionEvaluator
 from lazytaylor._derivatives.regression import model_of
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
 from lazytaylor._engine.warm_start import WarmSteps
 from lazytaylor._evaluation.answers import describe
+from lazytaylor._evaluation.evaluation import outputs_of
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.termination import Termination
 
@@ -39,12 +40,8 @@ class Beginning:
     def __init__(
         self, problem: Problem, tools: Toolkit, recorder: Recorder, verifies: bool
     ) -> None:
-        self._problem, self._tools, self._recorder, self._verifies = (
-            problem,
-            tools,
-            recorder,
-            verifies,
-        )
+        self._problem, self._tools, self._recorder = problem, tools, recorder
+        self._verifies = verifies
         self._variables = variables = tools.counter.variables
         self._given = sorted(problem.evaluations, key=lambda pair: pair[1].f)
         self._earlier = [(variables.of(x), found) for x, found in self._given]

@@ -128,11 +128,11 @@ class Dialogue:
                     request,
                 )
         orders = tuple(range(1 + self._has_jac))
+        wanted = Request(
+            problem.x0, orders, "probe", "constraints" if problem.constraints else None
+        )
         for key, old in list(self.answers.items()):
-            request = self.requests[key]._replace(orders=orders, needs=None)
-            if old.missing_orders(
-                request._replace(needs="constraints") if problem.constraints else request
-            ):
+            if old.missing_orders(wanted):
                 del self.answers[key]
 
     def _oracle(self, output: Any, **loss: Any) -> Oracle:

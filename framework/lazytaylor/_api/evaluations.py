@@ -27,16 +27,8 @@ def read_evaluations(given: Any, layout: Layout, oracle: Oracle) -> list[tuple[A
     try:
         rows = _rows(given, layout, oracle.sum_of_squares is not None)
         found = [_evaluation(row, layout, oracle) for row in rows]
-        if (
-            len(
-                {
-                    one.residuals.size
-                    for _, one in found
-                    if np.isfinite(one.f) and one.residuals is not None
-                }
-            )
-            > 1
-        ):
+        with_values = (one for _, one in found if np.isfinite(one.f))
+        if len({one.residuals.size for one in with_values if one.residuals is not None}) > 1:
             raise UsageError("the rows have different numbers of residuals")
     except (TypeError, ValueError) as error:
         raise UsageError(f"evaluations: {error}") from None

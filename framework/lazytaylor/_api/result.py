@@ -12,6 +12,7 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status, Stop
 from lazytaylor._core.tensors import Array
+from lazytaylor._derivatives.constrained import largest_violation
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._engine.recorder import Recorder
 from lazytaylor._inference.inference import Estimates, Inference
@@ -70,7 +71,7 @@ class ResultMaker:
             x=x, fun=point.f, grad_norm=point.grad_norm, **counts, **self._named(x)
         )
         if point.constraints is not None:
-            state.maxcv = float(np.abs(point.constraints.excess()).max(initial=0.0))
+            state.maxcv = largest_violation(point.constraints)
         if point.residuals is not None:
             state.residuals = point.residuals.copy()
         try:

@@ -42,11 +42,8 @@ class ConstrainedEvaluator(CountedEvaluator):
         is_own_method: bool,
     ) -> None:
         super().__init__(counter, setting, *parts)
-        self.rows, self._is_own_method, self._scales = (
-            rows,
-            is_own_method,
-            ConstraintScales(self._scale),
-        )
+        self.rows, self._is_own_method = rows, is_own_method
+        self._scales = ConstraintScales(self._scale)
         self._noise_checks = _NOISE_CHECKS
         self.probes = SharedProbes(counter, setting, self._scale, self._scales, rows)
 
@@ -212,8 +209,7 @@ class ConstrainedEvaluator(CountedEvaluator):
     def measure_noise(self, point: Point) -> bool:
         """Measure the noise of all outputs on a line, and return whether it was underrated."""
         linearized = self.linearized(point)
-        held = linearized.cone(_NOISE_LINE).lower == 0
-        held |= linearized.cone(_NOISE_LINE).upper == 0
+        held = linearized.is_within(_NOISE_LINE)
         held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
         span = (
             (tangents := linearized.tangents(held)).T @ tangents
@@ -278,6 +274,10 @@ class ConstrainedEvaluator(CountedEvaluator):
             if not norm(step / self._units) > _ROUNDING or linear.is_linear.all():
                 break
         return x
+
+
+def largest_violation(constraints: Constraints) -> float:
+    return float(np.abs(constraints.excess()).max(initial=0.0))
 
 
 def constraints_of(point: Point) -> Constraints:

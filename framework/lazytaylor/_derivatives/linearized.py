@@ -56,11 +56,16 @@ class Linearized(NamedTuple):
         )
         return Box(np.where(at_lower, 0.0, -np.inf), np.where(at_upper, 0.0, np.inf))
 
-    def projected(self, direction: Array, within: float = ACTIVE) -> tuple[Array, Array]:
-        """Return a direction's projection d onto that cone, and λ in d = direction + rowsᵀλ."""
+    def is_within(self, distance: float) -> Mask:
+        """Return the rows that limit that cone."""
+        lower, upper = self.cone(distance)
+        return np.asarray((lower == 0) | (upper == 0))
+
+    def projected(self, direction: Array) -> tuple[Array, Array]:
+        """Return the projection d onto the active cone, and λ in d = direction + rowsᵀλ."""
         size = norm(direction) or 1.0
         found = solve_qp(
-            -direction / size, np.eye(direction.size), self.rows, self.cone(within), 1.0
+            -direction / size, np.eye(direction.size), self.rows, self.cone(ACTIVE), 1.0
         )
         if not found:
             return direction, np.zeros(len(self.rows))

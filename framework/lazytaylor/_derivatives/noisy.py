@@ -16,7 +16,7 @@ from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.kernel_fit import FIRST_LOGS, Data, KernelFit
 from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._derivatives.regression import FIRST_RADIUS, model_of
-from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request, digest
+from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request, digest, outputs_of
 
 MOST_VARIABLES = 100  # a fit takes O(N³) for N points
 REPLICATES = 4
@@ -246,7 +246,3 @@ class RegressionEvaluator(CountedEvaluator):
         )
         growth = np.broadcast_to(growth ** (1 if self._loss else 2) - 1, near.shape)
         return Data(offsets[near], outputs[near], growth, self._deviation)
-
-
-def outputs_of(found: Evaluation | Point) -> Array:
-    return np.array([found.f]) if found.residuals is None else found.residuals

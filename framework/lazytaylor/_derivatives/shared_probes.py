@@ -12,7 +12,7 @@ from lazytaylor._derivatives.scale import Scale
 from lazytaylor._derivatives.steps import difference_steps, inside_box
 from lazytaylor._evaluation.constraints import ConstraintRows
 from lazytaylor._evaluation.counter import Counter
-from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request
+from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request, outputs_of
 from lazytaylor._evaluation.precision import Rounding
 
 _VISIBLE = 1e3  # times an output's rounding error: the change that a probe must cause
@@ -64,7 +64,7 @@ class SharedProbes:
 
     def observed(self, x: Array, found: Evaluation) -> Constraints:
         if found.derivatives:
-            self._of_f.observe(np.array([found.f]) if found.residuals is None else found.residuals)
+            self._of_f.observe(outputs_of(found))
         if found.constraints is not None:
             self._of_rows.observe(found.constraints.values)
         return self._rows.at(x, found.constraints)
@@ -97,11 +97,9 @@ class SharedProbes:
         steps, changes = self._changes(x, self.steps(x, is_central), here, rows)
         if self._scales.is_first and self.precision == precision:
             self._lengthen(point, here, rows, changes)
-        if self.precision > SIGNIFICANT**2 * precision:  # the probes have shown how f is rounded
-            self._lengths = self._scales.units
-        if (
-            self._scales.is_first or self.precision > SIGNIFICANT**2 * precision
-        ):  # the cache has the rest
+        if is_rounded := self.precision > SIGNIFICANT**2 * precision:  # as the probes have shown
+            self.forget()
+        if self._scales.is_first or is_rounded:  # only steps that have changed cost calls
             steps, changes = self._changes(x, self.steps(x, is_central), here, rows)
         if is_central:  # the parabola through a second probe, on the other side if it can be
             has_room = inside_box(self._scale, x, -steps) * steps < -(steps**2) / 2
@@ -137,7 +135,7 @@ class SharedProbes:
         first, precision = self._lengths, self.precision
         for rounds_left in reversed(range(_ROUNDS)):
             is_hidden = (np.abs(changes) <= _VISIBLE * EPS * np.abs(here)).all(axis=1)
-            is_hidden |= self._is_blind(point, here, rows)
+            is_hidden |= self._is_unchanged(point, here, rows)
             if not (rounds_left and is_hidden.any() and self.precision == precision):
                 break
             self._lengths = np.where(is_hidden, _GROWTH * self._lengths, self._lengths)
@@ -145,7 +143,7 @@ class SharedProbes:
             changes[is_hidden] = np.nan_to_num(self._probed(probes, rows) - here)
         self._lengths = np.where(is_hidden, first, self._lengths)
 
-    def _is_blind(self, point: Point, here: Array, rows: Mask) -> bool:
+    def _is_unchanged(self, point: Point, here: Array, rows: Mask) -> bool:
         """Return whether no probe has changed f, or none a constraint, though it is not 0."""
         of_f = not (self._oracle_order or self._of_f.has_varied) and point.f != 0
         return of_f or bool(here[here.size - rows.sum() :].any() and not self._of_rows.has_varied)
@@ -160,4 +158,4 @@ class SharedProbes:
     def _outputs(self, found: Evaluation | Point, values: Array) -> Array:
         if self._oracle_order:
             return values
-        return np.append(found.f if found.residuals is None else found.residuals, values)
+        return np.append(outputs_of(found), values)

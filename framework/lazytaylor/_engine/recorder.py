@@ -9,7 +9,7 @@ import pluggy
 from lazytaylor._core.interfaces import Block, Outcome, Step
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import Array
-from lazytaylor._derivatives.constrained import ConstrainedEvaluator
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator, largest_violation
 from lazytaylor._derivatives.noise import NoiseModel
 from lazytaylor._engine.certificates import Audit
 from lazytaylor._engine.history import Columns
@@ -129,7 +129,7 @@ class Recorder:
             **details,
         }
         if self._constrained and best.constraints:
-            row["violation"] = float(np.abs(best.constraints.excess()).max(initial=0.0))
+            row["violation"] = largest_violation(best.constraints)
             row["feasible"] = int(not self._constrained.violation(best))
         if self._counter.features:
             row["true_f"] = self._counter.true_f(best.x)

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
+from lazytaylor._core.records import Point
 from lazytaylor._core.sparse import entries
 from lazytaylor._core.tensors import Array, is_finite
 
@@ -114,6 +117,11 @@ class Evaluation:
         if request.needs and getattr(self, request.needs) is None:
             orders = sorted({*orders, int(request.needs == "jacobian")})
         return tuple(orders)
+
+
+def outputs_of(found: Evaluation | Point) -> Array:
+    """Return the residuals, or else f as a vector."""
+    return np.array([found.f]) if found.residuals is None else found.residuals
 
 
 def digest(x: Array, repeat: int = 0) -> bytes:

@@ -14,7 +14,11 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Stop
 from lazytaylor._core.tensors import EPS, Array, Mask, is_finite, norm
 from lazytaylor._core.text import shortened
-from lazytaylor._derivatives.constrained import ConstrainedEvaluator, constraints_of
+from lazytaylor._derivatives.constrained import (
+    ConstrainedEvaluator,
+    constraints_of,
+    largest_violation,
+)
 from lazytaylor._derivatives.linearized import ACTIVE, Linearized
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
@@ -60,7 +64,7 @@ class ConstrainedInference(Inference):
         parts = {key: rows.by_constraint(column) for key, column in columns.items()}
         estimates.fields |= {
             "feasible": not self._evaluator.violation(point),
-            "maxcv": float(violations.max(initial=0.0)),
+            "maxcv": largest_violation(constraints),
         }
         estimates.fields["constraints"] = [
             OptimizeResult({"name": name} | {key: part[i][1] for key, part in parts.items()})
@@ -79,8 +83,7 @@ class ConstrainedInference(Inference):
         if constraints.multipliers is None:
             return np.asarray(constraints.is_equality | (constraints.excess() != 0))
         units = self._evaluator.units(point)
-        cone = Linearized.at(point.x, constraints, None, units).cone(ACTIVE)
-        is_near = np.isfinite(cone.lower) | np.isfinite(cone.upper)
+        is_near = Linearized.at(point.x, constraints, None, units).is_within(ACTIVE)
         return np.asarray(is_near[: constraints.values.size] | (constraints.multipliers != 0))
 
     def _linearized(self, point: Point, ending: Ending) -> tuple[Errors | None, dict[str, Any]]:

@@ -173,6 +173,7 @@ class Comparison:
         ]
 
     def details(self) -> list[dict[str, object]]:
+        has_constraints = any("violation" in run.history for run in self.grid.values())
         rows: list[dict[str, object]] = []
         for (problem, solver), run in self.grid.items():
             cost = self.cost(problem, solver)
@@ -182,7 +183,7 @@ class Comparison:
             row["calls to solve"] = int(cost) if math.isfinite(cost) else "not solved"
             row["calls"] = run.calls
             row |= {name: last.get(name, math.nan) for name in ("f", "grad_norm", "seconds")}
-            if any("violation" in other.history for other in self.grid.values()):
+            if has_constraints:
                 row["violation"] = last.get("violation", 0.0)
             rows.append(row | {"run": run.id})
         return rows

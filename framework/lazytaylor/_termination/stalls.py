@@ -16,9 +16,8 @@ from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 
-_PATIENCE = (
-    8  # negligible steps before the first stall. It doubles with each, which bounds their cost.
-)
+# Negligible steps before the first stall. It doubles with each, which bounds their cost.
+_PATIENCE = 8
 _MOST_PATIENCE = 128
 # So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
 # tensor that is at fault, which the safeguard needs time to put right.

@@ -102,7 +102,6 @@ class LagrangianSecants(TensorApproximator):
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         proposal, tensor, trial = step.proposal, step.model.tensor, step.trial
         assert isinstance(tensor, LagrangianTensor)
-        ratio = merit_ratio(step) if isinstance(proposal, MeritProposal) else np.nan
         if isinstance(proposal, MeritProposal):
             self._penalty = proposal.penalty
             if accepted:
@@ -110,8 +109,9 @@ class LagrangianSecants(TensorApproximator):
                     tensor.weights, np.ones(tensor.n)
                 )
         self._scales = self._scales * (_MEMORY if accepted else 1.0)
-        point, is_free = trial if accepted else step.origin, self.setting.oracle_order > 0
-        if not accepted and is_free and trial.finite and ratio > -_MOST_INCREASE:
+        point, has_gradient = trial if accepted else step.origin, self.setting.oracle_order > 0
+        is_rejected = not accepted and isinstance(proposal, MeritProposal)
+        if is_rejected and has_gradient and merit_ratio(step) > -_MOST_INCREASE:
             oracle.linearize(trial)
             self._learn(trial, self._here, oracle, is_next=False)
         oracle.linearize(point)
