@@ -64,6 +64,20 @@ def test_single_precision_is_seen_in_the_outputs(fun, epsilon):
     assert tools.noise.epsilon(0) == epsilon
 
 
+@pytest.mark.parametrize("digits", [4, 6, 12])
+def test_printed_digits_are_counted_and_lose_nothing_to_cancellation(digits):
+    tools, point = toolkit(lt.FunctionOracle(lambda x: float(f"{smooth(x):.{digits}g}")), X)
+    tools.counter.values(X + np.eye(2) / 3)
+    assert tools.noise.epsilon(0) == 10.0**-digits
+    assert 1 <= tools.noise.floor(point.f) / 10.0 ** (1 - digits) < 10  # units of the last place
+
+
+def test_round_values_at_round_points_are_taken_to_be_exact():
+    tools, _ = toolkit(lt.FunctionOracle(lambda x: x @ x + 1000), [0.5, 1.0])
+    tools.counter.values(np.array([[1.5, 1], [2.25, 3], [0.5, 7]]))
+    assert tools.noise.epsilon(0) == EPS
+
+
 def test_an_update_says_whether_it_is_news():
     tools, point = toolkit(lt.FunctionOracle(smooth), X)
     sizes = [1e-6, 2e-6, 1e-4, 1e-9]

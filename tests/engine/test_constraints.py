@@ -304,6 +304,30 @@ def test_outputs_may_have_the_noise_of_a_solver(level, calls):
     assert_allclose([cost(one.x) for one in results], LEAST, rtol=100 * level + 1e-7)
 
 
+def test_a_start_far_away_does_not_make_long_steps_look_short():
+    result = minimize(
+        lambda x: x[2:] @ x[2:],
+        [-1.2, 1, 1e10, 1e10],
+        constraints=NonlinearConstraint(lambda x: [10 * (x[1] - x[0] ** 2), 1 - x[0]], 0, 0),
+    )
+    assert result.success and result.fun < 1e-2
+
+
+def test_a_singular_minimum_is_confirmed_by_central_differences():
+    """This is problem 46 of Hock and Schittkowski."""
+
+    def fun(x):
+        return (x[0] - x[1]) ** 2 + (x[2] - 1) ** 2 + (x[3] - 1) ** 4 + (x[4] - 1) ** 6
+
+    def rows(x):
+        return [x[0] ** 2 * x[3] + np.sin(x[3] - x[4]), x[1] + x[2] ** 4 * x[3] ** 2]
+
+    starts = [0.5**0.5, 1.75, 0.5, 2, 2] + 0.01 * np.random.default_rng(0).normal(size=(6, 5))
+    equalities = NonlinearConstraint(rows, [1, 2], [1, 2])
+    results = [minimize(fun, x0, constraints=equalities) for x0 in starts]
+    assert all(one.success and one.fun < 1e-9 for one in results)
+
+
 def test_a_constraint_that_starts_next_to_0_does_not_shrink_the_units():
     def calls(offset):
         ball = {"fun": lambda x: x @ x - x.sum() + offset, "ub": 0}

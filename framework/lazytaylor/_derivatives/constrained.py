@@ -69,11 +69,8 @@ class ConstrainedEvaluator(CountedEvaluator):
         orders = tuple(range(self._oracle_order + 1))
         requests = [Request(x, orders, purpose, "constraints") for x in xs]
         has_spare = self._counter.workers.own_width > self._n and self._counter.affords(self._n + 1)
-        if (
-            purpose == "step"
-            and has_spare
-            and not (self._scales.is_first or self._oracle_order or self.is_central)
-        ):
+        is_forward = not (self._oracle_order or self.is_central)
+        if purpose == "step" and has_spare and is_forward and not self._scales.is_first:
             requests += self.probes.requests(xs[0] + np.diag(self.fd_steps(xs[0])))
         return list(map(self._point, xs, self._counter.fetch(requests)))
 
@@ -89,19 +86,17 @@ class ConstrainedEvaluator(CountedEvaluator):
             unknown = ~(self.rows.has_jacobian if self._oracle_order else self.rows.is_exact)
             columns = self.probes.differences(point, unknown, self.is_central)
             of_f, jacobian[unknown] = np.split(columns, [len(columns) - unknown.sum()])
-            if not self._oracle_order:
-                gradient = (
-                    of_f[0]
-                    if self._loss is None
-                    else self._loss(self._jacobians.residuals(point))[1] @ of_f
-                )
-                self._set_residual_jacobian(point, None if self._loss is None else of_f)
+            if self._loss and not self._oracle_order:
+                gradient = self._loss(self._jacobians.residuals(point))[1] @ of_f
+                self._set_residual_jacobian(point, of_f)
+            elif not self._oracle_order:
+                (gradient,) = of_f
         if self._loss and self._oracle_order:
             self.jacobian(point)
         assert gradient is not None
         constraints = replace(constraints, jacobian=jacobian)
         self._scales.update(point, gradient, constraints)
-        if self.probes.measured == EPS:  # f's rounding, which may prove to be none after all
+        if not self._noise.relative:  # f's rounding, which may prove to be none after all
             self._noise.update(point, NoiseEstimate(self.probes.rounding_of_f(point)))
         linearized = Linearized.at(point.x, constraints, self._box, self._units)
         multipliers = linearized.projected(-gradient * self._units)[1] / linearized.norms
@@ -200,50 +195,43 @@ class ConstrainedEvaluator(CountedEvaluator):
         (probe,) = self.at_each(point.x[None] + step, projects=False)
         if not probe.finite:
             return True
-        before, after = (np.append(one.f, constraints_of(one).values) for one in (point, probe))
-        slopes = np.vstack([point.derivatives[1], constraints_of(point).jacobian])
-        errors = after - before - slopes @ (probe.x - point.x)
-        sizes = np.abs(before) + np.abs(slopes) @ self._units
+        gradients = np.vstack([point.derivatives[1], constraints_of(point).jacobian])
+        errors = _all_values(probe) - _all_values(point) - gradients @ (probe.x - point.x)
+        sizes = np.abs(_all_values(point)) + np.abs(gradients) @ self._units
         return bool((np.abs(errors) <= _SMOOTH * self.precision * sizes).all())
 
     def measure_noise(self, point: Point) -> bool:
-        """Measure the noise of all outputs on a line, and return whether it was underrated."""
-        linearized = self.linearized(point)
-        held = linearized.is_within(_NOISE_LINE)
-        held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
-        span = (
-            (tangents := linearized.tangents(held)).T @ tangents
-            if held.sum() < self._n
-            else np.eye(self._n)
-        )
-        line = inside_box(
-            self._scale, point.x, _NOISE_LINE * self._units * (span @ generic_weights(self._n))
-        )
-        found = self.at_each(point.x + np.outer(NODES / NODES[-1], line))
+        """Measure the noise of all outputs as noise_estimation.py does that of f, but on a line
+        that keeps to the linear constraints. Return whether it was underrated."""
+        found = self.at_each(point.x + np.outer(NODES / NODES[-1], self._noise_line(point)))
         if not all(one.finite for one in found):
             return False
-        noise = fit_cubics(np.array([[one.f, *constraints_of(one).values] for one in found]))[1]
+        noise = fit_cubics(np.array(list(map(_all_values, found))))[1]
         if (noise[1:] > _NOISE_LINE * self._scales.first).any():  # a pole or a jump
             return False
-        self._noise.update(point, NoiseEstimate(float(noise[0])))
-        self.probes.constraint_noise, gradient = (
-            noise[1:] * ~self.rows.is_exact,
-            point.derivatives[1],
-        )
-        sizes = np.append(
-            abs(point.f) + norm(gradient * self._units), self._scales.at(constraints_of(point))
-        )
-        sizes[0] = max(sizes[0], abs(self._scale.first_f - point.f))
-        precision = float(
-            np.nanmax(np.append(noise[0], self.probes.constraint_noise) / sizes, initial=EPS)
-        )
-        if is_news := precision > SIGNIFICANT**2 * self.precision:
-            self.probes.measured, self._revision = min(precision, _NOISE_LINE), self._revision + 1
+        of_f, of_rows = float(noise[0]), noise[1:] * ~self.rows.is_exact
+        size = abs(point.f) + norm(point.derivatives[1] * self._units)
+        size = max(size, abs(self._scale.decrease(point.f)))
+        sizes = np.append(size, self._scales.at(constraints_of(point)))
+        relative = float(np.nanmax(np.append(of_f, of_rows) / sizes, initial=EPS))
+        self._noise.update(point, NoiseEstimate(of_f, constraints=of_rows))
+        if is_news := relative > SIGNIFICANT**2 * self.precision:
+            self._noise.update(point, NoiseEstimate(relative=min(relative, _NOISE_LINE)))
+            self._revision += 1
         return is_news
+
+    def _noise_line(self, point: Point) -> Array:
+        linearized, direction = self.linearized(point), generic_weights(self._n)
+        held = linearized.is_within(_NOISE_LINE)
+        held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
+        if held.sum() < self._n:
+            tangents = linearized.tangents(held)
+            direction = tangents.T @ tangents @ direction
+        return inside_box(self._scale, point.x, _NOISE_LINE * self._units * direction)
 
     def _point(self, x: Array, found: Evaluation) -> Point:
         derivatives = [found.derivatives[order] for order in range(self._oracle_order + 1)]
-        constraints = self.probes.observed(x, found)
+        constraints = self.rows.at(x, found.constraints)
         constraints = replace(constraints, errors=self.probes.errors(constraints))
         given = constraints.jacobian[self.rows.has_jacobian & bool(self._oracle_order)]
         is_whole = found.constraints is not None and all(map(is_finite, [*derivatives, given]))
@@ -264,16 +252,18 @@ class ConstrainedEvaluator(CountedEvaluator):
             linear = self.rows.linear(x)
             if (np.abs(linear.excess()) <= _ROUNDING * (np.abs(linear.jacobian) @ np.abs(x))).all():
                 break
-            step = (
-                Linearized.at(x, linear, self._box, self._units).least_violation(np.inf)
-                * self._units
-            )
+            linearized = Linearized.at(x, linear, self._box, self._units)
+            step = linearized.least_violation(np.inf) * self._units
             is_log = self._counter.variables.is_log
             x = x + step / np.abs(step[is_log]).max(initial=1.0)
             x = x if self._box is None else self._box.clip(x)
             if not norm(step / self._units) > _ROUNDING or linear.is_linear.all():
                 break
         return x
+
+
+def _all_values(point: Point) -> Array:
+    return np.append(point.f, constraints_of(point).values)
 
 
 def largest_violation(constraints: Constraints) -> float:

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from lazytaylor._core.records import Point
-from lazytaylor._core.tensors import norm
+from lazytaylor._core.tensors import Array, norm
 from lazytaylor._evaluation.evaluation import Quantity
 from lazytaylor._evaluation.precision import Precision
 
@@ -30,6 +30,10 @@ class NoiseEstimate:
         The noise in f, and the norm of that in the residuals and in the gradient.
     relative_gradient : float or None
         `gradient`, divided by the gradient's change over the variables' lengths.
+    constraints : ndarray or None
+        The noise in each constraint.
+    relative : float or None
+        The largest noise in f or a constraint, divided by that function's scale.
     bias : float or None
         By how much the values and the gradient disagree about the least value.
     spans_step : bool
@@ -41,6 +45,8 @@ class NoiseEstimate:
     residuals: float | None = None
     gradient: float | None = None
     relative_gradient: float | None = None
+    constraints: Array | None = None
+    relative: float | None = None
     bias: float | None = None
     spans_step: bool = False
 
@@ -48,12 +54,13 @@ class NoiseEstimate:
 class NoiseModel:
     """`value` is ε_f, and `residuals` and `gradient` are the norms of their noise.
 
-    `spans_step` says that they come from a whole step. Only `update` changes them.
+    The other attributes are those of `NoiseEstimate` too. Only `update` changes them.
     """
 
     def __init__(self, precision: Precision) -> None:
-        self.value = self.residuals = self.gradient = 0.0
-        self._precision = precision
+        self.value = self.residuals = self.gradient = self.relative = 0.0
+        self.constraints: Array | float = 0.0
+        self._formats, self._of_f = precision.formats, precision.formats[0]
         self._relative_gradient = self._bias = 0.0
         self.spans_step = False
 
@@ -66,6 +73,10 @@ class NoiseModel:
             self.gradient = estimate.gradient
         if estimate.relative_gradient is not None:
             self._relative_gradient = estimate.relative_gradient
+        if estimate.constraints is not None:
+            self.constraints = estimate.constraints
+        if estimate.relative is not None:
+            self.relative = estimate.relative
         is_overruled = self.spans_step and (estimate.residuals or 0.0) < self.residuals
         if estimate.value is not None and (estimate.spans_step or not is_overruled):
             self.value = max(estimate.value, self.value * estimate.spans_step)
@@ -80,13 +91,13 @@ class NoiseModel:
 
     def epsilon(self, quantity: Quantity) -> float:
         """Return the relative precision of one of the oracle's outputs."""
-        rounding = self._precision.epsilon(quantity)
+        rounding = self._formats[quantity].epsilon
         is_derivative = isinstance(quantity, int) and quantity > 0
         return max(rounding, self._relative_gradient) if is_derivative else rounding
 
     def error(self, f: float) -> float:
         """Return the likely error of a value, max(ε·|f|, ε_f)."""
-        return max(self._precision.epsilon(0) * abs(f), self.value)
+        return max(self._of_f.epsilon * abs(f), self.value)
 
     def least_difference(self, f: float, order: int = 1) -> float:
         """Return the least first or second difference of values that the error cannot explain."""
@@ -94,8 +105,8 @@ class NoiseModel:
 
     def floor(self, f: float) -> float:
         """Return a pessimistic `least_difference`, which allows for rounding not yet measured."""
-        rounding = _LOST_TO_CANCELLATION * self._precision.epsilon(0) * abs(f)
-        return max(rounding, _FLOOR_DEVIATIONS * self.value, self._bias)
+        rounding = _LOST_TO_CANCELLATION * self._of_f.arithmetic * abs(f)
+        return max(rounding, _FLOOR_DEVIATIONS * self.error(f), self._bias)
 
     def exceeds_rounding(self, f: float) -> bool:
-        return self.value > _FLOOR_DEVIATIONS * self._precision.epsilon(0) * abs(f)
+        return self.value > _FLOOR_DEVIATIONS * self._of_f.epsilon * abs(f)

@@ -17,7 +17,7 @@ from lazytaylor._derivatives.noise import NoiseModel
 _LEAST_VARIATION = 1e6  # times the error of f. A central second difference is then 100 errors.
 _SHORTENING = 4096.0  # divides V, which makes central steps a quarter as long
 _STEEP = 100.0  # a length is guessed to be at most this many times |f| / |∂f/∂xᵢ|
-_MOST_DECREASE = 1e15  # more is likelier to come from an exponential than from the units of f
+MOST_DECREASE = 1e15  # more is likelier to come from an exponential than from the units of f
 _OFF_ROUND = 0.93  # so that the longest probe does not land on 0, or on the start
 
 
@@ -107,7 +107,7 @@ class Scale:
 
     def zero_reference(self, f: float) -> float:
         """Return min(f(x0) − f, 1e15), the reference for testing f ≈ 0."""
-        return min(self.first_f - f, _MOST_DECREASE)
+        return min(self.first_f - f, MOST_DECREASE)
 
     def scaled_norm(self, step: Array) -> float:
         """Return ‖step / L‖."""

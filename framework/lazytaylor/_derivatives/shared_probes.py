@@ -1,4 +1,8 @@
-"""Finite differences of f and of all constraints from the same probes, and their precision."""
+"""Finite differences of f and of all constraints from the same probes, and their precision.
+
+The steps are those of steps.py, with the units of constraint_scales.py as the lengths L. All
+outputs share them, so η is the relative error of the least precise one.
+"""
 
 import numpy as np
 
@@ -13,7 +17,6 @@ from lazytaylor._derivatives.steps import difference_steps, inside_box
 from lazytaylor._evaluation.constraints import ConstraintRows
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request, outputs_of
-from lazytaylor._evaluation.precision import Rounding
 
 _VISIBLE = 1e3  # times an output's rounding error: the change that a probe must cause
 _GROWTH, _ROUNDS = 1e3, 4  # of a probe that does not
@@ -24,8 +27,6 @@ class SharedProbes:
 
     Attributes
     ----------
-    measured, constraint_noise : float, ndarray
-        The outputs' relative noise and each constraint's own, once they have been measured.
     is_kinked : ndarray of bool
         The rows whose last central differences were nothing like the forward ones.
     """
@@ -41,10 +42,12 @@ class SharedProbes:
         self._counter, self._scale, self._noise = counter, scale, scale.noise
         self._n, self._oracle_order, self._loss = setting.n, setting.oracle_order, setting.loss
         self._scales, self._rows = scales, rows
-        self._of_f, self._of_rows = Rounding(), Rounding()
+        formats = counter.precision.formats
+        self._of_f, self._of_rows = (
+            formats["residuals" if setting.loss else 0],
+            formats["constraints"],
+        )
         self._lengths = scales.units  # longer where a probe has shown nothing
-        self.measured = EPS
-        self.constraint_noise: Array | float = 0.0
         self.is_kinked: Mask = np.zeros(1, bool)
         self.purpose: Purpose = "probe"
 
@@ -54,20 +57,11 @@ class SharedProbes:
     @property
     def precision(self) -> float:
         """The relative error η of the outputs, which sets the difference steps."""
-        epsilon = self._noise.epsilon
-        single = max(epsilon(0), epsilon("residuals"), epsilon("constraints"))
-        return max(self.measured, single, self._of_f.epsilon, self._of_rows.epsilon)
+        return max(self._noise.relative, self._of_f.epsilon, self._of_rows.epsilon)
 
     @property
     def are_needed(self) -> bool:
         return not (self._oracle_order and self._rows.has_jacobian.all())
-
-    def observed(self, x: Array, found: Evaluation) -> Constraints:
-        if found.derivatives:
-            self._of_f.observe(outputs_of(found))
-        if found.constraints is not None:
-            self._of_rows.observe(found.constraints.values)
-        return self._rows.at(x, found.constraints)
 
     def rounding_of_f(self, point: Point) -> float:
         if self._loss is None or point.residuals is None:
@@ -76,7 +70,7 @@ class SharedProbes:
 
     def errors(self, constraints: Constraints) -> Array:
         rounding = self._of_rows.errors(constraints.values)
-        return np.asarray(np.maximum(rounding, self.constraint_noise) * ~self._rows.is_exact)
+        return np.asarray(np.maximum(rounding, self._noise.constraints) * ~self._rows.is_exact)
 
     def steps(self, x: Array, is_central: bool) -> Array:
         lengths = np.maximum(self._lengths, self._scales.units)
@@ -151,7 +145,8 @@ class SharedProbes:
     def _probed(self, points: Array, rows: Mask) -> Array:
         answers = self._counter.fetch(self.requests(points))
         values = (
-            self.observed(x, one).values[rows] for x, one in zip(points, answers, strict=True)
+            self._rows.at(x, one.constraints).values[rows]
+            for x, one in zip(points, answers, strict=True)
         )
         return np.array(list(map(self._outputs, answers, values)))
 

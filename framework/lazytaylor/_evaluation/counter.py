@@ -230,7 +230,7 @@ class Counter:
             self.failed += evaluation.has_failed
         for order in evaluation.derivatives:
             self.by_order[order] += 1
-        self.precision.observe(evaluation)
+        self.precision.observe(request.x, evaluation)
         known = self._cache.add(key, evaluation)
         if request.needs == "jacobian":
             self._jacobians[key] = known

@@ -1,87 +1,103 @@
 """Recognizing outputs that were computed in single precision, or printed with few digits."""
 
 import math
+from collections import defaultdict
 from decimal import Decimal
 
 import numpy as np
 
 from lazytaylor._core.sparse import entries
-from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._core.tensors import EPS, Array, is_finite
 from lazytaylor._evaluation.evaluation import Evaluation, Quantity
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _LAST_BITS = 0xFF  # of a float32. Round numbers such as 24.0 have none set, and prove nothing.
 MOST_CANCELLED = _LAST_BITS + 1  # float32 terms, over a result that has such bits set
-_LEAST_EVIDENCE = 2  # numbers, since one can fit a float32 by chance
+_LEAST_EVIDENCE = 2  # numbers, since one can fit a format by chance
+_FEWEST_DIGITS, _ALL_DIGITS = 4, 15  # significant ones, of a printed number
+_MOST_READ = 100  # entries of an array whose digits are counted
 
-# Significant decimal digits. A value with fewer than the first may well be exact, as 24.2 is.
-_LEAST_DIGITS, _ALL_DIGITS, _LEAST_VALUES = 7, 15, 3
-_FEWEST_PRINTED = 4
+_VALUES: tuple[Quantity, ...] = (0, "residuals", "constraints")  # derivatives are often round
 
 
-class Rounding:
-    """The decimal format of some outputs, such as %.6g or %.4f, as far as their values show it.
+class Format:
+    """How one output is computed or printed (as by %.6g or %.4f), as far as its numbers show it.
 
     Attributes
     ----------
-    has_varied : bool
-        Whether there have been two different values, or all digits.
+    arithmetic, epsilon : float
+        The machine epsilon that it is computed with, and its relative precision once printed.
     """
 
     def __init__(self) -> None:
-        self._digits, self._last_place, self.has_varied = 0, math.inf, False
-        self._first: Array | None = None
-
-    def observe(self, values: Array) -> None:
-        if self._digits >= _ALL_DIGITS or not np.isfinite(values).all():
-            return
-        for value in values[values != 0].tolist():
-            _, digits, place = Decimal(repr(value)).normalize().as_tuple()
-            self._digits = max(self._digits, len(digits))
-            self._last_place = min(self._last_place, 10.0 ** int(place))
-        self._first = values if self._first is None else self._first
-        self.has_varied |= self._digits >= _ALL_DIGITS or not np.array_equal(values, self._first)
+        self.arithmetic = self.epsilon = EPS
+        self._singles: float = 0  # numbers that fill a float32; −inf once one does not fit
+        self._digits, self._last_place = 0, math.inf
+        self._printed: set[bytes] = set()
 
     @property
-    def epsilon(self) -> float:
-        is_printed = self.has_varied and _FEWEST_PRINTED <= self._digits < _ALL_DIGITS
-        return 10.0**-self._digits if is_printed else EPS
+    def has_varied(self) -> bool:
+        """Whether it has shown all digits, or enough different values with fewer."""
+        return self._digits >= _ALL_DIGITS or len(self._printed) >= _LEAST_EVIDENCE
+
+    def observe(self, output: Array, x: Array | None) -> None:
+        """Take in the output at a point. Without x, its decimal digits are not counted."""
+        may_be_printed = x is not None and self._digits < _ALL_DIGITS
+        if not (may_be_printed or self._singles >= 0):
+            return
+        if not is_finite(numbers := entries(output).ravel()):
+            return
+        if self._singles >= 0:
+            self._singles += _count_singles(numbers)
+        if may_be_printed and x is not None:
+            self._count_digits(numbers[numbers != 0][:_MOST_READ], x)
+        self.arithmetic = _SINGLE_EPS if self._singles >= _LEAST_EVIDENCE else EPS
+        self.epsilon = 10.0**-self._digits if self._is_printed else self.arithmetic
 
     def errors(self, values: Array) -> Array:
         """Return the standard deviation of each value's rounding, or 0 if it has all digits."""
-        if self.epsilon == EPS:
+        if not self._is_printed:
             return np.zeros(values.size)
         with np.errstate(all="ignore"):
             places = 10 ** np.floor(np.log10(np.abs(values)) + 1) * self.epsilon
         return np.asarray(np.fmax(places, self._last_place) / math.sqrt(12))
 
+    @property
+    def _is_printed(self) -> bool:
+        return self.has_varied and _FEWEST_DIGITS <= self._digits < _ALL_DIGITS
+
+    def _count_digits(self, numbers: Array, x: Array) -> None:
+        for number in numbers.tolist():
+            self._digits = max(self._digits, _digits(number))
+            if self._digits >= _ALL_DIGITS:
+                return
+            place = Decimal(repr(number)).normalize().as_tuple().exponent
+            self._last_place = min(self._last_place, 10.0 ** int(place))
+        # At a round x even an exact value is round, as 24.2 is at (−1.2, 1).
+        if not self.has_varied and max(map(_digits, x[:_MOST_READ].tolist())) >= _ALL_DIGITS:
+            self._printed.add(numbers.tobytes())
+
 
 class Precision:
+    """The `Format` of each of the oracle's outputs."""
+
     def __init__(self) -> None:
-        self._double: set[Quantity] = set()
-        self._evidence: dict[Quantity, int] = {}  # numbers that fill a float32, and no more
-        self._digits, self._rounded = 0, set[float]()  # the most in a value; values that show it
+        self.formats = defaultdict[Quantity, Format](Format)
 
-    def observe(self, evaluation: Evaluation) -> None:
-        if self._digits < _ALL_DIGITS:
-            digits = len(repr(evaluation.f).partition("e")[0].replace(".", "").strip("-0"))
-            self._digits = max(self._digits, digits)
-            if digits >= _LEAST_DIGITS and len(self._rounded) < _LEAST_VALUES:
-                self._rounded.add(evaluation.f)
-        for quantity, array in evaluation.quantities():
-            if quantity in self._double or not np.isfinite(numbers := entries(array).ravel()).all():
-                continue
-            with np.errstate(all="ignore"):
-                single = numbers.astype(np.float32)
-            if (single == numbers).all():
-                found = int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))
-                self._evidence[quantity] = self._evidence.get(quantity, 0) + found
-            else:
-                self._double.add(quantity)
-                self._evidence.pop(quantity, None)
+    def observe(self, x: Array, evaluation: Evaluation) -> None:
+        for quantity, output in evaluation.quantities():
+            self.formats[quantity].observe(output, x if quantity in _VALUES else None)
 
-    def epsilon(self, quantity: Quantity) -> float:
-        """Return the machine epsilon of the arithmetic that this output seems to come from."""
-        if quantity == 0 and self._digits < _ALL_DIGITS and len(self._rounded) == _LEAST_VALUES:
-            return 10.0**-self._digits
-        return _SINGLE_EPS if self._evidence.get(quantity, 0) >= _LEAST_EVIDENCE else EPS
+
+def _digits(number: float) -> int:
+    """Return the number of significant digits in the shortest decimal form."""
+    return len(repr(number).partition("e")[0].replace(".", "").strip("-0"))
+
+
+@np.errstate(all="ignore")
+def _count_singles(numbers: Array) -> float:
+    """Return how many need all of a float32's bits, or −inf if any needs more."""
+    single = numbers.astype(np.float32)
+    if np.count_nonzero(single != numbers):
+        return -math.inf
+    return int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))

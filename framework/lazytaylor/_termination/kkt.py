@@ -20,15 +20,17 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import EPS, Array, gauss_newton_matrix, is_finite, norm
 from lazytaylor._core.text import shortened
-from lazytaylor._derivatives.constrained import FEASIBLE, ConstrainedEvaluator, constraints_of
+from lazytaylor._derivatives.constrained import ConstrainedEvaluator, constraints_of
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.lagrangian import Lagrangian
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 from lazytaylor._termination.quadratic import QuadraticModel
 
+_POWER = 1.5  # of ftol, where f tends to 0: x is no more accurate than the constraints are met
 _FLATTEST = 1e-8  # of the largest curvature
 _NEAR = 1e-3  # units: a short step, over which a measured Hessian still holds
 _SHARES = (1.0, 0.1, 0.01)  # of a step, which are tried in turn
@@ -47,22 +49,16 @@ class KKTCheck:
     def __init__(self, tools: Toolkit, evaluator: ConstrainedEvaluator, ftol: float | None) -> None:
         self._tools, self._evaluator, self._is_for_tol = tools, evaluator, ftol is None
         self._ftol = Preset.default_ftol if ftol is None else ftol
-        self._range = math.inf, -math.inf  # of f at the iterates
+        self._goal = Goal(tools.scale, self._ftol)
         self._measured: tuple[Lagrangian, Array] | None = None  # with its Hessian by x
 
     def observe(self, point: Point) -> None:
-        self._range = min(self._range[0], point.f), max(self._range[1], point.f)
+        self._goal.observe(point)
 
     def goal(self, point: Point, step: Array, edm: float) -> float:
-        """Return the EDM that is negligible for this scaled step, much as goal.py does.
-
-        From an infeasible start f may rise, so its range takes the place of its decrease.
-        """
-        length, variation = float(np.abs(step).max()), self._range[1] - self._range[0]
-        goal = max(self._ftol * min(abs(point.f), variation), self._error(point))
-        if length <= _NEAR:  # f may tend to 0
-            goal = max(goal, self._ftol**1.5 * variation)
-        return max(goal, edm) if length <= FEASIBLE else goal
+        """Return the EDM that is negligible for this scaled step: by `ftol`, or as an error."""
+        goal = self._goal.at(point, step * self._evaluator.units(point), edm, _POWER)
+        return max(goal, self._error(point))
 
     def run(self, point: Point) -> Ending | Point:
         """Return an ending, or a point to go on from: perhaps this one, with better derivatives."""
@@ -85,7 +81,7 @@ class KKTCheck:
         curvatures = np.maximum(np.abs(values), _FLATTEST * size)
         step, edm = _newton_step(lagrangian, directions, curvatures, size)
         goal = self.goal(point, step, edm)
-        margin = max(self.goal(point, np.ones(1), 0.0), SIGNIFICANT * self._error(point))
+        margin = max(self._goal.relative(point), SIGNIFICANT * self._error(point))
 
         for direction in directions[values < -(evaluator.precision**0.25) * size][:1]:
             for sign in (1, -1):
@@ -97,11 +93,13 @@ class KKTCheck:
                     return lower
         if self._is_for_tol and (closer := self._closer(lagrangian, step, margin)):
             return closer
-        if edm > goal and (lower := self._lower(lagrangian, step, min(margin, edm / 2))):
-            return lower
         # Forward differences move the minimum by this much of f.
         bias = evaluator.precision * largest**2 / curvatures.min(initial=math.inf)
-        if (edm > goal or bias > goal) and evaluator.refine():
+        if bias > max(goal, edm) and evaluator.refine():
+            return point
+        if edm > goal and (lower := self._lower(lagrangian, step, min(margin, edm / 2))):
+            return lower
+        if edm > goal and evaluator.refine():
             return point
         if edm > goal and evaluator.measure_noise(point):
             self._measured = None
