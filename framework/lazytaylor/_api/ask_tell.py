@@ -60,14 +60,17 @@ class AskTell:
         absolute_sigma: bool = False,
         **options: Any,
     ) -> None:
-        own: dict[str, Any] = {
-            "residuals": residuals,
-            "jac": jac,
-            "workers": workers,
-            "journal": journal,
-        }
-        own |= {"loss": loss, "f_scale": f_scale, "absolute_sigma": absolute_sigma}
-        self._dialogue = Dialogue(x0, **own, **options)
+        self._dialogue = Dialogue(
+            x0,
+            residuals=residuals,
+            jac=jac,
+            workers=workers,
+            journal=journal,
+            loss=loss,
+            f_scale=f_scale,
+            absolute_sigma=absolute_sigma,
+            **options,
+        )
         self._layout = self._dialogue.problem.layout
 
     def ask(self) -> list[Any]:

@@ -190,7 +190,7 @@ def _of_measurements(labels: Any, size: int, *masks: Mask | None) -> Any:
 
 def _flat(p0: Any) -> Any:
     with suppress(ValueError):  # a ragged one is refused later, by name
-        return np.ravel(p0)
+        return np.asarray(p0).ravel()
     return p0
 
 

@@ -212,7 +212,7 @@ def _moved_in(layout: Layout, box: Box | None) -> Array:
 
 def _logs(layout: Layout, given: Any, x: Array, fixed: Mask) -> Mask:
     logs = layout.chosen(given, "log_scale") & ~fixed
-    for i in np.flatnonzero(logs & (x <= 0)):
+    for i in (logs & (x <= 0)).nonzero()[0]:
         name = label(layout.names, int(i))
         raise UsageError(f"{name} is on a log scale, so it must start above 0, not at {x[i]:g}")
     return logs

@@ -38,10 +38,10 @@ def structure_of(
     if problem.pattern:
         return replace(plain, kind="sparse_hess", colours=problem.pattern.count)
     if loss:
-        squares = replace(
-            plain, kind="sparse_squares", colours=groups.count if groups and not order else None
-        )
-        return squares if is_large and (order or groups) else squares.densified()
+        is_sparse, colours = is_large and (order or groups), None
+        if groups and not order:
+            colours = groups.count
+        return replace(plain, kind="sparse_squares" if is_sparse else "squares", colours=colours)
     if oracle.has_approx_hess and order:
         return replace(plain, kind="approx_hess")
     if (oracle.has_hessp or (oracle.may_be_sparse and is_large)) and limit not in (0, 1):

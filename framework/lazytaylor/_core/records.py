@@ -11,6 +11,9 @@ from lazytaylor._core.constraints import Constraints
 from lazytaylor._core.tensors import Array, norm
 
 Loss: TypeAlias = Callable[[Array], tuple[float, Array, Array]]
+Kind: TypeAlias = Literal[
+    "general", "approx_hess", "sparse_hess", "squares", "sparse_squares", "noisy", "constrained"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,7 @@ class Structure:
         own sparse Hessian.
     """
 
-    kind: Literal[
-        "general", "approx_hess", "sparse_hess", "squares", "sparse_squares", "noisy", "constrained"
-    ]
+    kind: Kind
     n: int
     order: int
     box: Box | None = None
@@ -125,8 +126,8 @@ class Setting:
         if self.hess_calls is not None:
             return replace(general, kind="sparse_hess", colours=self.hess_calls)
         if self.loss:
-            squares = replace(general, kind="sparse_squares", colours=self.jac_calls)
-            return squares if self.has_sparse_jacobian else squares.densified()
+            kind: Kind = "sparse_squares" if self.has_sparse_jacobian else "squares"
+            return replace(general, kind=kind, colours=self.jac_calls)
         return replace(general, kind="approx_hess") if self.has_approx_hess else general
 
 

@@ -255,14 +255,15 @@ class Jacobians:
         if self._groups:
             changes = self._changes(point, self._groups.probes(steps, which))
             return self._groups.with_columns(jacobian, changes, steps, which)
-        if jacobian is None and which.all():
-            changes = self._changes(point, np.diag(steps)).T
-            changes /= steps
-            return changes
+        columns = which.nonzero()[0]
         if jacobian is None:
             jacobian = np.zeros((steps.size, self.residuals(point).size)).T
-        if which.any():
-            jacobian[:, which] = self._changes(point, np.diag(steps)[which]).T / steps[which]
+        if columns.size:
+            changes = self._changes(point, np.diag(steps).take(columns, axis=0))
+            changes /= steps.take(columns)[:, None]
+            if columns.size == steps.size:
+                return changes.T  # so that no second Jacobian is filled
+            jacobian.T[columns] = changes
         return jacobian
 
     def _changes(self, point: Point, probes: Array) -> Array:

@@ -86,9 +86,8 @@ class LinearParameters(NamedTuple):
     @property
     def probed(self) -> Mask:
         """The columns that still need differences."""
-        probed = np.full(self.shift.size, self.constant is None)
-        probed[[i for i in (self.amplitude, self.offset) if i is not None]] = False
-        return probed
+        derived = range(self.shift.size) if self.constant else (self.amplitude, self.offset)
+        return np.array([i not in derived for i in range(self.shift.size)])
 
     def fill(self, jacobian: Array, x: Array, residuals: Array) -> None:
         """Write the other columns into a Jacobian in which they are 0."""

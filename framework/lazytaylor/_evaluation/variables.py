@@ -46,10 +46,12 @@ class Variables:
         free_box = None if box is None else Box(*map(self.of, box))
         self.free_box = free_box if free_box and np.isfinite(free_box).any() else None
 
-    @np.errstate(all="ignore")
     def of(self, whole: Array) -> Array:
         x, x0 = whole[self.free], self.x0[self.free]
-        return np.where(self.is_log, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
+        if not self.has_logs:
+            return x
+        with np.errstate(all="ignore"):
+            return np.where(self.is_log, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
 
     def name(self, index: int) -> str:
         return label(self.names, self.free[index])

@@ -52,7 +52,7 @@ class Covariance:
         variables, jacobians = self._variables, self._jacobians
         n, residuals = variables.x0.size, point.residuals
         has_cov = n <= _LARGEST_COVARIANCE or not jacobians.are_sparse
-        found = Errors.unknown(variables)
+        found = None
         fields: dict[str, Any] = {"residuals": residuals, "jacobian": None}
         jacobian = None if point.jacobian is None else jacobians.converted(point.jacobian)
         if residuals is not None and jacobian is not None and is_finite(entries(jacobian)):
@@ -65,6 +65,7 @@ class Covariance:
                 everything = np.ones(point.x.size, bool)
                 svd = svd or JacobianSVD(jacobian, weights, errors, everything)
                 found = self._errors(svd, value, residuals.size)
+        found = found or Errors.unknown(variables)
         if not jacobians.are_given:
             fields["njacobians"] = jacobians.count
         return found, fields | found.fields(has_cov)

@@ -27,16 +27,18 @@ class Assembly:
 
     def choose(self, kind: str, given: Any, default: str | None = None) -> Any:
         """`given` is a name, an object, options for the default, or None."""
+        known = registry.offers(self.manager, kind)
         if isinstance(given, str):
-            chosen = registry.create(self.manager, kind, given, {})
+            chosen = registry.create(known, kind, given, {})
         elif default and (given is None or isinstance(given, Mapping)):
-            chosen = registry.create(self.manager, kind, default, dict(given or {}))
+            chosen = registry.create(known, kind, default, dict(given or {}))
         elif isinstance(given, registry.KINDS[kind]):
             chosen = given
         else:
             wanted = registry.KINDS[kind][0].__name__
             raise UsageError(f"{kind} must be a name or an instance of {wanted}, not {given!r}")
-        self.config |= describe(self.manager, kind, chosen)
+        self.config[kind] = registry.name_of(known, chosen)
+        self.config |= {f"{kind}.{key}": value for key, value in options_of(chosen).items()}
         return chosen
 
     def method_for(
@@ -68,10 +70,10 @@ class Assembly:
         """Return whether the user has left all the choices to this preset."""
         if any(given[name] is not None for name in ("approximator", "solver", "order")):
             return False
-        adapter = given["adapter"]
-        return adapter in (None, preset.adapter) or bool(
-            adapter == registry.create(self.manager, "adapter", preset.adapter, {})
-        )
+        if (adapter := given["adapter"]) in (None, preset.adapter):
+            return True
+        known = registry.offers(self.manager, "adapter")
+        return bool(adapter == registry.create(known, "adapter", preset.adapter, {}))
 
     def _takes_sparse(self, preset: Preset, structure: Structure, given: Mapping[str, Any]) -> bool:
         if given["approximator"] is None:
@@ -142,8 +144,3 @@ def refusal(part: Component, setting: Setting) -> str | None:
     if setting.is_constrained and not part.takes_constraints:
         return "it takes no constraints other than bounds"
     return part.refusal(setting)
-
-
-def describe(manager: pluggy.PluginManager, kind: str, chosen: object) -> dict[str, Any]:
-    options = {f"{kind}.{key}": value for key, value in options_of(chosen).items()}
-    return {kind: registry.name_of(manager, kind, chosen), **options}

@@ -154,17 +154,16 @@ def _wrong_offer(kind: str, origin: str, name: str, offered: object) -> UsageErr
     )
 
 
-def create(manager: pluggy.PluginManager, kind: str, name: str, options: dict[str, Any]) -> Any:
-    known = offers(manager, kind)
+def create(known: dict[str, Offer], kind: str, name: str, options: dict[str, Any]) -> Any:
     offer = known.get(name) or known.get(name.lower())  # SciPy spells its methods "BFGS"
     if offer is None:
         raise UsageError.unknown(kind, name, known)
     return construct(kind, offer.cls, options)
 
 
-def name_of(manager: pluggy.PluginManager, kind: str, chosen: object) -> str:
-    names = [name for name, offer in offers(manager, kind).items() if offer.cls is type(chosen)]
-    return names[0] if names else type(chosen).__name__
+def name_of(known: dict[str, Offer], chosen: object) -> str:
+    cls = type(chosen)
+    return next((name for name, offer in known.items() if offer.cls is cls), cls.__name__)
 
 
 def component(kind: str, name: str, /, **options: Any) -> Any:
@@ -175,4 +174,4 @@ def component(kind: str, name: str, /, **options: Any) -> Any:
     >>> component("oracle", "rosenbrock", n=3).order
     3
     """
-    return create(plugin_manager(), kind, name, options)
+    return create(offers(plugin_manager(), kind), kind, name, options)

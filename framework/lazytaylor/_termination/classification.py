@@ -144,6 +144,8 @@ class Classifier:
         if self._noise.value > self._goal.relative(descent.point):
             cause = "rounding error" if self._is_rounding(descent) else "noise"
             message += f" or the {cause} of f, about {self._noise.value:.2g}"
+        if not len(flat):
+            return Status.CONVERGED, f"{message}."
         variables = self._tools.counter.variables
         is_flat, at_zero = descent.model.flat_variables, has_vanished(variables, descent.point.x)
         if len(flat) > np.count_nonzero(is_flat & at_zero):

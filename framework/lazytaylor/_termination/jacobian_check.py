@@ -105,7 +105,7 @@ class JacobianCheck:
             return False
         step = x - self._x
         changes = np.abs(step * self._norms)[self._model.active == 0]
-        least = np.append(self._coordinates(step), changes).min(initial=math.inf)
+        least = min([*self._coordinates(step).tolist(), *changes.tolist()], default=math.inf)
         remainder = norm(residuals - self._residuals - self._jacobian @ step)
         return bool(remainder + self._error < self._tolerance * least)
 

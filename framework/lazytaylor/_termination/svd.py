@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgeqrf
+from scipy.linalg.lapack import dtpqrt
 
 from lazytaylor._core.sparse import Sparse, damped_solver, densified, times_columns
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
@@ -20,6 +20,7 @@ _ROUNDING = 1e-13  # in an entry of a singular vector
 _TIE = 1e-6  # relative, of two singular values
 _FILTERINGS, _LEFT = 6, 1e-3  # passes of the damped solver, and the norm that may survive them
 _ROWS = 10_000  # at a time, so that no second Jacobian is held
+_PANEL = 32  # columns, LAPACK's usual block size
 
 
 class JacobianSVD:
@@ -40,11 +41,11 @@ class JacobianSVD:
     def __init__(self, jacobian: Array, weights: Array, errors: Array, free: Mask) -> None:
         self._jacobian, self._roots = jacobian, np.sqrt(np.maximum(weights, EPS))
         k = int(np.count_nonzero(free))
-        triangle = np.zeros((k, k))
+        triangle = np.zeros((k, k))  # R in √W·J = Q·R
         for first in range(0, jacobian.shape[0] if k else 0, _ROWS):
             rows = slice(first, first + _ROWS)
             block = self._roots[rows, None] * densified(jacobian[rows])[:, free]
-            triangle = np.triu(dgeqrf(np.concatenate([triangle, block]))[0][:k])
+            triangle = dtpqrt(0, min(k, _PANEL), triangle, block)[0]
         self.norms = np.ones(len(free))
         self.norms[free] = np.where((found := column_norms(triangle)) > 0, found, 1.0)
         self.vectors = np.zeros((k, len(free)))
@@ -64,7 +65,10 @@ class JacobianSVD:
     def is_tied(self) -> Mask:
         """For each determined value, whether another is the same."""
         values = self.values[self.is_determined]
-        return np.asarray((np.abs(values[:, None] - values) <= _TIE * values).sum(axis=0) > 1)
+        is_tied = np.zeros(values.size, bool)
+        is_tied[1:] = with_last = values[1:] >= (1 - _TIE) * values[:-1]  # they are sorted
+        is_tied[:-1] |= with_last
+        return is_tied
 
     @property
     def vector_error(self) -> float:

@@ -77,7 +77,7 @@ class ResidualApproximator(TensorApproximator):
         return jacobian
 
     def _column_norms(self, jacobian: Array) -> Array:
-        return np.asarray(np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian)))
+        return np.asarray(np.sqrt(np.vecdot(jacobian.T, jacobian.T)))
 
     def _scale(self, point: Point) -> Array:
         """Return ‖r(x0)‖ over each column's largest norm, but at most the variable's size.
