@@ -99,6 +99,36 @@ def test_a_parameter_that_is_near_zero_by_chance_still_moves():
     assert_near(result, result.x[:, None] + np.outer(result.stderr, [-Z, Z]))
 
 
+def test_a_likelihood_may_be_0_at_its_minimum():
+    def chi2(p):
+        return np.expm1(p[0] - 1) ** 2 * 25 + (p[1] - p[0]) ** 2
+
+    result = lt.minimize(chi2, [1.3, 2], errordef=1, intervals=0.95)
+    shifted = lt.minimize(lambda p: chi2(p) + 1, [1.3, 2], errordef=1, intervals=0.95)
+    assert result.intervals[0] == pytest.approx(1 + np.log1p([-Z / 5, Z / 5]), rel=2e-3)
+    assert_near(result, shifted.intervals, 1e-4)
+
+
+def test_a_shoulder_of_the_profile_is_not_taken_for_an_open_end():
+    def residuals(p):
+        return np.array([np.tanh(p[0] - 1), max(abs(p[0] - 1) - 12, 0) ** 2])
+
+    result = fit(residuals, [1.2], absolute_sigma=True)
+    assert_near(result, 1 + (12 + (Z**2 - 1) ** 0.25) * np.array([[-1, 1]]))
+
+
+def test_an_end_is_not_extrapolated_along_a_straight_profile():
+    def nll(p):
+        return np.hypot(0.1, p[0]) + max(abs(p[0]) - 1.5, 0) ** 3
+
+    def gradient(p):
+        return p / np.hypot(0.1, p) + 3 * np.sign(p) * np.maximum(abs(p) - 1.5, 0) ** 2
+
+    result = lt.minimize(nll, [0.3], jac=gradient, errordef=0.5, intervals=0.95)
+    end = optimize.brentq(lambda p: nll([p]) - 0.1 - Z**2 / 2, 0, 9)
+    assert_near(result, np.array([[-end, end]]))
+
+
 def product(p):
     return (p[0] * p[1] * np.exp(-p[2] * T) + 1 - Y) / 0.05
 
@@ -164,6 +194,24 @@ def test_a_parameter_that_has_vanished_on_a_log_scale_still_widens_the_others():
     assert linear.x[2] == 0 and result.intervals[1] == pytest.approx(linear.intervals[1], rel=2e-3)
     values, levels = result.profiles["x[1]"].T
     assert (np.diff(levels[values > result.x[1]]) > 0).all()
+
+
+def test_a_rate_that_is_too_fast_for_the_data_still_widens_the_others():
+    t = np.arange(11.0)
+    y = 3 * np.exp(-9 * t) + 1
+    result = fit(lambda p: p[0] * np.exp(-p[1] * t) + p[2] - y, [3, 9, 1], absolute_sigma=True)
+    decays = np.exp(-np.outer(np.geomspace(0.05, 9, 200), t))
+
+    def excess(offset):
+        explained = (decays @ (y - offset)) ** 2 / (decays**2).sum(axis=1)
+        return np.sum((y - offset) ** 2) - explained.max() - Z**2
+
+    assert result.intervals[2, 0] == pytest.approx(optimize.brentq(excess, 0, 1), abs=0.015)
+
+
+def test_no_end_is_claimed_where_rounding_hides_the_threshold():
+    result = fit(lambda p: np.append(DECAY.residuals(p) / 0.05, 3e7), absolute_sigma=True)
+    assert (result.interval_status == "not_found").all() and "too noisy" in result.message
 
 
 def test_a_steep_step_leaves_its_slope_open_before_it_overflows():

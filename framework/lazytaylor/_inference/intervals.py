@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from lazytaylor._core.status import Stop
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor._inference.derived import jacobian
@@ -18,11 +18,9 @@ from lazytaylor._inference.ends import End, EndSearch, Quantity
 from lazytaylor._inference.models import Models, Quadratic, Search
 
 _LOWER = 0.005  # of Δ: a minimum that is lower by less would move the ends by a quarter percent
-_SHORTEST_PROBE = 1e-5  # standard errors; this allows for noise that the fit has not met
 _MOST_NOISE = 0.05  # of Δ
 _WIDEST = 30.0  # times a variable's size: a greater standard error says nothing of its length
 _INSENSITIVE = 3.0  # the half width, in a logarithm, beyond which a variable has hardly any effect
-_BEYOND = 1.005  # times the distance of an end from the best fit
 STOPS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)  # of √Δ: the points of a whole profile
 
 
@@ -75,8 +73,8 @@ class Intervals:
         self._counter, self._variables = counter, counter.variables
         self._best, self._rise, self._noise = best, rise, noise
         loss = squares.loss if (squares := counter.workers.oracle.sum_of_squares) else None
-        probe = max(2 * math.sqrt(noise), _SHORTEST_PROBE * math.sqrt(rise))
-        self._models = Models(order, loss, counter.box, probe)
+        error = max(noise, EPS * rise)  # at an end, even if f is 0 at the best fit
+        self._models = Models(order, loss, counter.box, 2 * math.sqrt(error))
         start, is_log = self._variables.start, self._variables.is_log
         sizes = np.where(is_log, 1.0, np.maximum(np.abs(best.x), np.abs(start) + (start == 0)))
         self._is_undetermined = widths == math.inf
@@ -170,12 +168,7 @@ class Intervals:
             side for i in self._insensitive for side in self._sides[int(self._variables.free[i])]
         ]
         restarts = [
-            (
-                side,
-                _Side(
-                    self._search(side.search.quantity, other.search.here), side.sign, side.to_user
-                ),
-            )
+            (side, replace(side, search=self._search(side.search.quantity, other.search.here)))
             for other in insensitive
             for side in wanted
             if other is not side and other.end.status == side.end.status == "found"
@@ -183,8 +176,8 @@ class Intervals:
         yield [self._follow(restart, (1.0,)) for _, restart in restarts]
         improved = {}
         for side, restart in restarts:
-            best = side.search.quantity.value(self._best.x)
-            if restart.end.value - best > _BEYOND * (side.end.value - best):
+            if restart.end.value > side.end.value:
+                best = side.search.quantity.value(self._best.x)
                 side.search, side.end, improved[id(side)] = restart.search, restart.end, side
                 side.search.path[:] = [(best, self._best.f), *side.search.path[-1:]]
         others = [stop for stop in reversed(stops) if stop != 1]
