@@ -139,12 +139,6 @@ class ConstrainedEvaluator(CountedEvaluator):
     def result_point(self, last: Point, is_solution: bool, margin: float) -> Point:
         return last  # a probe with a lower f is seldom feasible
 
-    def corrected(self, trial: Point, origin: Point) -> Point:
-        """Return the second-order correction of a trial point, by the origin's Jacobian."""
-        constraints = replace(constraints_of(trial), jacobian=constraints_of(origin).jacobian)
-        step = Linearized.at(trial.x, constraints, self._box, self._units).least_violation(1.0)
-        return self.at(trial.x + step * self._units)
-
     def polished(self, point: Point) -> Point:
         """Return a solution with the rest of its violation removed, if one more call does that."""
         linearized, constraints = self.linearized(point), constraints_of(point)
@@ -201,8 +195,7 @@ class ConstrainedEvaluator(CountedEvaluator):
         return bool((np.abs(errors) <= _SMOOTH * self.precision * sizes).all())
 
     def measure_noise(self, point: Point) -> bool:
-        """Measure the noise of all outputs as noise_estimation.py does that of f, but on a line
-        that keeps to the linear constraints. Return whether it was underrated."""
+        """Measure the noise of all outputs on one line, and return whether it was underrated."""
         found = self.at_each(point.x + np.outer(NODES / NODES[-1], self._noise_line(point)))
         if not all(one.finite for one in found):
             return False
@@ -221,6 +214,7 @@ class ConstrainedEvaluator(CountedEvaluator):
         return is_news
 
     def _noise_line(self, point: Point) -> Array:
+        """Return a step along the near bounds and linear constraints, which would bend a line."""
         linearized, direction = self.linearized(point), generic_weights(self._n)
         held = linearized.is_within(_NOISE_LINE)
         held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method

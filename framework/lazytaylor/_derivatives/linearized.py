@@ -77,8 +77,8 @@ class Linearized(NamedTuple):
 
     def within(self, radius: float) -> Box:
         """Return the limits with ‖s‖∞ ≤ radius added."""
-        reach = np.where(self._is_bound, radius, np.inf)
-        return Box(np.maximum(self.limits.lower, -reach), np.minimum(self.limits.upper, reach))
+        most = np.where(self._is_bound, radius, np.inf)
+        return Box(np.maximum(self.limits.lower, -most), np.minimum(self.limits.upper, most))
 
     def least_violation(self, radius: float) -> Array:
         """Return the shortest step that meets all limits, or else one that comes nearest."""

@@ -87,7 +87,7 @@ class SharedProbes:
         """Return the Jacobian of f or the residuals, unless that is given, and of these rows."""
         assert point.constraints is not None
         x, here = point.x, self._outputs(point, point.constraints.values[rows])
-        precision, errors = self.precision, EPS * np.abs(here)
+        precision = self.precision
         steps, changes = self._changes(x, self.steps(x, is_central), here, rows)
         if self._scales.is_first and self.precision == precision:
             self._lengthen(point, here, rows, changes)
@@ -107,7 +107,7 @@ class SharedProbes:
             self.is_kinked[rows] = is_unlike[here.size - rows.sum() :]
         if self._scales.is_first and self._scale.given is None:  # the units take over from here
             self._lengths = np.where(self._lengths > np.maximum(np.abs(x), 1.0), self._lengths, 0.0)
-        return np.asarray(np.where(np.abs(changes) <= 2 * errors, 0.0, changes).T / steps)
+        return np.asarray(changes.T / steps)
 
     def _changes(self, x: Array, steps: Array, here: Array, rows: Mask) -> tuple[Array, Array]:
         """Return the steps, turned back where a probe has failed, and the changes over them."""

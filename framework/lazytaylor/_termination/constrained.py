@@ -11,9 +11,7 @@ the checks keep sending the run on, to no avail            STALLED
 =========================================================  ========================
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -31,7 +29,6 @@ from lazytaylor._termination.restoration import PROGRESS, Restoration
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _PATIENCE = 10  # steps in which the violation has not decreased
-_CHECKS_BEFORE_RETURN = 4
 _MOST_CHECKS = 30
 _COARSE = 1e-9  # a relative error of the outputs that is worth a hint
 _SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # units: steps that rounding, or differences, resolve
@@ -178,16 +175,10 @@ class ConstrainedTermination(Termination):
         return decision
 
     def _towards_feasible(self, point: Point) -> Ending | Point:
-        """Return a less violated point: a near one, unless such have long not helped."""
+        """Return a less violated point: a near one, an earlier one, or one from the start."""
         restoration, best = self._restoration, self._best
-        ways: list[Callable[[], Point | None]] = [
-            partial(restoration.near, point),
-            lambda: best if best and not self._evaluator.violation(best) else None,
-            restoration.from_start,
-        ]
-        if (self._checks + 1) % _CHECKS_BEFORE_RETURN == 0:
-            ways.append(ways.pop(0))
-        return next(filter(None, (way() for way in ways)), None) or self._infeasible()
+        feasible = best if best and not self._evaluator.violation(best) else None
+        return restoration.near(point) or feasible or restoration.from_start() or self._infeasible()
 
     def _infeasible(self) -> Ending:
         assert self._best

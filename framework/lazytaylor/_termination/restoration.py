@@ -9,7 +9,6 @@ from lazytaylor._derivatives.scale import generic_weights
 PROGRESS = 1e-3  # the share of the violation whose removal counts
 
 _CLEARLY_LESS = 0.9
-_SHARES = (1.0, 0.3, 0.1, 0.01)  # of a Gauss–Newton step
 _PROBE = 0.25  # units: long enough for curvature to lower a violation whose gradient vanishes
 _MOST_STEPS = 30
 
@@ -25,8 +24,8 @@ class Restoration:
         If noise explains the failure of that step, it returns the same point.
         """
         evaluator, trials = self._evaluator, self._gauss_newton(point, 1.0)
-        if trials and self._violation(trials[-1]) < _CLEARLY_LESS * self._violation(point):
-            return trials[-1]
+        if trials and self._violation(trials[0]) < _CLEARLY_LESS * self._violation(point):
+            return trials[0]
         if trials and evaluator.measure_noise(point):
             return point
         units = evaluator.units(point)
@@ -46,18 +45,14 @@ class Restoration:
         return None
 
     def _gauss_newton(self, point: Point, radius: float) -> list[Point]:
-        """Return the points of a backtracking search, if the linearization promises a gain."""
-        linearized, trials = self._evaluator.linearized(point), []
-        step, units = linearized.least_violation(radius), self._evaluator.units(point)
+        """Return the point of that step, or none if the linearization promises no gain."""
+        linearized, units = self._evaluator.linearized(point), self._evaluator.units(point)
+        step = linearized.least_violation(radius)
         if linearized.violation(step) < (1 - PROGRESS) * linearized.violation(0 * step):
-            for share in _SHARES:
-                trials.append(self._evaluator.at(point.x + share * step * units))
-                if self._violation(trials[-1]) < _CLEARLY_LESS * self._violation(point):
-                    break
-        return trials
+            return [self._evaluator.at(point.x + step * units)]
+        return []
 
     def _least(self, point: Point, trials: list[Point]) -> Point | None:
         least = min(trials, key=self._violation, default=point)
-        return (
-            least if self._violation(least) < (1 - PROGRESS**2) * self._violation(point) else None
-        )
+        is_less = self._violation(least) < (1 - PROGRESS**2) * self._violation(point)
+        return least if is_less else None

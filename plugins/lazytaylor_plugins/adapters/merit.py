@@ -18,7 +18,7 @@ _POOR, _GROWTH, _SHRINK = 0.1, 3.0, 0.4
 _LONGEST = 1e3  # times the last step: a longer radius would cost the next one its accuracy
 _AFTER_CHECK = 0.1
 _RETRIES = 3  # with a tenth of the radius, if the solver finds no decrease
-_ROUNDING, _DEVIATIONS = 1e-14, 4.0  # of a scaled constraint, and of its noise
+_ROUNDING = 1e-14  # of a scaled constraint
 
 
 @dataclass
@@ -65,14 +65,9 @@ def merit_ratio(step: Step) -> float:
         return -math.inf
     before = tensor.violation(0 * proposal.step)
     gain = before - norm(constraints.excess() * tensor.weights)
-    noise = step.noise_floor + proposal.penalty * (
-        _ROUNDING + _DEVIATIONS * norm(constraints.errors * tensor.weights)
-    )
-    ratio = (step.origin.f - step.trial.f + proposal.penalty * gain + noise) / (
-        proposal.predicted + noise
-    )
-    return (
-        max(ratio, gain / (before - tensor.violation(proposal.step)))
-        if proposal.restores
-        else ratio
-    )
+    noise = step.noise_floor + proposal.penalty * _ROUNDING
+    actual = step.origin.f - step.trial.f + proposal.penalty * gain
+    ratio = (actual + noise) / (proposal.predicted + noise)
+    if proposal.restores:
+        return max(ratio, gain / (before - tensor.violation(proposal.step)))
+    return ratio

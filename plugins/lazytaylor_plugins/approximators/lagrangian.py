@@ -3,7 +3,7 @@
 A step s and the change y of a gradient give the secant condition B·s = y. Each function's B is
 rebuilt from the last pairs by the symmetric rank-one update, or where that is ill-defined by the
 Powell-symmetric-Broyden one (Nocedal and Wright, Numerical Optimization, chapter 6). That of a
-constraint begins at 0, so it keeps the zeros of a sparse one. That of a fit is the Gauss–Newton
+constraint begins at 0. That of a fit is the Gauss–Newton
 matrix plus such an estimate of the rest.
 """
 
@@ -26,7 +26,6 @@ from lazytaylor import (
     Tensor,
     TensorApproximator,
 )
-from lazytaylor_plugins.adapters.merit import merit_ratio
 from lazytaylor_plugins.approximators.lagrangian_model import (
     LagrangianModel,
     LagrangianTensor,
@@ -39,8 +38,6 @@ _MOST_VARIABLES, _MOST_PAIRS = 200, 60
 _INITIAL_CURVATURE = 0.5  # times ‖y‖/‖s‖ of the Lagrangian
 _ILL_DEFINED = 1e-3  # the cosine between s and the error y − B·s
 _ROUNDING, _DIFFERENCES = 1e-13, 10.0  # of a derivative; and its error over that of one difference
-_MOST_INCREASE = 1e3  # times the predicted decrease: such a trial point is too far to be of use
-_MEMORY = 0.5  # the least factor by which a constraint's scale shrinks in a step
 
 
 class _Linearization(NamedTuple):
@@ -86,7 +83,7 @@ class LagrangianSecants(TensorApproximator):
         self._pairs: deque[tuple[Array, Array, Array]] = deque(
             maxlen=min(2 * setting.n + 2, _MOST_PAIRS)
         )
-        self._penalty = self._error = 0.0
+        self._error = 0.0
 
     def make_model(self, derivatives: Sequence[Array], tensor: Tensor, *others: Any) -> Model:
         assert isinstance(tensor, LagrangianTensor)
@@ -95,23 +92,16 @@ class LagrangianSecants(TensorApproximator):
     def build(self, point: Point, block: Block, oracle: Evaluator) -> Tensor:
         oracle.linearize(point)
         self._here = _Linearization.of(point)
-        m = len(self._here.values) - 1
-        self._multipliers, self._scales = np.zeros(m + point.x.size), np.zeros(m)
+        self._multipliers = np.zeros(_constraints(point).values.size + point.x.size)
         return self._tensor(point, oracle)
 
     def update(self, step: Step, accepted: bool, oracle: Evaluator) -> Tensor:
         proposal, tensor, trial = step.proposal, step.model.tensor, step.trial
         assert isinstance(tensor, LagrangianTensor)
-        if isinstance(proposal, MeritProposal):
-            self._penalty = proposal.penalty
-            if accepted:
-                self._multipliers = proposal.multipliers * np.append(
-                    tensor.weights, np.ones(tensor.n)
-                )
-        self._scales = self._scales * (_MEMORY if accepted else 1.0)
+        if accepted and isinstance(proposal, MeritProposal):
+            self._multipliers = proposal.multipliers * np.append(tensor.weights, np.ones(tensor.n))
         point, has_gradient = trial if accepted else step.origin, self.setting.oracle_order > 0
-        is_rejected = not accepted and isinstance(proposal, MeritProposal)
-        if is_rejected and has_gradient and merit_ratio(step) > -_MOST_INCREASE:
+        if has_gradient and trial.finite and not accepted:
             oracle.linearize(trial)
             self._learn(trial, self._here, oracle, is_next=False)
         oracle.linearize(point)
@@ -126,9 +116,6 @@ class LagrangianSecants(TensorApproximator):
         assert units is not None
         s, changes = new.x - old.x, new.gradients - old.gradients
         shares = np.abs(oracle.fd_steps(new.x)) / units
-        if shares.max() > _DIFFERENCES**3 * self._error > 0:  # the old pairs were noise
-            self._pairs.clear()
-            self._error = 0.0
         self._error = self._error or float(shares.max())
         sizes = np.abs(old.values) + np.abs(new.values) + np.abs(new.gradients) @ np.abs(new.x)
         errors = _ROUNDING * (np.abs(old.gradients) + np.abs(new.gradients))
@@ -153,10 +140,8 @@ class LagrangianSecants(TensorApproximator):
         units, constraints, n = oracle.units(point), _constraints(point), point.x.size
         assert units is not None
         gradients = self._here.gradients * units
-        self._scales = np.maximum(self._scales, np.linalg.norm(gradients[1:], axis=1))
-        weights = 1 / np.where(
-            self._scales > 0, self._scales, np.maximum(np.abs(constraints.excess()), 1e-150)
-        )
+        norms = np.linalg.norm(gradients[1:], axis=1)
+        weights = 1 / np.where(norms > 0, norms, np.maximum(np.abs(constraints.excess()), 1e-150))
         multipliers = self._multipliers / np.append(weights, np.ones(n))
         factors = np.append(1.0, weights)[:, None] * units
         pairs = [(s / units, y * factors, errors * factors) for s, y, errors in self._pairs]
@@ -178,7 +163,7 @@ class LagrangianSecants(TensorApproximator):
             constraints, jacobian=gradients[1:] * weights[:, None], **sides
         )
         terms = gradients[0], matrices[0], scaled_constraints, matrices[1:], weights, multipliers
-        return _convexified(LagrangianTensor(self.setting.order, units, *terms, self._penalty))
+        return _convexified(LagrangianTensor(self.setting.order, units, *terms))
 
 
 def _constraints(point: Point) -> Constraints:
@@ -194,13 +179,10 @@ def _update(matrices: Array, s: Array, changes: Array, noise: Array) -> None:
     is_unmet = sizes > 1e-9 * np.sqrt(np.vecdot(changes, changes))
     if not is_unmet.any():
         return
-    errors, products, is_safe = (
-        errors[is_unmet],
-        products[is_unmet, None],
-        (np.abs(products) > _ILL_DEFINED * sizes * norm(s))[is_unmet],
-    )
+    is_safe = (np.abs(products) > _ILL_DEFINED * sizes * norm(s))[is_unmet]
+    errors, products = errors[is_unmet], products[is_unmet, None]
     # Both updates are e·vᵀ + v·eᵀ − (eᵀs)·v·vᵀ, for a v with vᵀs = 1.
-    v = np.where(is_safe[:, None], errors, s * ((changes[is_unmet] != 0) + _ILL_DEFINED))
+    v = np.where(is_safe[:, None], errors, s)
     v /= (v @ s)[:, None]
     half = (errors - products / 2 * v)[:, :, None] * v[:, None]
     matrices[is_unmet] += half + half.swapaxes(1, 2)

@@ -25,8 +25,8 @@ class LagrangianTensor(Tensor):
     ----------
     weights : ndarray
         The factors by which the constraints are scaled.
-    multipliers, penalty : ndarray, float
-        λ and μ of the last step. λ has an entry for each constraint, and then for each bound.
+    multipliers : ndarray
+        λ of the last step. It has an entry for each constraint, and then for each bound.
     """
 
     order: int
@@ -37,7 +37,6 @@ class LagrangianTensor(Tensor):
     hessians: Array
     weights: Array
     multipliers: Array
-    penalty: float
 
     def __post_init__(self) -> None:
         self.n, self.scale = self.gradient.size, self.units

@@ -6,7 +6,7 @@ Numerical Optimization, section 18.5).
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _NORMAL_SHARE, _PROXIMAL = 0.8, 1e-6  # of Δ; and the weight of ‖s‖² besid
 _CONVERGED, _MET = 1e-3, 1e-8  # of the step: the last move, and the violation
 _SLOW = 0.7  # of the last move
 _REGULARIZATION = 1e-4  # of least-squares multipliers
-_MARGIN, _SHARE, _MEMORY = 1.1, 0.7, 0.5  # μ/‖λ‖; what f may take of μ·Δviolation; μ over the last
-_STEER = 0.1
+_MARGIN, _SHARE = 1.1, 0.7  # μ/‖λ‖; and what f may take of μ times the decrease of the violation
 _DRIFT = 0.03  # of a step: the most by which it may raise the violation
 _FALLBACKS = (0.3, 0.1, 0.01)  # of the first move
 
@@ -31,6 +30,12 @@ class _Iterate(NamedTuple):
     violation: float
     multipliers: Array
     is_relaxed: bool
+
+    @classmethod
+    def at(
+        cls, tensor: LagrangianTensor, step: Array, multipliers: Array, is_relaxed: bool
+    ) -> Self:
+        return cls(step, tensor.value_change(step), tensor.violation(step), multipliers, is_relaxed)
 
 
 @dataclass
@@ -53,30 +58,11 @@ class SQP(SubproblemSolver):
         assert isinstance(tensor, LagrangianTensor)
         box = model.box or Box(np.full(tensor.n, -np.inf), np.full(tensor.n, np.inf))
         iterates = self._iterates(tensor, box, 1 / model.sigma)
-        violation = tensor.violation(np.zeros(tensor.n))
-        last = (
-            iterates[-1]
-            if violation - iterates[-1].violation
-            >= _STEER * (violation - min(one.violation for one in iterates))
-            else min(iterates, key=lambda one: one.violation)
-        )
-        penalty = max(
-            _MEMORY * tensor.penalty,
-            _MARGIN * norm(last.multipliers[: len(tensor.weights)]),
-            _MET * (norm(tensor.gradient) or 1.0),
-        )
-        if violation - last.violation > _MET**2:
-            penalty = max(penalty, last.value / (_SHARE * (violation - last.violation)))
-        for step in (share * iterates[0].step for share in _FALLBACKS):
-            iterates.append(
-                _Iterate(
-                    step,
-                    tensor.value_change(step),
-                    tensor.violation(step),
-                    iterates[0].multipliers,
-                    True,
-                )
-            )
+        first, last, violation = iterates[0], iterates[-1], tensor.violation(np.zeros(tensor.n))
+        penalty = _penalty(tensor, last, violation - last.violation)
+        iterates += [
+            _Iterate.at(tensor, share * first.step, first.multipliers, True) for share in _FALLBACKS
+        ]
         # μ may be too low to keep an iteration that has diverged from being chosen.
         kept = [
             one for one in iterates if one.violation <= violation + _DRIFT * np.abs(one.step).max()
@@ -90,10 +76,10 @@ class SQP(SubproblemSolver):
     def _iterates(self, tensor: LagrangianTensor, box: Box, radius: float) -> list[_Iterate]:
         region = Box(np.maximum(box.lower, -radius), np.minimum(box.upper, radius))
         step, multipliers, iterates = np.zeros(tensor.n), tensor.multipliers, []
-        reach, last_length = radius, np.inf
+        longest, last_length = radius, np.inf  # of a move, which is halved if they shrink slowly
         for _ in range(self.max_iterations):
             moves = Box(
-                np.maximum(region.lower - step, -reach), np.minimum(region.upper - step, reach)
+                np.maximum(region.lower - step, -longest), np.minimum(region.upper - step, longest)
             )
             gradient = tensor.gradient + tensor.hessian @ step
             rows = np.vstack(
@@ -102,23 +88,26 @@ class SQP(SubproblemSolver):
             root = _root(tensor, rows, multipliers, _FLATTEST * (norm(gradient) or 1.0) / radius)
             move, multipliers, is_relaxed = _move(tensor, step, gradient, root, rows, moves)
             step = _snapped(step + move, box, radius)
-            is_artificial = np.append(np.zeros(len(tensor.weights), bool), box.sides(step) == 0) & (
-                multipliers != 0
-            )
-            if is_relaxed or is_artificial.any():
-                multipliers = _least_squares(tensor, rows, gradient, multipliers * ~is_artificial)
-            iterates.append(
-                _Iterate(
-                    step, tensor.value_change(step), tensor.violation(step), multipliers, is_relaxed
-                )
-            )
+            is_inside = np.append(np.zeros(len(tensor.weights), bool), box.sides(step) == 0)
+            at_radius = is_inside & (multipliers != 0)
+            if is_relaxed or at_radius.any():
+                multipliers = _least_squares(tensor, rows, gradient, multipliers * ~at_radius)
+            iterates.append(_Iterate.at(tensor, step, multipliers, is_relaxed))
             length, size = np.abs(move).max(), np.abs(step).max()
             if length <= _CONVERGED * size and (
                 is_relaxed or iterates[-1].violation <= _MET * size
             ):
                 break
-            reach, last_length = length / 2 if length > _SLOW * last_length else reach, length
+            longest = length / 2 if length > _SLOW * last_length else longest
+            last_length = length
         return iterates
+
+
+def _penalty(tensor: LagrangianTensor, last: _Iterate, gain: float) -> float:
+    """Return a μ above ‖λ‖, with which a step that lowers the violation by `gain` is a descent."""
+    multipliers = last.multipliers[: len(tensor.weights)]
+    penalty = max(_MARGIN * norm(multipliers), _MET * (norm(tensor.gradient) or 1.0))
+    return max(penalty, last.value / (_SHARE * gain)) if gain > _MET**2 else penalty
 
 
 def _snapped(step: Array, box: Box, radius: float) -> Array:
@@ -149,35 +138,22 @@ def _move(
     constraints, change, m = tensor.constraints, tensor.constraint_change(step), len(tensor.weights)
     values, length = constraints.values + change, float(np.abs(moves).max())
     lower, upper = constraints.lower - values, constraints.upper - values
-    if found := solve_qp(
-        gradient,
-        root,
-        rows,
-        Box(np.append(lower, moves.lower), np.append(upper, moves.upper)),
-        length,
-    ):
+
+    def limits(low: Array, high: Array, share: float = 1.0) -> Box:
+        return Box(np.append(low, share * moves.lower), np.append(high, share * moves.upper))
+
+    if found := solve_qp(gradient, root, rows, limits(lower, upper), length):
         return moves.clip(found[0]), found[1], False
-    excess = constraints.excess(change)
-    soft = np.append(~constraints.is_linear | (np.abs(excess) > _MET), np.zeros(tensor.n, bool))
-    curvatures, vectors, _ = eigh(np.tensordot(excess, tensor.hessians, 1))
-    limits = Box(
-        np.append(lower, _NORMAL_SHARE * moves.lower), np.append(upper, _NORMAL_SHARE * moves.upper)
-    )
-    found = solve_qp(
-        0 * gradient,
-        vectors / np.sqrt(np.maximum(curvatures, 0) + _PROXIMAL),
-        rows,
-        limits,
-        length,
-        soft,
-    )
+    # The normal step: the least violation within a part of the region.
+    is_violated = np.abs(constraints.excess(change)) > _MET
+    soft = np.append(~constraints.is_linear | is_violated, np.zeros(tensor.n, bool))
+    proximal, within = np.eye(tensor.n) / np.sqrt(_PROXIMAL), limits(lower, upper, _NORMAL_SHARE)
+    found = solve_qp(0 * gradient, proximal, rows, within, length, soft)
     normal = moves.clip(found[0]) if found else 0 * step
+    # The tangential step: the least f with no more violation than that.
     reached = rows[:m] @ normal
-    limits = Box(
-        np.append(np.minimum(lower, reached), moves.lower),
-        np.append(np.maximum(upper, reached), moves.upper),
-    )
-    if found := solve_qp(gradient, root, rows, limits, length):
+    relaxed = limits(np.minimum(lower, reached), np.maximum(upper, reached))
+    if found := solve_qp(gradient, root, rows, relaxed, length):
         return moves.clip(found[0]), found[1], True
     return normal, np.zeros(len(rows)), True
 
@@ -186,6 +162,6 @@ def _least_squares(tensor: LagrangianTensor, rows: Array, gradient: Array, signs
     """Return multipliers for the active rows. A step's are too large if the radius limits it."""
     active, multipliers = signs != 0, np.zeros(signs.size)
     gram = rows[active] @ rows[active].T + _REGULARIZATION * np.eye(active.sum())
-    multipliers[active] = np.linalg.solve(gram, rows[active] @ gradient)
+    multipliers[active] = np.linalg.lstsq(gram, rows[active] @ gradient)[0]
     may_turn = np.append(tensor.constraints.is_equality, np.zeros(tensor.n, bool))
     return np.where(may_turn | (multipliers * signs > 0), multipliers, 1e-300 * np.sign(signs))

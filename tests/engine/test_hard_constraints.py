@@ -1,0 +1,105 @@
+"""Constrained problems with awkward units, offsets, poles and degenerate limits."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from lazytaylor import minimize
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def disc(radius=1.0, factor=1.0):
+    return NonlinearConstraint(lambda x: factor * x @ x, -np.inf, factor * radius**2)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_saddle_on_a_bound_without_a_multiplier_is_left(side):
+    result = minimize(
+        lambda x: x[0] ** 2 - x[1] ** 2,
+        [1.0, 0],
+        jac=lambda x: 2 * x * [1, -1],
+        bounds=[(None, None), sorted([0, 5 * side])],
+        constraints=disc(2),
+    )
+    assert result.success and result.fun == pytest.approx(-4)
+
+
+@pytest.mark.parametrize("x0", [0.9, 0.05])
+def test_a_violation_next_to_a_pole_is_not_taken_for_rounding(x0):
+    root = NonlinearConstraint(
+        lambda x: x[0] ** -0.5, -np.inf, 100, lambda x: [-0.5 * x[0] ** -1.5, 0]
+    )
+    result = minimize(
+        lambda x: x[0] + (x[1] - 1) ** 2,
+        [x0, 0.3],
+        jac=lambda x: [1, 2 * (x[1] - 1)],
+        bounds=[(1e-14, 1), (None, None)],
+        constraints=root,
+    )
+    assert result.success and result.x[0] == pytest.approx(1e-4)
+
+
+def test_a_constraint_with_a_large_offset_is_met_to_its_rounding():
+    limit = 1e9 + 0.9
+    circle = NonlinearConstraint(
+        lambda x: 1e9 * np.exp(1e-9 * x @ x), limit, limit, lambda x: 2 * x
+    )
+    for x0 in np.random.default_rng(0).normal(size=(8, 2)):
+        result = minimize(np.sum, x0, jac=np.ones_like, constraints=circle)
+        assert result.success and result.fun == pytest.approx(-(1.8**0.5), rel=1e-4)
+
+
+@pytest.mark.parametrize("has_jac", [False, True])
+def test_a_variable_may_start_far_below_its_size(has_jac):
+    units = np.array([1, 1e10])
+    result = minimize(
+        lambda x: np.sum((x / units - 2) ** 2),
+        [0.3, 1],
+        jac=(lambda x: 2 * (x / units - 2) / units) if has_jac else None,
+        constraints=NonlinearConstraint(
+            lambda x: np.sum((x / units) ** 2), -np.inf, 1, lambda x: 2 * x / units**2
+        ),
+    )
+    assert result.success and result.x / units == pytest.approx([0.5**0.5] * 2, rel=1e-4)
+
+
+def test_a_start_next_to_0_does_not_hide_a_variable():
+    result = minimize(lambda x: (x[0] - 2) ** 2 + (x[1] - 2) ** 2, [0.3, 1e-12], constraints=disc())
+    assert result.success and result.x == pytest.approx([0.5**0.5] * 2, rel=1e-5)
+
+
+def test_a_solution_meets_its_constraints_to_rounding():
+    for x0 in np.random.default_rng(0).normal(size=(8, 3)):
+        result = minimize(lambda x: np.exp(x) @ [1, 2, 3], x0, constraints=disc(factor=1e6))
+        assert result.success and result.maxcv < 1e-8
+
+
+def test_on_a_log_scale_every_step_meets_a_linear_constraint():
+    result = minimize(
+        lambda x: np.sum((x - [0.9, 0.01, 0.3]) ** 2),
+        [5, 3, 0.1],
+        log_scale=True,
+        constraints=LinearConstraint(np.ones(3), 1, 1),
+        keep_iterates=True,
+    )
+    assert result.success and result.history["x"].sum(axis=1) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_long_hanging_chain_takes_about_a_call_for_each_variable():
+    """With many curved equalities, the iteration on the models often diverges."""
+    joints = 50
+    along = np.arange(1, joints + 1) / (joints + 1)
+    differences = np.diff(np.eye(joints + 2)[:, 1:-1], axis=0)
+
+    def links(x):
+        return np.diff(x.reshape(2, -1), prepend=0, append=[[1], [0]])
+
+    lengths = NonlinearConstraint(
+        lambda x: (links(x) ** 2).sum(axis=0),
+        *[(1.5 / (joints + 1)) ** 2] * 2,
+        lambda x: np.hstack([2 * side[:, None] * differences for side in links(x)]),
+    )
+    weights, x0 = np.repeat([0, 1 / joints], joints), np.append(along, along * (along - 1))
+    result = minimize(weights.dot, x0, jac=lambda x: weights, constraints=lengths, max_calls=200)
+    assert result.success
