@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
-from lazytaylor import minimize
+from lazytaylor import Status, minimize
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+INACTIVE = {"type": "ineq", "fun": lambda x: x[1] + 100}
 
 
 def disc(radius=1.0, factor=1.0):
@@ -62,6 +65,38 @@ def test_a_variable_may_start_far_below_its_size(has_jac):
         ),
     )
     assert result.success and result.x / units == pytest.approx([0.5**0.5] * 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("tol", "status"), [(1e-3, Status.CONVERGED), (1e-6, Status.NOISE)])
+def test_a_large_constant_in_f_neither_traps_the_run_nor_meets_tol_by_rounding(tol, status):
+    options = {"tol": tol, "max_iter": 1000, "constraints": INACTIVE}
+    result = minimize(lambda x: rosen(x) + 1e6, [-1.2, 1], **options)
+    assert result.status is status and rosen(result.x) < 1e-5
+
+
+def test_a_large_constant_in_f_does_not_end_the_run_early():
+    result = minimize(lambda x: rosen(x) + 1e8, [-1.2, 1], constraints=INACTIVE)
+    assert rosen(result.x) < 1e-4 or not result.success
+
+
+@pytest.mark.parametrize(
+    ("fun", "options", "status", "words"),
+    [
+        (lambda x: 1 + np.exp(-x[0]), {}, Status.NOT_ATTAINED, "x[0] keeps growing"),
+        (lambda x: -np.log(x[0]), {}, Status.NOT_ATTAINED, "x[0] grows without bound"),
+        (lambda x: -x[0], {}, Status.UNBOUNDED, "unbounded below"),
+        (lambda x: -x[0], {"bounds": [(None, 1e17), (None, None)]}, Status.CONVERGED, "ftol"),
+        (lambda x: (x[0] / 1e16 - 1) ** 2, {"x_scale": [1e16, 1]}, Status.CONVERGED, "ftol"),
+    ],
+)
+def test_a_variable_runs_away_only_beyond_its_bounds_and_its_scale(fun, options, status, words):
+    result = minimize(lambda x: fun(x) + (x[1] - 1) ** 2, [1, 2], constraints=INACTIVE, **options)
+    assert result.status is status and words in result.message
+
+
+def test_a_success_on_a_plateau_says_so():
+    result = minimize(lambda x: 1 - np.exp(-x @ x), [30, 30], constraints=INACTIVE)
+    assert "f is flat here" in result.message
 
 
 def test_a_start_next_to_0_does_not_hide_a_variable():

@@ -173,3 +173,17 @@ def test_an_outlier_does_not_hide_the_decrease_of_a_robust_model():
 
     fits = [solve(outlier) for outlier in range(5)]
     assert all(fit.success for fit in fits) and np.median([fit.ncalls for fit in fits]) <= 7
+
+
+@pytest.mark.parametrize("digits", [4, 6])
+def test_printed_values_cost_a_run_with_gradients_no_measurement_of_noise(digits):
+    def exact(p):
+        residuals = DECAY.residuals(p)
+        return residuals @ residuals / 2, residuals @ DECAY.jacobian(p)
+
+    def printed(p):
+        value, gradient = exact(p)
+        return float(f"{value:.{digits}g}"), [float(f"{entry:.{digits}g}") for entry in gradient]
+
+    results = [lt.minimize(fun, DECAY.start, jac=True) for fun in (exact, printed)]
+    assert results[1].success and results[1].ncalls <= 1.3 * results[0].ncalls

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from parts import complex_step, toolkit
+from parts import complex_step, normal, toolkit
 from scipy.optimize import rosen, rosen_der, rosen_hess
 from support import DECAY
 
@@ -220,3 +220,23 @@ def test_the_model_is_in_the_users_variables_and_in_the_result_file(tmp_path):
 def test_a_stop_by_tol_has_no_model():
     result = lt.minimize(rosen, [-1.2, 1], jac=rosen_der, tol=1e-5)
     assert result.local_model is None and np.isnan([result.edm, result.edm_goal]).all()
+
+
+def test_a_success_says_which_goal_it_has_met():
+    x0, sooner = [-1.2, 1], lt.least_squares(DECAY.residuals, DECAY.start)
+    assert "fraction of a standard error" in sooner.message and sooner.edm > 1e-12 * sooner.cost
+    tight = lt.least_squares(DECAY.residuals, DECAY.start, ftol=1e-12)
+    assert "within ftol." in tight.message and tight.edm <= 1e-12 * tight.cost
+    assert "tends to 0" in lt.minimize(lambda x: np.sum(x**4), x0).message
+    assert "rounding errors" in lt.minimize(lambda x: rosen(x) + 1e8, x0).message
+    printed = lt.minimize(lambda x: float(f"{rosen(x) + 1:.4e}"), x0)
+    assert f"within the {printed.edm_goal:.2g} that the noise of f" in printed.message
+
+
+@pytest.mark.parametrize("level", [1e-10, 1e-8])
+def test_noise_that_was_measured_far_above_the_minimum_is_measured_again(level):
+    def brown(x):
+        return np.array([x[0] - 1e6, x[1] - 2e-6, x[0] * x[1] - 2]) * (1 + level * normal(x, 3))
+
+    result = lt.least_squares(brown, [1, 1])
+    assert result.success and result.cost < 1e-12

@@ -216,10 +216,10 @@ class ConstrainedEvaluator(CountedEvaluator):
     def _noise_line(self, point: Point) -> Array:
         """Return a step along the near bounds and linear constraints, which would bend a line."""
         linearized, direction = self.linearized(point), generic_weights(self._n)
-        held = linearized.is_within(_NOISE_LINE)
-        held[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
-        if held.sum() < self._n:
-            tangents = linearized.tangents(held)
+        fixed = linearized.is_within(_NOISE_LINE)
+        fixed[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
+        if fixed.sum() < self._n:
+            tangents = linearized.tangents(fixed)
             direction = tangents.T @ tangents @ direction
         return inside_box(self._scale, point.x, _NOISE_LINE * self._units * direction)
 

@@ -43,9 +43,9 @@ class Linearized(NamedTuple):
     def is_equality(self) -> Mask:
         return np.asarray(self.limits.lower == self.limits.upper)
 
-    def holding(self, held: Mask) -> Self:
+    def with_fixed(self, fixed: Mask) -> Self:
         """Return the same, with these rows kept as they are."""
-        return self._replace(limits=Box(*(np.where(held, 0.0, side) for side in self.limits)))
+        return self._replace(limits=Box(*(np.where(fixed, 0.0, side) for side in self.limits)))
 
     def cone(self, within: float) -> Box:
         """Return the limits on a direction: those of the rows that are violated or this near."""
@@ -93,11 +93,11 @@ class Linearized(NamedTuple):
         values = self.rows @ step
         return norm(values - self.limits.clip(values))
 
-    def tangents(self, held: Mask) -> Array:
+    def tangents(self, fixed: Mask) -> Array:
         """Return an orthonormal basis (rows) of the steps that change none of these rows."""
         n = self.rows.shape[1]
-        basis = null_space(self.rows[held], _DEPENDENT).T if held.any() else np.eye(n)
-        return np.asarray(basis * ~held[-n:])
+        basis = null_space(self.rows[fixed], _DEPENDENT).T if fixed.any() else np.eye(n)
+        return np.asarray(basis * ~fixed[-n:])
 
     @property
     def _is_bound(self) -> Mask:

@@ -31,7 +31,7 @@ from lazytaylor._termination.termination import Termination
 class BlockEnd(NamedTuple):
     """What Algorithm 1 returns: z⁺, its outcome and f(z) − f(z⁺); and what termination asks for.
 
-    Only `request` ends the run. The outcome is for the adapter, which hears of no failure.
+    Only `request` ends the run. The outcome is for the adapter, unless the run ends in a failure.
     """
 
     point: Point

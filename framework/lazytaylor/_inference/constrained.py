@@ -126,7 +126,7 @@ class ConstrainedInference(Inference):
         """Measure the curvature twice: first to learn how long a standard error is."""
         has_gradient, n = self._tools.scale.has_gradient, lagrangian.units.size
         basis, length = (
-            lagrangian.linearized.tangents(lagrangian.held),
+            lagrangian.linearized.tangents(lagrangian.strongly_active),
             self._evaluator.precision**0.25,
         )
         flat = np.empty((0, n))
@@ -141,8 +141,8 @@ class ConstrainedInference(Inference):
             basis = (vectors[:, is_clear] / np.sqrt(values[is_clear])).T @ basis
             length = min(_PROBE * (2 * errordef) ** 0.5, _PROBE / np.abs(basis).max(initial=_PROBE))
         errors = self._errors(lagrangian, 2 * errordef, basis, flat)
-        is_held = self._variables.whole_step(lagrangian.held[-n:].astype(float)) != 0
-        return errors._replace(cov=np.where(is_held | is_held[:, None], np.nan, errors.cov))
+        is_on_bound = self._variables.whole_step(lagrangian.strongly_active[-n:].astype(float)) != 0
+        return errors._replace(cov=np.where(is_on_bound | is_on_bound[:, None], np.nan, errors.cov))
 
     def _errors(self, lagrangian: Lagrangian, variance: float, steps: Array, flat: Array) -> Errors:
         rates = lagrangian.units * self._variables.rates(lagrangian.point.x)

@@ -17,7 +17,7 @@ from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.quadratic import QuadraticModel, active_gradient
-from lazytaylor._termination.source import Descent, Finding, ModelSource
+from lazytaylor._termination.source import Finding, ModelSource, NewtonResult
 
 _INCREASE = 300.0  # times `Goal.margin`: by how much f should rise along each probe
 _SLACK = 30.0  # times that margin: by how much it may miss what the gradients at the ends allow
@@ -67,10 +67,10 @@ class ApproxHessian(ModelSource):
     def edm_error(self, point: Point) -> float:
         return math.inf  # B may be anything, so only the probes can tell
 
-    def verify(self, descent: Descent) -> Finding:
-        point, margin = descent.point, self._goal.margin(descent.point)
+    def verify(self, newton: NewtonResult) -> Finding:
+        point, margin = newton.point, self._goal.margin(newton.point)
         assert point.approx_hess is not None
-        matrix, probes = symmetrize(point.approx_hess), self._probes(point, descent.model.active)
+        matrix, probes = symmetrize(point.approx_hess), self._probes(point, newton.model.active)
         is_short, is_flat = probes.is_short, probes.is_flat
         is_verified = is_short | is_flat
         # With other signs too, since a coupling can hide a way down from one combination.
@@ -97,8 +97,8 @@ class ApproxHessian(ModelSource):
             return Finding.LOWER_PROBE
         return Finding.UNDECIDED if is_flat.all() else Finding.CONFIRMED
 
-    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
-        return self._prober.measure_noise(descent.point)
+    def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:
+        return self._prober.measure_noise(newton.point)
 
     def _probes(self, point: Point, active: Array) -> _Probes:
         """A variable near a bound has a probe of its own, so that the box clips no other."""

@@ -1,19 +1,25 @@
 """The last step of the optimality check: what kind of point is it where f decreases no further?
 
-=====================  ============  =========================================================
-the point              status        the evidence
-=====================  ============  =========================================================
-a minimum              CONVERGED     the EDM meets its goal, and no probe is lower
-with flat directions   CONVERGED     the same, and the message names them
-as near as is known    CONVERGED     the Newton step fails, and promised little more than the
-                                     probes around the point have risen
-an endless valley      NOT_ATTAINED  f has converged, but some variables keep growing
-a plateau              STALLED       f is flat in every direction
-a kink                 STALLED       second differences shrink as h, not as h²
-the domain's edge      NOT_FINITE    a probe has no value
-hidden by noise        NOISE         the noise is not small beside the variation of f
-none of these          STALLED       the model promises a decrease that no step gives
-=====================  ============  =========================================================
+=================  ============  =============================================================
+the point          status        the evidence
+=================  ============  =============================================================
+a minimum          CONVERGED     the EDM is negligible, and no probe is lower
+an endless valley  NOT_ATTAINED  f has converged, but some variables keep growing
+a plateau          STALLED       f is flat in every direction
+a kink             STALLED       second differences shrink as h, not as h²
+the domain's edge  NOT_FINITE    a probe has no value
+hidden by noise    NOISE         the noise is not small beside the variation of f
+none of these      STALLED       the model promises a decrease that no step gives
+=================  ============  =============================================================
+
+A success says why its EDM is negligible. `Classifier._why_negligible` takes the first that holds:
+
+1. The EDM meets the goal of `ftol` (goal.py).
+2. x is within a small share of a standard error (gauss_newton.py, and `Goal.absolute`).
+3. f is 0, or tends to 0 (goal.py).
+4. The Newton step of `approx_hess` has failed, so the probes alone decide (approx_hessian.py).
+5. The EDM is within the errors of f, of its derivatives or of x (newton.py, and
+   `Classifier.without_confirmed_model`).
 
 A saddle is left (newton.py), and a wrong derivative is found by the model's source.
 """
@@ -26,21 +32,20 @@ import numpy as np
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import EPS
-from lazytaylor._derivatives.noise import SIGNIFICANT
+from lazytaylor._derivatives.noise import LARGE_NOISE, SIGNIFICANT
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.divergence import RunawayCheck, not_attained
-from lazytaylor._termination.goal import Goal
+from lazytaylor._termination.goal import ACCEPTED_POWER, Goal, has_reached_zero
 from lazytaylor._termination.log_scale import has_vanished
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS, listed
-from lazytaylor._termination.source import Descent, Finding
+from lazytaylor._termination.source import Finding, NewtonResult
 
 _SMOOTH = 1 / 7  # at a quarter of a probe, a second difference is 1/16 as large; at a kink, 1/4
 _LONGER = 16.0  # times the model's own probes
 _LOCAL = 1e-3  # of `Scale.max_move`: probes so short show the shape at the point itself
-_MOST_NOISE = 1e-3  # of the variation of f. With more, probes are so long that they miss valleys.
 
 _PLATEAU = (
     "f is flat around this point, as on a plateau. Start where it responds to x, or give x_scale "
@@ -71,32 +76,35 @@ class Classifier:
     def observe(self, point: Point) -> None:
         self._runaway_check.observe(point)
 
-    def stationary(self, descent: Descent, finding: Finding) -> Ending:
+    def stationary(self, newton: NewtonResult, finding: Finding) -> Ending:
         """Classify a point where the EDM is negligible and no probe is lower."""
-        failure = self._runaway(descent)
-        if not descent.point.f == 0 < self._scale.first_f:  # no loss can improve on 0
-            failure = failure or self._plateau(descent)
+        failure = self._runaway(newton)
+        if not has_reached_zero(self._scale, newton.point):
+            failure = failure or self._plateau(newton)
             if finding is not Finding.CONFIRMED:
-                failure = failure or self._kink_or_edge(descent) or self._too_noisy(descent)
-        return self._ending(descent, failure or self._minimum(descent))
+                failure = failure or self._kink_or_edge(newton) or self._too_noisy(newton)
+        return self._ending(newton, failure or self._minimum(newton))
 
-    def unconfirmed(self, descent: Descent | None) -> Ending:
-        """Classify a point where no model could be confirmed, and no step helps."""
-        if descent is None or descent.model.source == "gauss_newton":
+    def without_confirmed_model(self, newton: NewtonResult | None) -> Ending:
+        """Classify a point where no model could be confirmed, and no step helps.
+
+        It is still a success if the model's step has promised too little for it to resolve.
+        """
+        if newton is None or newton.model.source == "gauss_newton":
             return Ending(Status.STALLED, _UNCONFIRMED_FIT)
-        # The differences are no more accurate than that, and no probe around the point is lower.
-        if descent.has_failed and descent.edm <= (goal := SIGNIFICANT * descent.model.probe_height):
-            return self.stationary(replace(descent, goal=goal), Finding.NOTHING_LOWER)
-        failure = self._kink_or_edge(descent) or self._too_noisy(descent)
-        return self._ending(descent, failure or (Status.STALLED, NO_PROGRESS))
+        # Differences resolve no less than the rise of f at their probes, and none was lower.
+        if newton.has_failed and newton.edm <= (goal := SIGNIFICANT * newton.model.probe_height):
+            return self.stationary(replace(newton, goal=goal), Finding.NOTHING_LOWER)
+        failure = self._kink_or_edge(newton) or self._too_noisy(newton)
+        return self._ending(newton, failure or (Status.STALLED, NO_PROGRESS))
 
     def unless_at_edge(self, lower: Point) -> Point | Ending:
         """Return a lower point, unless it has a value but no derivatives to go on with."""
         return lower if lower.finite else Ending(Status.NOT_FINITE, AT_THE_EDGE)
 
-    def _kink_or_edge(self, descent: Descent) -> _Reason | None:
+    def _kink_or_edge(self, newton: NewtonResult) -> _Reason | None:
         """Compare second differences at two lengths along one generic direction."""
-        scale, point, model = self._scale, descent.point, descent.model
+        scale, point, model = self._scale, newton.point, newton.model
         # Longer than the model's probes if the noise allows, since x may be just beside the kink.
         stretch = np.clip(scale.precision ** (-1 / 6) / _LONGER, 1.0, _LONGER)
         steps = np.minimum(
@@ -114,40 +122,37 @@ class Classifier:
             self._prober.measure_noise(point)
         return (Status.STALLED, _KINK) if is_sharp() else None
 
-    def _runaway(self, descent: Descent) -> _Reason | None:
-        if descent.model.meets_edge:  # what seems flat may have had no value
+    def _runaway(self, newton: NewtonResult) -> _Reason | None:
+        if newton.model.meets_edge:  # what seems flat may have had no value
             return None
-        runs_away = self._runaway_check.variables(descent.point, descent.model)
+        runs_away = self._runaway_check.variables(newton.point, newton.model)
         return not_attained(self._tools, runs_away) if runs_away.any() else None
 
-    def _plateau(self, descent: Descent) -> _Reason | None:
-        model = descent.model
+    def _plateau(self, newton: NewtonResult) -> _Reason | None:
+        model = newton.model
         if len(model.directions) or model.active.any():
             return None
         if model.meets_edge:
             return Status.NOT_FINITE, AT_THE_EDGE
-        return self._too_noisy(descent) or (Status.STALLED, _PLATEAU)
+        return self._too_noisy(newton) or (Status.STALLED, _PLATEAU)
 
-    def _too_noisy(self, descent: Descent) -> _Reason | None:
-        point, directions, noise = descent.point, descent.model.directions, self._noise.value
-        if noise <= _MOST_NOISE * max(abs(point.f), self._scale.decrease(point.f)):
+    def _too_noisy(self, newton: NewtonResult) -> _Reason | None:
+        point, directions, noise = newton.point, newton.model.directions, self._noise.value
+        if noise <= LARGE_NOISE * max(abs(point.f), self._scale.decrease(point.f)):
             return None
         # A start at a minimum of 0 has seen no variation, but short probes may show a steep one.
         if len(directions) and (self._scale.move_ratio(point.x, directions) <= _LOCAL).all():
             increases = self._prober.central(point, _LONGER * directions).curvatures
-            if noise <= _MOST_NOISE * increases.min():
+            if noise <= LARGE_NOISE * increases.min():
                 return None
         return Status.NOISE, _TOO_NOISY.format(noise)
 
-    def _minimum(self, descent: Descent) -> _Reason:
-        message, flat = "The decrease that is left is within ftol", descent.model.flat
-        if self._noise.value > self._goal.relative(descent.point):
-            cause = "rounding error" if self._is_rounding(descent) else "noise"
-            message += f" or the {cause} of f, about {self._noise.value:.2g}"
+    def _minimum(self, newton: NewtonResult) -> _Reason:
+        message, flat = self._why_negligible(newton), newton.model.flat
         if not len(flat):
             return Status.CONVERGED, f"{message}."
         variables = self._tools.counter.variables
-        is_flat, at_zero = descent.model.flat_variables, has_vanished(variables, descent.point.x)
+        is_flat, at_zero = newton.model.flat_variables, has_vanished(variables, newton.point.x)
         if len(flat) > np.count_nonzero(is_flat & at_zero):
             names = listed(variables, is_flat & ~at_zero) or "a combination of the variables"
             message += f". f does not depend on {names} here"
@@ -155,16 +160,35 @@ class Classifier:
             message += f". The best value of {listed(variables, is_flat & at_zero)} is 0"
         return Status.CONVERGED, f"{message}."
 
-    def _is_rounding(self, descent: Descent) -> bool:
+    def _why_negligible(self, newton: NewtonResult) -> str:
+        goal, point, edm, noise = self._goal, newton.point, newton.edm, self._noise.value
+        if edm <= goal.ftol * goal.size(point) >= noise:
+            return "The decrease that is left is within ftol"
+        if noise <= newton.goal and (newton.is_last_step or edm <= goal.absolute):
+            return "The distance that is left is a small fraction of a standard error"
+        if has_reached_zero(self._scale, point):
+            return "f has decreased to 0"
+        if goal.near_zero(point, newton.step, edm, ACCEPTED_POWER) > noise:
+            return "f tends to 0, and the decrease that is left is within ftol² of that so far"
+        if newton.goal == math.inf:
+            return (
+                "No step or probe along the eigenvectors of approx_hess lowers f by more than ftol"
+            )
+        message = f"The decrease that is left is within the {max(newton.goal, noise):.2g} that"
+        if noise > goal.relative(point) and not self._is_rounding(newton):
+            return f"{message} the noise of f, about {noise:.2g}, may hide"
+        return f"{message} rounding errors or finite differences may hide"
+
+    def _is_rounding(self, newton: NewtonResult) -> bool:
         """Return whether the noise is no more than the rounding of f, or of x in f's terms."""
-        f, of_x = descent.point.f, descent.model.rounding_edm(descent.point.x)
+        f, of_x = newton.point.f, newton.model.rounding_edm(newton.point.x)
         rounding = EPS * (abs(f) + self._scale.decrease(f)) + of_x + math.sqrt(2 * abs(f) * of_x)
         return self._noise.value <= SIGNIFICANT * rounding
 
-    def _ending(self, descent: Descent, reason: _Reason) -> Ending:
-        point, edm, goal = descent.point, descent.edm, self._goal.relative(descent.point)
-        if descent.goal == math.inf:  # the model's promise has proved to be of no worth
+    def _ending(self, newton: NewtonResult, reason: _Reason) -> Ending:
+        point, edm, goal = newton.point, newton.edm, self._goal.relative(newton.point)
+        if newton.goal == math.inf:  # the model's promise has proved to be of no worth
             edm = math.nan
         else:
-            goal = max(goal, descent.goal)
-        return Ending(*reason, point, descent.model, edm, goal, self._goal.margin(point))
+            goal = max(goal, newton.goal)
+        return Ending(*reason, point, newton.model, edm, goal, self._goal.margin(point))

@@ -1,14 +1,18 @@
 """Whether a run with constraints is over.
 
-=========================================================  ========================
-the run ends because                                       status
-=========================================================  ========================
-x is feasible, and the Lagrangian's gradient within `tol`  CONVERGED
-x is feasible, and passes the check of kkt.py              CONVERGED
-neither the linearization nor a probe lowers the violation INFEASIBLE
-x grows without bound                                      UNBOUNDED, NOT_ATTAINED
-the checks keep sending the run on, to no avail            STALLED
-=========================================================  ========================
+==========================================================  ==========================
+the run ends because                                        status
+==========================================================  ==========================
+x is feasible, and the Lagrangian's gradient within `tol`   CONVERGED
+x is feasible, and passes the check of kkt.py               CONVERGED
+it does so, but only `tol` was given, and that is not met   NOISE
+that check finds a kink, an edge, or wrong derivatives      STALLED, NOT_FINITE,
+                                                            BAD_GRADIENT
+neither the linearization nor a probe lowers the violation  INFEASIBLE
+f or x grows without bound (divergence.py)                  UNBOUNDED, NOT_ATTAINED
+the checks keep sending the run on, to no avail             STALLED, or INFEASIBLE if
+                                                            no point has been feasible
+==========================================================  ==========================
 """
 
 from dataclasses import replace
@@ -18,7 +22,7 @@ import numpy as np
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
-from lazytaylor._core.tensors import Array
+from lazytaylor._core.tensors import Array, norm
 from lazytaylor._core.text import shortened
 from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
@@ -28,11 +32,10 @@ from lazytaylor._termination.messages import NO_PROGRESS
 from lazytaylor._termination.restoration import PROGRESS, Restoration
 from lazytaylor._termination.termination import Termination, Tolerances
 
-_PATIENCE = 10  # steps in which the violation has not decreased
-_MOST_CHECKS = 30
+_PATIENCE = 10  # steps that have not lowered the violation, or have made no call
+_MOST_CHECKS = 30  # that send the run on
 _COARSE = 1e-9  # a relative error of the outputs that is worth a hint
 _SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # units: steps that rounding, or differences, resolve
-_FAR = 1e15  # times the size of x0, or of f(x0)
 
 _BELOW_NOISE = "tol={:g} is below the noise: no step makes progress. Raise tol, or leave it out."
 
@@ -45,7 +48,7 @@ class ConstrainedTermination(Termination):
         self._kkt = KKTCheck(tools, tools.evaluator, self._ftol)
         self._best: Point | None = None
         self._least_violated: Point | None = None  # since the last feasible iterate
-        self._waited = self._checks = self._baseline_gain = 0
+        self._calls = self._repeats = self._waited = self._checks = self._baseline_gain = 0
 
     def at_start(self, point: Point) -> Ending | Point:
         self._best, self._restoration = point, Restoration(self._evaluator, point)
@@ -63,6 +66,8 @@ class ConstrainedTermination(Termination):
         self._kkt.observe(x)
         if ending := self._within_tol(x) or self._divergence_at(x) or self.check_iterations():
             return ending
+        if self._is_cycling():
+            return self._check(x)
         step = (target - x.x) / self._evaluator.units(x)
         if self._evaluator.violation(x):
             is_null = not (predicted > 0 and np.abs(step).max() > _SHORTEST)
@@ -128,23 +133,26 @@ class ConstrainedTermination(Termination):
     def _within_tol(self, point: Point) -> Ending | None:
         if self._tol is None or self._evaluator.violation(point):
             return None
+        error = 0.0  # of the gradient's norm
         if self._tools.scale.has_gradient:
             self._evaluator.linearize(point)
+        else:
+            error = norm(self._tools.noise.error(point.f) / self._evaluator.fd_steps(point.x))
         message = "The constraints are met, and the Lagrangian's gradient is within the tolerance."
-        return Ending(Status.CONVERGED, message, point) if point.grad_norm <= self._tol else None
+        is_met = point.grad_norm + error <= self._tol
+        return Ending(Status.CONVERGED, message, point) if is_met else None
 
     def _divergence_at(self, point: Point) -> Ending | None:
-        scale = self._tools.scale
-        if not np.abs(point.x).max() > _FAR * (np.abs(scale.x0).max() + 1):
-            return None
-        if point.f < -(_FAR**0.5) * (abs(scale.first_f) + 1):
-            return Ending(
-                Status.UNBOUNDED,
-                "f seems to decrease without bound. Check its sign, and the constraints.",
-            )
-        return Ending(
-            Status.NOT_ATTAINED, "x grows without bound, so no minimum is attained. Give bounds."
-        )
+        """f may well be very low where the constraints are not met, unless x is far out too."""
+        unbounded = self._divergence.unbounded(point, point)
+        far_out = self._divergence.far_out(point)
+        return unbounded or far_out if far_out or not self._evaluator.violation(point) else None
+
+    def _is_cycling(self) -> bool:
+        """Return whether many steps in a row have only led to points that were known."""
+        calls, self._calls = self._calls, self._tools.counter.calls
+        self._repeats = self._repeats + 1 if calls == self._calls else 0
+        return self._repeats >= _PATIENCE
 
     def _has_waited(self, point: Point) -> bool:
         least, violation = self._least_violated, self._evaluator.violation

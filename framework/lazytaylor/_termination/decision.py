@@ -16,7 +16,7 @@ class Ending:
     Attributes
     ----------
     point : Point or None
-        The solution of a successful run.
+        The solution of a successful run, or another point that the check has classified.
     model, edm, edm_goal : QuadraticModel or None, float, float
         The last local model, the decrease that it still promised, and how much would be negligible.
     margin : float

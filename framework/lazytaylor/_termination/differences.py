@@ -22,16 +22,16 @@ from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.curvature import CurvatureProbes
 from lazytaylor._termination.decision import Ending
-from lazytaylor._termination.goal import ACCEPTED_POWER, Goal
+from lazytaylor._termination.goal import ACCEPTED_POWER, Goal, has_reached_zero
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.newton import CONTRACTION
 from lazytaylor._termination.quadratic import QuadraticModel
-from lazytaylor._termination.source import Descent, Finding, ModelSource
+from lazytaylor._termination.source import Finding, ModelSource, NewtonResult
 
 _MOST_AXES = 40  # with more variables, a Krylov space stands in for all directions
 _PASSES = 4  # each resolves curvatures some orders of magnitude below the last
 _WELL_CONDITIONED = 0.2  # an eigenvalue that no other probes would improve on, whatever its error
-_OVERSHOOT = 16.0  # Newton steps: a probe that passes a point of inflection, if others may not
+_OVERSHOOT = 16.0  # Newton steps: a probe so far ahead shows a point of inflection
 
 _OUT_OF_RANGE = Ending(
     Status.NOT_FINITE,
@@ -80,30 +80,29 @@ class MeasuredHessian(ModelSource):
         return 0.0 if self._structure.order else self._noise.error(point.f)
 
     def edm_error(self, point: Point) -> float:
-        is_zero = point.f == 0 < self._scale.first_f  # a loss may well be flat beyond that
-        return math.inf if is_zero else self._goal.margin(point)
+        return math.inf if has_reached_zero(self._scale, point) else self._goal.margin(point)
 
-    def verify(self, descent: Descent) -> Finding:
-        point, active, goal = descent.point, descent.model.active, self._goal
+    def verify(self, newton: NewtonResult) -> Finding:
+        point, active, goal = newton.point, newton.model.active, self._goal
         if self._structure.order > 1 or (self._structure.order and not self._is_smooth):
-            ahead = point.x + _OVERSHOOT * descent.step
+            ahead = point.x + _OVERSHOOT * newton.step
             self._counter.values(point.box.clip(ahead) if point.box else ahead)
         if active.any():  # no probe at this point has left the active bounds
             steps = generic_weights(point.x.size) * central_steps(self._scale, point.x, point.f)
             self._counter.values(point.x + np.sign(active) * steps)
         # A probe may gain what the model has promised; or all of f, if that is as good as 0.
-        is_zero = goal.near_zero(point, descent.step, descent.edm, ACCEPTED_POWER) > 0
-        expected = max(descent.edm / CONTRACTION, abs(point.f) * is_zero, goal.margin(point))
+        is_zero = goal.near_zero(point, newton.step, newton.edm, ACCEPTED_POWER) > 0
+        expected = max(newton.edm / CONTRACTION, abs(point.f) * is_zero, goal.margin(point))
         if point.f - self._counter.lowest_f > expected:
             return Finding.LOWER_PROBE
-        is_plain = self._is_smooth and descent.edm <= goal.relative(point)
+        is_plain = self._is_smooth and newton.edm <= goal.relative(point)
         return Finding.CONFIRMED if is_plain else Finding.NOTHING_LOWER
 
-    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
-        point, has_failed = descent.point, not descent.has_moved
-        if (has_failed or descent.model.is_complete) and self._prober.measure_noise(point):
+    def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:
+        point, has_failed = newton.point, not newton.has_moved
+        if (has_failed or newton.model.is_complete) and self._prober.measure_noise(point):
             return True
-        return has_failed and self._gradient_check.along(point, descent.step)
+        return has_failed and self._gradient_check.along(point, newton.step)
 
     def _measure(
         self, point: Point, probes: CurvatureProbes, is_early: bool

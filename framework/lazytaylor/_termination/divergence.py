@@ -2,15 +2,17 @@
 
 Either f decreases without limit, or it approaches a limit while some variables grow without one.
 The second happens in a fit whose data favour a limiting form of the model, such as a straight line
-for a saturation curve. Let u = 1/x, so that the limit is u = 0, and let the linearized fit be best
-at u*. The Gauss–Newton step is then δx = (1 − u*/u)·x. If u* > 0 the minimum is attained, and δx/x
-is below 1 and shrinks. Otherwise δx/x is above 1 and grows.
+for a saturation curve. For one such variable x, measured from its start, let u = 1/x,
+so that the limit is u = 0. If the linearized fit is best at u*, the Gauss–Newton step is
+δx = (1 − u*/u)·x. For u* > 0 the minimum is attained, and δx/x is below 1 and shrinks. Otherwise
+δx/x is above 1 and grows.
 
-That test may cost a Jacobian. So it is made only when some variable has gone far, and the decrease
-of χ², m·Δf/f for m residuals, has become too small to mean anything to the data.
+`DivergenceWatch` makes that test, which may cost a Jacobian. So it waits until some variable has
+gone far, and the decrease of χ², m·Δf/f for m residuals, has become insignificant.
 
-A run may also get so far that what is left to gain is below `ftol`, or is lost in rounding.
-`RunawayCheck` tells that from a minimum.
+A run may also get so far that what is left to gain is below `ftol`, or is lost in rounding. Then
+the optimality check ends it, and `RunawayCheck` tells that from a minimum. Only such a result has
+an `edm`.
 """
 
 import math
@@ -28,8 +30,8 @@ from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
-_PERIOD = 3  # times n + 1: the steps between two looks at a fit
-_INSIGNIFICANT = 1e-2  # a decrease of χ² from one look to the next
+_PERIOD = 3  # times n + 1: the steps between two tests of a fit
+_INSIGNIFICANT = 1e-2  # a decrease of χ² from one test to the next
 _FAR = 4.0  # times a variable's size at the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LONG_WAY = 0.1  # of a variable's size
@@ -66,9 +68,9 @@ class RunawayCheck:
         self._earlier_f, self._earlier_x = math.inf, tools.scale.x0
 
     def observe(self, point: Point) -> None:
-        """Keep an earlier iterate from which f has decreased by no more than is negligible."""
+        """Keep an earlier iterate from which f has changed by no more than is negligible."""
         near_zero = _NEGLIGIBLE_AT_ZERO * self._scale.zero_reference(point.f)
-        if self._earlier_f - point.f > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
+        if abs(self._earlier_f - point.f) > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
             self._earlier_f, self._earlier_x = point.f, point.x
 
     def variables(self, point: Point, model: QuadraticModel) -> Mask:
@@ -131,24 +133,35 @@ def _may_grow(tools: Toolkit, point: Point) -> Mask:
 
 
 class DivergenceWatch:
-    """It ends a run whose f is unbounded; and with `watches_fit`, one that walks out to a limit."""
+    """It ends a run whose f is unbounded; and with `watches_fit`, a fit that diverges."""
 
     def __init__(self, tools: Toolkit, watches_fit: bool) -> None:
         self._tools, self._scale = tools, tools.scale
         self._watches_fit = watches_fit and tools.setting.structure.kind == "squares"
         self._least_f: float | None = None
         self._steps, self._period = 0, _PERIOD * (tools.setting.n + 1)
-        self._last_f = math.inf  # at the last look
+        self._last_f = math.inf  # at the last test
         self._last_ratios: Array | float = math.inf
 
     def check(self, origin: Point, best: Point) -> Ending | None:
         """Return an ending if the run diverges. It is asked after every step."""
         self._steps += 1
         is_due = self._watches_fit and self._steps % self._period == 0
-        return self._unbounded(origin, best) or (self._not_attained(best) if is_due else None)
+        return self.unbounded(origin, best) or (self._not_attained(best) if is_due else None)
 
-    def _unbounded(self, origin: Point, best: Point) -> Ending | None:
-        if self._least_f is None:  # the first step sets the scale
+    def far_out(self, point: Point) -> Ending | None:
+        """Return an ending if variables have left their scale behind, with no bound ahead."""
+        is_far = np.abs(self._moves(point)) > _UNBOUNDED
+        runs_away = is_far & _may_grow(self._tools, point)
+        if not runs_away.any():
+            return None
+        names = listed(self._tools.counter.variables, runs_away)
+        message = f"No minimum is attained, since {names} grows without bound. Give bounds."
+        return Ending(Status.NOT_ATTAINED, message)
+
+    def unbounded(self, origin: Point, best: Point) -> Ending | None:
+        """Return an ending if f has fallen far below the scale that the first step has set."""
+        if self._least_f is None:
             linear = origin.grad_norm * max(1.0, norm(origin.x))
             variation = max(1.0, abs(origin.f), linear, origin.f - best.f)
             self._least_f = origin.f - _UNBOUNDED * variation

@@ -25,7 +25,7 @@ from lazytaylor._termination.decision import Ending
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.jacobian_check import JacobianCheck
 from lazytaylor._termination.quadratic import QuadraticModel, active_gradient
-from lazytaylor._termination.source import Descent, Finding, ModelSource
+from lazytaylor._termination.source import Finding, ModelSource, NewtonResult
 from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _RECENT = 4  # iterates that may stand in for a probe; r has curved too much since older ones
@@ -45,11 +45,11 @@ class GaussNewtonModel(QuadraticModel):
 
 
 class GaussNewton(ModelSource):
-    """With `spares_last_jacobian`, `_NEAR_ENOUGH` will do in place of `ftol`."""
+    """With `may_end_sooner`, `_NEAR_ENOUGH` will do in place of `ftol`."""
 
     is_cheap = True
 
-    def __init__(self, tools: Toolkit, goal: Goal, loss: Loss, spares_last_jacobian: bool) -> None:
+    def __init__(self, tools: Toolkit, goal: Goal, loss: Loss, may_end_sooner: bool) -> None:
         self._tools, self._goal, self._loss = tools, goal, loss
         self._evaluator, self._jacobians, self._noise = (
             tools.evaluator,
@@ -57,13 +57,15 @@ class GaussNewton(ModelSource):
             tools.noise,
         )
         self._recent: deque[tuple[Array, Array]] = deque(maxlen=_RECENT)  # x and r
-        self._spares_last_jacobian = spares_last_jacobian and not tools.jacobians.are_given
+        self._may_end_sooner = may_end_sooner and not tools.jacobians.are_given
 
     def observe(self, point: Point) -> None:
         if self._jacobians.are_given:
             self._recent.append((point.x, self._jacobians.residuals(point)))
 
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | None:
+        if self._noise.may_be_stale(point.f):
+            self._tools.prober.measure_noise(point)
         jacobians, jacobian = self._jacobians, self._evaluator.jacobian(point)
         _, loss_gradient, weights = self._loss(jacobians.residuals(point))
         gradient = loss_gradient @ jacobian
@@ -86,9 +88,11 @@ class GaussNewton(ModelSource):
         return GaussNewtonModel("gauss_newton", point.x, *fields, svd=svd)
 
     def last_step_edm(self, point: Point) -> float:
-        return self._edm_of(_LONGEST_LAST_STEP, point) if self._spares_last_jacobian else 0.0
+        return self._edm_of(_LONGEST_LAST_STEP, point) if self._may_end_sooner else 0.0
 
-    def after_last_step(self, origin: Point, model: QuadraticModel, trial: Point) -> Descent | None:
+    def after_last_step(
+        self, origin: Point, model: QuadraticModel, trial: Point
+    ) -> NewtonResult | None:
         jacobian, step = self._evaluator.jacobian(origin), trial.x - origin.x
         if not origin.f - trial.f <= self.last_step_edm(origin):
             return None
@@ -102,7 +106,7 @@ class GaussNewton(ModelSource):
         edm, goal = edm + gradient_error**2 / 2, self._edm_of(_NEAR_ENOUGH, trial)
         if edm <= goal:
             self._recent.append((trial.x, residuals))
-        return Descent(origin, model, trial, next_step, edm, goal)
+        return NewtonResult(origin, model, trial, next_step, edm, goal, is_last_step=True)
 
     def noise_edm(self, point: Point) -> float:
         of_values = 0.0 if self._jacobians.are_given else self._noise.error(point.f)
@@ -115,20 +119,20 @@ class GaussNewton(ModelSource):
         error = self._jacobians.errors.of_residuals(point, loss_gradient) * norm(loss_gradient)
         return max(error, self._goal.margin(point))
 
-    def verify(self, descent: Descent) -> Finding:
-        model = descent.model
+    def verify(self, newton: NewtonResult) -> Finding:
+        model = newton.model
         assert isinstance(model, GaussNewtonModel)
-        check = JacobianCheck(self._tools, self._loss, descent.origin, model, model.svd)
+        check = JacobianCheck(self._tools, self._loss, newton.origin, model, model.svd)
         finding = check.run(self._recent)
         if finding is Finding.CONFIRMED:
-            point, jacobian = descent.point, descent.origin.jacobian
-            self._evaluator.set_jacobian(point, descent.origin)
+            point, jacobian = newton.point, newton.origin.jacobian
+            self._evaluator.set_jacobian(point, newton.origin)
             if point.gradient is None and jacobian is not None:  # the result reports one
                 self._evaluator.set_gradient(point, self._loss_gradient(point) @ jacobian)
         return finding
 
-    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
-        point = descent.point
+    def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:
+        point = newton.point
         if self._jacobians.finds_more_noise(point) or self._evaluator.refine_jacobian(point):
             return True
         return _WRONG_JACOBIAN if finding is Finding.WRONG_DERIVATIVE else False

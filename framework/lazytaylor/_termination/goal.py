@@ -7,7 +7,10 @@ Where f tends to 0, a Newton step promises most of f, and that goal is never met
 ftol²·D, provided that the step is short beside the distance that each variable has come.
 
 With constraints, f may have to rise from an infeasible start. So D is taken to be the range of f
-over the iterates, which without constraints is the same.
+over the iterates, which without constraints is the same. It is at least √ε·|f|.
+
+An EDM that is within the errors is negligible too. newton.py raises the goal to them, and
+classification.py lists all cases.
 """
 
 import math
@@ -26,11 +29,16 @@ _LEAST_DECREASE = math.sqrt(EPS)  # of |f|: a start at the minimum has no D to g
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise
 
 
-class Goal:
-    """An EDM of `enough` meets it too. A likelihood's user knows of one that is insignificant."""
+def has_reached_zero(scale: Scale, point: Point) -> bool:
+    """Return whether f has fallen to exactly 0. That is taken for its lower bound, as of a loss."""
+    return point.f == 0 < scale.first_f
 
-    def __init__(self, scale: Scale, ftol: float, enough: float = 0.0) -> None:
-        self.ftol, self._enough = ftol, enough
+
+class Goal:
+    """An EDM of `absolute` meets it too. For a likelihood, that is a share of a standard error."""
+
+    def __init__(self, scale: Scale, ftol: float, absolute: float = 0.0) -> None:
+        self.ftol, self.absolute = ftol, absolute
         self._scale, self._noise = scale, scale.noise
         self._farthest = np.zeros(scale.x0.size)
         self._lowest_f, self._highest_f = math.inf, -math.inf
@@ -49,7 +57,7 @@ class Goal:
         return min(size, max(self._range(point), _LEAST_DECREASE * size))
 
     def relative(self, point: Point) -> float:
-        return max(self.ftol * self.size(point), self._enough)
+        return max(self.ftol * self.size(point), self.absolute)
 
     def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""

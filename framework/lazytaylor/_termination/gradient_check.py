@@ -17,7 +17,7 @@ from lazytaylor._termination.decision import Ending
 
 _STRETCHES = (1.0, 10.0, 0.1, 100.0, 0.01, 1e3)  # of the best step; the likeliest to agree first
 _AGREEMENT = 1e-3  # relative
-_CLEARLY = 10.0
+_CLEARLY = 10.0  # times its uncertainty: a gap between two derivatives that counts
 _MOST_CHECKED_SINGLY = 100
 # A simulation's gradient and values disagree by about its solver's tolerance. A `_Mismatch.share`
 # up to the first is harmless, up to the second is noise, and beyond that is a mistake.
@@ -62,7 +62,7 @@ class GradientCheck:
     def along(self, point: Point, direction: Array, for_tol: bool = False) -> Ending | bool:
         """Return an ending if the gradient is wrong along this direction.
 
-        If it is only slightly off, the noise model takes that in. Return whether it was news.
+        If it is only slightly off, the noise model takes that in. Return whether that has changed.
         """
         if not self._scale.has_gradient or (mismatch := self._mismatch(point, direction)) is None:
             return False

@@ -50,7 +50,7 @@ def confirm_gradient_norm(tools: Toolkit, point: Point, tol: float) -> Ending | 
     return Ending(
         Status.NOISE,
         f"The gradient cannot be estimated to within tol={tol:g} from values of this precision. "
-        "Raise tol, give jac, or take any large constant out of f.",
+        "Raise tol, give jac, or take any large constant out of f. It may also have a kink here.",
     )
 
 

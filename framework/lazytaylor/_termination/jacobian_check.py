@@ -22,7 +22,7 @@ from lazytaylor._termination.svd import JacobianSVD, SparseJacobianSVD
 
 _PROBE = 1e-4  # of ‖r‖: by how much the first probe changes r
 _SHORTER, _LONGEST = 1e-2, 0.5  # further probes: of the first, and of ‖r‖
-_DEVIATIONS = 5.0  # times the error of r: a change that is none
+_DEVIATIONS = 5.0  # times the error of r: a smaller change is taken for noise
 _ACCURATE = 5e-4  # the relative error allowed of differences, and so of the standard errors
 _WRONG = 0.05  # the same of the oracle's Jacobian
 _SECOND_ORDER = 0.1  # of the model's curvature: what f must keep, and may add where unexplored
@@ -151,8 +151,8 @@ class JacobianCheck:
         return short > _DEVIATIONS * self._error and _SHORTER * long < 2 * short
 
     def _is_flat_by_structure(self, probe: Array, jacobian_error: float) -> bool:
-        """Return whether the undetermined directions stay so far off, as when only a product of two
-        parameters matters. At a saddle or on a plateau they do not."""
+        """Return whether the undetermined directions remain flat far from x, as when only a product
+        of two parameters matters. At a saddle or on a plateau they do not."""
         x, flat, zero_columns = self._x, self._model.flat, self._zero_columns
         noise = _DEVIATIONS * self._error
         if zero_columns.any():  # beside x, so that a product with another variable would show
@@ -203,8 +203,10 @@ class JacobianCheck:
         return np.asarray(np.abs(self._model.directions @ product))
 
     def _is_unexplored(self, coordinates: Array) -> Mask:
-        """Descent makes the derivative grow where f curves down. So f curves up along a direction
-        in which the run has come much further than it has still to go. Return the others."""
+        """Return the directions in which the run has not come much further than it has still to go.
+
+        Along the others f curves up, since descent makes the derivative grow where it curves down.
+        """
         return _SECOND_ORDER * coordinates <= norm(self._model.derivatives) + self._error
 
     def _curvatures(self, probe: Array, even: Array) -> tuple[float, float, float]:

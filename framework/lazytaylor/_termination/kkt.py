@@ -1,4 +1,4 @@
-"""The optimality check at a feasible point. It has the four steps of optimality.py.
+"""The optimality check at a feasible point. Its steps follow those of optimality.py.
 
 1. Measure the Lagrangian's Hessian along the active constraints (lagrangian.py). That of a fit is
    the Gauss–Newton matrix, unless a curved constraint is active.
@@ -6,6 +6,9 @@
    estimated distance to the minimum (EDM), and its goal is that of goal.py.
 3. Try any negative curvature, and that step unless its EDM is negligible.
 4. If that step fails, take central differences; then measure the noise; and then give up.
+
+Unlike classification.py, it does not test f itself for a kink. A flat f is a success, since a
+constant one asks only for a feasible point.
 """
 
 import numpy as np
@@ -19,6 +22,7 @@ from lazytaylor._derivatives.constrained import ConstrainedEvaluator, constraint
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.lagrangian import Lagrangian
@@ -30,7 +34,7 @@ _SHARES = (1.0, 0.1, 0.01)  # of a step, which are tried in turn
 _SADDLE_STEP = 0.3  # units
 _HARMLESS = 1e-3  # the relative error of a derivative
 
-_CONVERGED = "The constraints are met, and the decrease that is left is within ftol{}."
+_CONVERGED = "The constraints are met, and the decrease that is left is within ftol"
 _KINKED = (
     "It is unknown if this is a minimum, since {} has a kink or no gradient here. Write it "
     "without abs(), max() or a square."
@@ -42,9 +46,12 @@ class KKTCheck:
     def __init__(self, tools: Toolkit, evaluator: ConstrainedEvaluator, ftol: float | None) -> None:
         self._tools, self._evaluator = tools, evaluator
         self._goal = Goal(tools.scale, Preset.default_ftol if ftol is None else ftol)
+        self._runaway_check = RunawayCheck(tools, self._goal)
 
     def observe(self, point: Point) -> None:
         self._goal.observe(point)
+        if not self._evaluator.violation(point):
+            self._runaway_check.observe(point)
 
     def goal(self, point: Point, step: Array, edm: float) -> float:
         """Return the EDM that is negligible for this scaled step: by `ftol`, or as an error."""
@@ -71,7 +78,8 @@ class KKTCheck:
         for direction in hessian.concave_steps(lagrangian):
             if lower := self._lower(lagrangian, _SADDLE_STEP * direction, margin):
                 return lower
-        if hessian.bias(evaluator.precision) > max(goal, edm) and evaluator.refine():
+        bias = hessian.forward_bias(evaluator.precision, self._tools.noise.error(point.f))
+        if bias > max(goal, edm) and evaluator.refine():
             return point
         if edm > goal:
             if lower := self._lower(lagrangian, step, min(margin, edm / 2)):
@@ -84,12 +92,25 @@ class KKTCheck:
             goal = max(goal, SIGNIFICANT**2 * (self._error(point) + of_gradient))
         model = hessian.model(lagrangian)
         if edm <= goal:
-            is_noisy = evaluator.precision > max(self._goal.ftol, EPS)
-            message = _CONVERGED.format(f", or the {goal:.2g} that noise may hide" * is_noisy)
-            return Ending(Status.CONVERGED, message, point, model, edm, goal, margin)
+            reason = Status.CONVERGED, self._success(lagrangian, hessian, goal)
+            if (
+                len(model.directions)
+                and (grows := self._runaway_check.variables(point, model)).any()
+            ):
+                reason = not_attained(self._tools, grows)
+            return Ending(*reason, point, model, edm, goal, margin)
         fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
         stalled = Ending(Status.STALLED, NO_PROGRESS, None, model, edm, goal)
         return fault if isinstance(fault, Ending) else stalled
+
+    def _success(self, lagrangian: Lagrangian, hessian: ReducedHessian, goal: float) -> str:
+        message, precision = _CONVERGED, self._evaluator.precision
+        if precision > max(self._goal.ftol, EPS):
+            hidden = 0.0 if self._tools.scale.has_gradient else hessian.central_bias(precision)
+            message += f", or the {max(goal, hidden):.2g} that noise may hide"
+        if hessian.values.size and not (hessian.values.any() or lagrangian.f_gradient.any()):
+            message += ". f is flat here, so it may be lower elsewhere"
+        return f"{message}."
 
     def _error(self, point: Point) -> float:
         """Return the error of L: the noise of f, and what the errors of x or c change it by."""
@@ -103,7 +124,7 @@ class KKTCheck:
 
     def _reduced_hessian(self, lagrangian: Lagrangian) -> ReducedHessian | None:
         """Return None if a probe has no value."""
-        basis = lagrangian.linearized.tangents(lagrangian.held)
+        basis = lagrangian.linearized.tangents(lagrangian.strongly_active)
         length = self._evaluator.precision**0.25  # as steps.py has it for second differences
         if (matrix := self._gauss_newton(lagrangian, basis)) is None:
             matrix = lagrangian.hessian(basis, length, self._tools.scale.has_gradient)

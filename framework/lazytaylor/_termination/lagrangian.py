@@ -22,7 +22,7 @@ class Lagrangian:
 
     Attributes
     ----------
-    held : ndarray of bool
+    strongly_active : ndarray of bool
         The rows of `linearized` that are equalities, or have a multiplier.
     mismatch : float
         By how much the values of L differed from what its gradients imply, at the last probes.
@@ -33,7 +33,7 @@ class Lagrangian:
         self.linearized, self.units = evaluator.linearized(point), evaluator.units(point)
         self.f_gradient = point.derivatives[1] * self.units
         multipliers = self.linearized.projected(-self.f_gradient)[1]
-        self.held = self.linearized.is_equality | (
+        self.strongly_active = self.linearized.is_equality | (
             np.abs(multipliers) > _STRONG * norm(self.f_gradient)
         )
         self.multipliers = (multipliers / self.linearized.norms)[: -point.x.size]

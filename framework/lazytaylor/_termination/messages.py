@@ -8,8 +8,9 @@ from lazytaylor._evaluation.variables import Variables
 _MOST_NAMES = 5
 
 AT_THE_EDGE = (
-    "f keeps decreasing up to the edge of the region where it is finite. Give bounds just inside "
-    "that edge, or change variables (a logarithm, say) so that it has a minimum inside."
+    "This point is at the edge of the region where f is finite, and f may decrease up to it. Give "
+    "bounds just inside that edge, or change variables (a logarithm, say) so that it has a minimum "
+    "inside."
 )
 NO_PROGRESS = (
     "No step makes progress, though f is not flat. It may have a kink here, or be too "

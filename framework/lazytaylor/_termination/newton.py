@@ -11,14 +11,14 @@ from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.goal import ACCEPTED_POWER, TARGET_POWER, Goal
 from lazytaylor._termination.quadratic import QuadraticModel
-from lazytaylor._termination.source import Descent, ModelSource
+from lazytaylor._termination.source import ModelSource, NewtonResult
 
 CONTRACTION = 0.25  # of the EDM by one Newton step, while the model still holds
 
-_CHORD_STEPS = 8
-_BACKTRACK, _LEAST_SHARE = 0.25, 1e-6
-_EXTENSION = 4.0
-_DEVIATIONS = 3.0
+_CHORD_STEPS = 8  # with one Hessian
+_BACKTRACK, _LEAST_SHARE = 0.25, 1e-6  # the factor on a step that has failed, and its least product
+_EXTENSION = 4.0  # the factor on a step that has found a lower point
+_DEVIATIONS = 3.0  # of the gradient's noise: what that may account for
 
 
 class NewtonSearch:
@@ -37,48 +37,48 @@ class NewtonSearch:
         is_clear = point.f - lower.f > max(self._goal.margin(point), model.probe_height)
         return lower if is_clear else None
 
-    def descend(self, origin: Point, model: QuadraticModel, source: ModelSource) -> Descent:
+    def descend(self, origin: Point, model: QuadraticModel, source: ModelSource) -> NewtonResult:
         """Take Newton steps until the EDM meets its goal, a step fails, or the model is left.
 
-        However it ends, the descent has converged if the EDM is within the goal that it returns.
+        However it ends, the result has converged if its EDM is within its goal.
         """
         goal, point = self._goal, origin
         step, edm = model.newton_step(point, model.derivatives)
         for _ in range(_CHORD_STEPS):
             target = max(goal.at(point, step, edm, TARGET_POWER), source.noise_edm(point))
             if edm <= target or edm <= (target := model.rounding_edm(point.x)):
-                return Descent(origin, model, point, step, edm, target)
+                return NewtonResult(origin, model, point, step, edm, target)
             accepted = 0.0 if source.is_cheap else goal.near_zero(point, step, edm, ACCEPTED_POWER)
             trial = self._line_search(point, step, edm, source, may_backtrack=edm > accepted)
             if trial is None:
                 break
-            # Far below the probes, the Hessian may be quite another.
+            # Once f has fallen by far more than the probes rose, the Hessian is measured anew.
             is_near = origin.f - trial.f <= model.probe_height / math.sqrt(EPS)
             if not is_near or (derivatives := source.derivatives(trial, model)) is None:
                 last = source.after_last_step(origin, model, trial)
-                return last or Descent(origin, model, trial, step, edm, accepted)
+                return last or NewtonResult(origin, model, trial, step, edm, accepted)
             next_step, next_edm = model.newton_step(trial, derivatives)
             if not (next_edm < edm or trial.f < point.f):
                 break
             if not next_edm <= CONTRACTION * edm:  # which is all that a noisy gradient allows
                 noise = self._scale.noise
                 of_noise = min(noise.value, _DEVIATIONS**2 * model.noise_edm(noise.gradient))
-                return Descent(origin, model, trial, step, edm, max(accepted, of_noise))
+                return NewtonResult(origin, model, trial, step, edm, max(accepted, of_noise))
             point, step, edm = trial, next_step, next_edm
         else:
-            return Descent(
+            return NewtonResult(
                 origin, model, point, step, edm, goal.near_zero(point, step, edm, ACCEPTED_POWER)
             )
         # The step has failed, which is no wonder if its promise was within the errors.
         accepted = max(accepted, source.edm_error(point))
-        return Descent(origin, model, point, step, edm, accepted, has_failed=True)
+        return NewtonResult(origin, model, point, step, edm, accepted, has_failed=True)
 
-    def lower_point(self, start: Point, descent: Descent, by_probes: bool) -> Point | None:
-        """Return where the descent has led; with `by_probes`, beyond the lowest of all points."""
-        lowest, margin = self._counter.lowest, self._goal.margin(descent.point)
+    def lower_point(self, start: Point, newton: NewtonResult, by_probes: bool) -> Point | None:
+        """Return where the steps have led; with `by_probes`, beyond the lowest of all points."""
+        lowest, margin = self._counter.lowest, self._goal.margin(newton.point)
         if by_probes and lowest and start.f - self._counter.lowest_f > margin:
             return self._extend(start, lowest[0])
-        return None if descent.point is start else descent.point
+        return None if newton.point is start else newton.point
 
     def _line_search(
         self, point: Point, step: Array, edm: float, source: ModelSource, may_backtrack: bool

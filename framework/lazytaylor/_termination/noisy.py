@@ -30,18 +30,18 @@ from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.termination import Termination, Tolerances
 
-_SHARE = 0.05  # of the noise of f, and of a fit's variance s²
+_SHARE = 0.05  # of the noise of f, and of a fit's variance s² = 2f/(m − n)
 _LEAST_DOF = 5  # points, times n + 1
 _PATIENCE = 3  # times the regression's capacity: calls without a significant decrease
 _MOST_IDLE_STEPS = 100  # that have led to no new point
 _EXPANSION, _EXPANSIONS = 4.0, 8  # of the steps that bracket the minimum
-_UNBOUNDED = 1e30  # times |f(x0)| + 1
 
 _CONVERGED = "The decrease that is left is within the noise of f, about {:.2g}."
 _TOO_NOISY = (
     "f is too noisy to tell whether this is a minimum: its noise is about {:.2g}, and it has "
     "stopped decreasing. Compute f more accurately, or fix variables that it hardly depends on. If "
-    "the noise is really smaller, f has narrow features, and x_scale should give their width."
+    "the noise is really smaller, f has narrow features, and x_scale should give their width. "
+    "If there is hardly any, f is flat here, so start elsewhere."
 )
 
 
@@ -64,8 +64,8 @@ class NoisyTermination(Termination):
             self._progress = calls, model.value
         self._idle_steps = self._idle_steps + 1 if calls == self._calls else 0
         self._calls, waited = calls, (calls - self._progress[0]) / self._evaluator.capacity
-        if model.value < -_UNBOUNDED * (abs(self._tools.scale.first_f) + 1):
-            return Ending(Status.UNBOUNDED, "f seems to decrease without bound.")
+        if unbounded := self._divergence.unbounded(x, x):
+            return unbounded
         is_stuck = waited > _PATIENCE or self._idle_steps > _MOST_IDLE_STEPS
         if model.dof > x.x.size:
             (edm, step), goal = self._edm(x, model), 0.0
@@ -119,8 +119,8 @@ class NoisyTermination(Termination):
 
         Return a lower point if there is one, and whether f has risen anywhere.
         """
-        change, reach = SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
-        moves = np.vstack([reach, -reach])
+        change, radii = SIGNIFICANT * model.noise, np.diag(np.abs(model.offsets).max(axis=0))
+        moves = np.vstack([radii, -radii])
         rises = moves @ model.gradient + np.vecdot(moves @ model.hessian, moves) / 2
         rises *= model.dof > 1
         has_risen, moves = (
@@ -146,7 +146,7 @@ class NoisyTermination(Termination):
         return None, has_risen
 
     def _edm(self, x: Point, model: Regression) -> tuple[float, Array]:
-        """Return it and the Newton step, in the variables that no bound surely holds."""
+        """Return the EDM and the Newton step, in the free variables."""
         free = _free(x, model)
         block, step = np.ix_(free, free), np.zeros(x.x.size)
         values, vectors = np.linalg.eigh(model.hessian[block])
@@ -164,7 +164,7 @@ class NoisyTermination(Termination):
 
 
 def _free(x: Point, model: Regression) -> Mask:
-    """Return the variables that no bound surely holds."""
+    """Return the variables that are not on a bound with a significant gradient against it."""
     if not x.box:
         return np.ones(x.x.size, bool)
     is_sure = np.abs(model.gradient) > np.sqrt(np.diag(model.gradient_cov))

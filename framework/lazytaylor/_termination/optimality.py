@@ -30,7 +30,7 @@ from lazytaylor._termination.gauss_newton import GaussNewton
 from lazytaylor._termination.goal import ACCEPTED_POWER, TARGET_POWER, Goal
 from lazytaylor._termination.log_scale import leave_zero
 from lazytaylor._termination.newton import NewtonSearch
-from lazytaylor._termination.source import Descent, Finding, ModelSource
+from lazytaylor._termination.source import Finding, ModelSource, NewtonResult
 
 _ATTEMPTS = 4  # models from one source
 _FAILED_STEPS = 2  # Newton steps of a cheap model that may fail in a row before it is doubted
@@ -41,33 +41,30 @@ _EARLY_POWER, _EARLY_BACKOFF = -1 / 3, 1e6
 
 
 class _Undecided(NamedTuple):
-    """One source cannot tell. `descent` is its last, if it had a model at all."""
+    """One source cannot tell. `newton` has its last steps, if it had a model at all."""
 
-    descent: Descent | None
+    newton: NewtonResult | None
 
 
-def _sources(tools: Toolkit, goal: Goal, spares_last_jacobian: bool) -> list[ModelSource]:
+def _sources(tools: Toolkit, goal: Goal, may_end_sooner: bool) -> list[ModelSource]:
     """Return the ways to estimate the model that this problem offers, the cheapest first."""
     structure, measured = tools.setting.structure, MeasuredHessian(tools, goal)
     if structure.loss:
         # Without a Jacobian, a large sparse fit cannot afford a probe for each variable.
         is_too_large = structure.kind == "sparse_squares" and not structure.order
-        gauss_newton = GaussNewton(tools, goal, structure.loss, spares_last_jacobian)
+        gauss_newton = GaussNewton(tools, goal, structure.loss, may_end_sooner)
         return [gauss_newton] if is_too_large else [gauss_newton, measured]
     return [ApproxHessian(tools, goal), measured] if structure.kind == "approx_hess" else [measured]
 
 
 class OptimalityCheck:
-    """`spares_last_jacobian` lets a fit end short of `ftol`, as gauss_newton.py describes.
-
-    So does an EDM of `enough`.
-    """
+    """`may_end_sooner` is for a fit (gauss_newton.py), and `absolute_goal` for `Goal`."""
 
     def __init__(
-        self, tools: Toolkit, ftol: float, spares_last_jacobian: bool = False, enough: float = 0.0
+        self, tools: Toolkit, ftol: float, may_end_sooner: bool = False, absolute_goal: float = 0.0
     ) -> None:
-        self._tools, self._goal = tools, Goal(tools.scale, ftol, enough)
-        self._sources = _sources(tools, self._goal, spares_last_jacobian)
+        self._tools, self._goal = tools, Goal(tools.scale, ftol, absolute_goal)
+        self._sources = _sources(tools, self._goal, may_end_sooner)
         self._search = NewtonSearch(tools, self._goal)
         self._classifier = Classifier(tools, self._goal)
         self._early_factor, self._early_below = (ftol or 1.0) ** _EARLY_POWER, math.inf
@@ -106,16 +103,16 @@ class OptimalityCheck:
         `is_early` says that the goal is not yet predicted to be met: the check is made in the hope
         that its own Newton steps finish the run, and it gives up quietly if they do not.
         """
-        descent = None
+        newton = None
         for source in self._sources:
             outcome = self._check(source, point, is_early)
             if not isinstance(outcome, _Undecided):
                 return outcome
-            descent = outcome.descent
+            newton = outcome.newton
         if is_early:
             self._early_below = 0.0
             return None
-        return self._classifier.unconfirmed(descent)
+        return self._classifier.without_confirmed_model(newton)
 
     def _check(self, source: ModelSource, start: Point, is_early: bool) -> Decision | _Undecided:
         """Run the four steps with one source of the model."""
@@ -130,56 +127,60 @@ class OptimalityCheck:
             # Step 2
             if lower := search.leave_saddle(point, model):
                 return classifier.unless_at_edge(lower)
-            descent = search.descend(point, model, source)
-            point = descent.point
-            if is_early and source.is_cheap and not descent.has_converged:
-                self._schedule_last_step(descent)
-                return point if descent.has_moved else None
-            if self._leaves_to_engine(source, descent):
+            newton = search.descend(point, model, source)
+            point = newton.point
+            if is_early and source.is_cheap and not newton.has_converged:
+                self._schedule_last_step(newton)
+                return point if newton.has_moved else None
+            if self._leaves_to_engine(source, newton):
                 return None
             # Step 3
-            finding = source.verify(descent) if descent.has_converged else Finding.INACCURATE
+            finding = source.verify(newton) if newton.has_converged else Finding.INACCURATE
             if finding is Finding.UNDECIDED:
                 break
             # Step 4
             if finding in (Finding.CONFIRMED, Finding.NOTHING_LOWER):
-                return self._classify(descent, finding)
+                return self._classify(newton, finding)
 
             # The model has not explained f. If the check has clearly gained, the run goes on.
             by_probes = finding is Finding.LOWER_PROBE or not source.is_cheap
-            lower = search.lower_point(start, descent, by_probes)
+            lower = search.lower_point(start, newton, by_probes)
             if lower and self._tools.evaluator.decrease(start, lower) > model.probe_height:
                 return classifier.unless_at_edge(lower)
             # If not, a wrong derivative ends it, and new noise or finer differences repeat Step 1.
-            diagnosis = source.diagnose(descent, finding)
+            diagnosis = source.diagnose(newton, finding)
             if isinstance(diagnosis, Ending):
                 return diagnosis
             if not diagnosis:
-                return classifier.unless_at_edge(lower) if lower else _Undecided(descent)
-        return _Undecided(descent)
+                return classifier.unless_at_edge(lower) if lower else _Undecided(newton)
+        return _Undecided(newton)
 
-    def _classify(self, descent: Descent, finding: Finding) -> Decision:
-        point = descent.point
+    def _classify(self, newton: NewtonResult, finding: Finding) -> Decision:
+        point = newton.point
         if lower := leave_zero(self._tools, point, self._goal.margin(point)):
             return lower
-        ending = self._classifier.stationary(descent, finding)
+        ending = self._classifier.stationary(newton, finding)
         if ending.status is Status.NOT_ATTAINED:  # the probe back along the valley may be lower
-            return self._search.lower_point(point, descent, by_probes=True) or ending
+            return self._search.lower_point(point, newton, by_probes=True) or ending
         return ending
 
-    def _schedule_last_step(self, descent: Descent) -> None:
-        """This step has left too much. The EDM left is proportional to a step's decrease, so
-        try again once a step predicts as much less as is needed."""
-        if descent.has_failed:
+    def _schedule_last_step(self, newton: NewtonResult) -> None:
+        """The EDM that a last step leaves is proportional to its decrease, and was too large. So
+        schedule the next early check for a predicted decrease of decrease·goal/EDM."""
+        if newton.has_failed:
             self._early_below = 0.0
-        elif descent.goal:
-            decrease = descent.origin.f - descent.point.f
-            self._early_below = decrease * descent.goal / descent.edm
+        elif newton.goal:
+            decrease = newton.origin.f - newton.point.f
+            self._early_below = decrease * newton.goal / newton.edm
 
-    def _leaves_to_engine(self, source: ModelSource, descent: Descent) -> bool:
-        """In a curved valley a Newton step fails where the engine's regularized one succeeds."""
-        is_large = descent.edm > self._goal.margin(descent.point)
-        has_failed = source.is_cheap and descent.has_failed and is_large
+    def _leaves_to_engine(self, source: ModelSource, newton: NewtonResult) -> bool:
+        """Return whether the engine takes the next step, after a cheap model's step has failed.
+
+        In a curved valley its regularized step succeeds where Newton's fails. Every third failure
+        in a row is diagnosed instead.
+        """
+        is_large = newton.edm > self._goal.margin(newton.point)
+        has_failed = source.is_cheap and newton.has_failed and is_large
         if source.is_cheap:
             self._failed_steps = (self._failed_steps + 1) % (_FAILED_STEPS + 1) if has_failed else 0
         return has_failed and self._failed_steps > 0

@@ -47,16 +47,23 @@ class ReducedHessian(NamedTuple):
     def concave_steps(self, lagrangian: Lagrangian) -> Iterator[Array]:
         """Yield both ways along the least curvature, turned inward, if L curves down there."""
         if self.values.size and self.values[0] < -self.error:
-            cone = lagrangian.linearized.holding(lagrangian.held)
+            cone = lagrangian.linearized.with_fixed(lagrangian.strongly_active)
             for sign in (1, -1):
                 step, _ = cone.projected(sign * self.directions[0])
                 if self.values @ (self.directions @ step) ** 2 < 0:
                     yield step
 
-    def bias(self, precision: float) -> float:
-        """Return the EDM that the error of forward differences alone may give."""
-        largest = float(np.abs(self.values).max(initial=0.0))
-        return precision * largest**2 / float(self._convex_values.min(initial=math.inf))
+    def forward_bias(self, precision: float, error: float) -> float:
+        """Return the EDM that forward differences alone may give, if f has this `error`."""
+        step, largest = math.sqrt(precision), float(np.abs(self.values).max(initial=0.0))
+        return (step * largest + error / step) ** 2 / float(
+            self._convex_values.min(initial=math.inf)
+        )
+
+    def central_bias(self, precision: float) -> float:
+        """Return the same for central differences, within a step of one unit."""
+        error = float(precision ** (2 / 3) * self.size)  # of the gradient
+        return min(error**2 / float(self._convex_values.min(initial=math.inf)) / 2, error)
 
     def model(self, lagrangian: Lagrangian) -> QuadraticModel:
         x, steps = lagrangian.point.x, self.directions * lagrangian.units

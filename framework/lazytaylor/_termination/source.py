@@ -12,11 +12,12 @@ from lazytaylor._termination.quadratic import QuadraticModel
 
 
 @dataclass(frozen=True)
-class Descent:
+class NewtonResult:
     """Newton steps in one model have led from `origin` to `point`.
 
     `step` is the next one, `edm` the decrease that it promises, and `goal` what is negligible.
-    If that step `has_failed`, the goal includes the error of the EDM.
+    If that step `has_failed`, the goal includes the error of the EDM. After a fit's last step
+    (`is_last_step`), the goal is a share of a standard error.
     """
 
     origin: Point
@@ -26,6 +27,7 @@ class Descent:
     edm: float
     goal: float
     has_failed: bool = False
+    is_last_step: bool = False
 
     @property
     def has_converged(self) -> bool:
@@ -75,8 +77,10 @@ class ModelSource(ABC):
         """Return the EDM from which a Newton step may end the run without new derivatives."""
         return 0.0
 
-    def after_last_step(self, origin: Point, model: QuadraticModel, trial: Point) -> Descent | None:
-        """Return the descent with the EDM that such a step leaves, or None if it was not one."""
+    def after_last_step(
+        self, origin: Point, model: QuadraticModel, trial: Point
+    ) -> NewtonResult | None:
+        """Return the result of such a step, with the EDM that it leaves; None if it was not one."""
         return None
 
     @abstractmethod
@@ -88,11 +92,11 @@ class ModelSource(ABC):
         """Return how large an EDM may be all error, given that its Newton step has failed."""
 
     @abstractmethod
-    def verify(self, descent: Descent) -> Finding:
+    def verify(self, newton: NewtonResult) -> Finding:
         """Probe the model around a point where its EDM is negligible."""
 
     @abstractmethod
-    def diagnose(self, descent: Descent, finding: Finding) -> Ending | bool:
+    def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:
         """Find out why the model and f disagree.
 
         Return an ending for a wrong derivative, and otherwise whether another estimate would be

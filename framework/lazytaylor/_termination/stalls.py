@@ -19,18 +19,19 @@ from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
 # Negligible steps before the first stall. It doubles with each, which bounds their cost.
 _PATIENCE = 8
 _MOST_PATIENCE = 128
-# So many stalls in a row without a cause end the run. Free steps get twice as many: it may be their
-# tensor that is at fault, which the safeguard needs time to put right.
+# So many stalls in a row without a cause end the run. A free block gets twice as many, since its
+# tensor may be at fault, and the block of the paper's that follows it needs time to put that right.
 _STALLS = 3
-# Short steps that have left the domain, less half the other steps. A run that creeps along the edge
-# loses most of its steps, and one whose calls fail at random does not.
+# A count gains 1 for each short step to a point without a value, and loses ½ for any other. It
+# reaches this if the run creeps along the domain's edge, but not if calls fail at random.
 _CREEPING = 4
-_BETTER = 0.9
+_BETTER = 0.9  # a factor on ‖∇f‖, or on |f| in a short step, that counts as progress
 _SHORT = math.sqrt(EPS)  # of the lengths: over such a step the curvature is lost in rounding
 
 
 class StallWatch:
-    """With `gives_up`, repeated stalls end the run. Otherwise the optimality check does that."""
+    """A stall at the domain's edge ends the run. With `gives_up`, so do repeated ones elsewhere;
+    without it, they are left to the optimality check."""
 
     def __init__(self, tools: Toolkit, gives_up: bool) -> None:
         self._tools, self._gives_up = tools, gives_up
@@ -83,9 +84,9 @@ class StallWatch:
             error = norm(tools.gradient_error.of_central(best))
             return False if best.grad_norm > SIGNIFICANT * error else self._below_noise(best)
         check = GradientCheck(tools)
-        if fault := check.along(best, check.steepest_direction(best), for_tol=True):
+        if outcome := check.along(best, check.steepest_direction(best), for_tol=True):
             self._gradient_noise = best.grad_norm
-        return fault
+        return outcome
 
     def _note_progress(self, step: Step, best: Point, is_short: bool) -> None:
         if best.f < self._least_f - SIGNIFICANT * self._noise.error(best.f):
@@ -103,5 +104,5 @@ class StallWatch:
             Status.NOISE,
             f"tol={self._tools.setting.tol:g} is below the noise: neither f nor its gradient (norm "
             f"{best.grad_norm:.2g}) has digits left. Raise tol, leave it out, or compute them "
-            "more accurately.",
+            "more accurately. If f is exact, it may have a kink here.",
         )

@@ -77,11 +77,6 @@ class JacobianSVD:
         error = self._errors[~kept].min(initial=1.0) / self.values[kept].min(initial=1.0)
         return min(float(np.sqrt(error)), _MOST_VECTOR_ERROR)
 
-    @property
-    def undetermined_variables(self) -> Mask:
-        """The variables that have a share in an undetermined direction."""
-        return column_norms(self.vectors[~self.is_determined]) > self.vector_error
-
 
 class SparseJacobianSVD:
     """A stand-in for a Jacobian that is too large for its singular vectors.

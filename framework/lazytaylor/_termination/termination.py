@@ -1,27 +1,40 @@
 """Whether a run is over, and why. The engine asks before each step and after it.
 
-=====================================  ==========================  ===================
-the run ends because                   status                      decided in
-=====================================  ==========================  ===================
-‖∇f‖ ≤ `tol`                           CONVERGED                   gradient_test.py
-values cannot tell whether it is       NOISE, NOT_FINITE           gradient_test.py
-the decrease left is within `ftol`     CONVERGED                   optimality.py
-of a plateau, a kink, an edge, noise   STALLED, NOT_FINITE, NOISE  classification.py
-the gradient contradicts the values    BAD_GRADIENT                gradient_check.py
-a Jacobian contradicts the residuals   BAD_GRADIENT                gauss_newton.py
-steps have stalled                     NOISE, STALLED, NOT_FINITE  stalls.py
-there is no minimum to be reached      UNBOUNDED, NOT_ATTAINED     divergence.py
-the regression of a noisy f says so    CONVERGED, NOISE            noisy.py
-the constraints are met, or cannot be  CONVERGED, INFEASIBLE       constrained.py
-of `max_iter`                          MAX_ITER                    here
-a baseline has ended by itself         STALLED                     _engine/baseline.py
-=====================================  ==========================  ===================
+==========================================  ==========================  ===================
+the run ends because                        status                      decided in
+==========================================  ==========================  ===================
+‖∇f‖ ≤ `tol`, and `curvature_tol` is met    CONVERGED                   gradient_test.py
+values cannot tell whether they are         NOISE, NOT_FINITE           gradient_test.py
+optimality.py finds no decrease left        CONVERGED                   classification.py
+it finds a plateau, kink, edge or noise     STALLED, NOT_FINITE, NOISE  classification.py
+it finds the curvature out of range         NOT_FINITE                  differences.py
+the gradient contradicts the values         BAD_GRADIENT                gradient_check.py
+a Jacobian contradicts the residuals        BAD_GRADIENT                gauss_newton.py
+steps have stalled                          NOISE, STALLED, NOT_FINITE  stalls.py
+there is no minimum to be reached           UNBOUNDED, NOT_ATTAINED     divergence.py
+the checks creep along the domain's edge    NOT_FINITE                  here
+the bounds fix every variable               CONVERGED                   here
+`max_iter` is reached                       MAX_ITER                    here
+a baseline has ended by itself              STALLED                     _engine/baseline.py
+==========================================  ==========================  ===================
 
-All of these are returned as an `Ending`. Only what can happen in the middle of any evaluation is
-raised, as `Stop`: a spent budget of calls or time, a callback, or differences that cannot be taken.
+Two subclasses replace `before_step` and `after_step`, and with them most of this table: that of
+noisy.py for a noisy f, and that of constrained.py for constraints other than bounds.
 
-A block is one run of the paper's Algorithm 1, and the adapter is the component that chooses σ and
-accepts steps. _core/interfaces.py describes both.
+All of these are returned as an `Ending`. Only what can happen in the middle of an evaluation is
+raised, as `Stop`: a spent budget of calls or time (_evaluation/), a callback's wish (_api/), or
+derivatives that cannot be had (_derivatives/).
+
+Terms and quantities that this package takes from elsewhere:
+
+- A *block* is one run of the paper's Algorithm 1. The *adapter* chooses σ and accepts steps, and a
+  block is *free* if it does not follow the paper's rule (_core/interfaces.py).
+- A *probe* is an evaluation for a difference or a check, and not for a step of the engine.
+- A *baseline* is another library's solver, which runs under the same tests.
+- `noise.error(f)` is the likely error of a value, `least_difference` is 6 times that, and `floor`
+  is a pessimistic form of it. `SIGNIFICANT` is 4 (_derivatives/noise.py).
+- `scale.size(x)` is each variable's size, `max_move(x)` about the same as a limit on probes, and
+  `variation(f)` mostly f(x0) − f (_derivatives/scale.py).
 """
 
 import math
@@ -54,7 +67,8 @@ _BASELINE_PATIENCE = 15  # times n + 2: calls without a lower f
 _SPENT = (Status.MAX_CALLS, Status.MAX_TIME, Status.MAX_ITER)
 _SLOW_PROGRESS_HINT = (
     "But the steps have kept coming to a halt where f could still decrease, as they do along a "
-    "kink (of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables."
+    "kink (of abs or max) or in a narrow curved valley: smooth f, give jac, or change variables. "
+    "If x has grown huge, there may be no minimum."
 )
 
 
@@ -67,21 +81,21 @@ class Tolerances(NamedTuple):
 
 
 class Termination:
-    """`is_default_ftol` says that the user has not chosen it, so that a fit may end sooner,
-    and a likelihood once its estimated distance to the minimum is `enough`."""
+    """A run `may_end_sooner` than `ftol` asks if the user has not chosen that. A fit then ends
+    within a small share of a standard error, and a likelihood at the EDM `absolute_goal`."""
 
     def __init__(
         self,
         tools: Toolkit,
         tolerances: Tolerances,
         max_iter: int | None,
-        is_default_ftol: bool = False,
-        enough: float = 0.0,
+        may_end_sooner: bool = False,
+        absolute_goal: float = 0.0,
     ) -> None:
         self._tools = tools
         self._tol, ftol, self._curvature_tol = tolerances
         self._max_iter = math.inf if max_iter is None else max_iter
-        shortcuts = is_default_ftol, enough * is_default_ftol
+        shortcuts = may_end_sooner, absolute_goal if may_end_sooner else 0.0
         self._optimality = None if ftol is None else OptimalityCheck(tools, ftol, *shortcuts)
         self._stalls = StallWatch(tools, gives_up=ftol is None)
         self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
