@@ -94,6 +94,16 @@ def test_a_variable_runs_away_only_beyond_its_bounds_and_its_scale(fun, options,
     assert result.status is status and words in result.message
 
 
+def test_the_probes_of_a_flat_valley_keep_to_a_linear_constraint():
+    def fun(x):
+        assert x[0] + x[1] <= 30 + 1e-9
+        return 1 + np.exp(-x[0]) + (x[1] - 1) ** 2, np.array([-np.exp(-x[0]), 2 * (x[1] - 1)])
+
+    limit = LinearConstraint([1, 1], -np.inf, 30, keep_feasible=True)
+    result = minimize(fun, [1, 2], jac=True, constraints=limit)
+    assert result.success and result.fun == pytest.approx(1, rel=1e-10)
+
+
 def test_a_success_on_a_plateau_says_so():
     result = minimize(lambda x: 1 - np.exp(-x @ x), [30, 30], constraints=INACTIVE)
     assert "f is flat here" in result.message

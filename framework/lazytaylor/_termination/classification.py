@@ -36,7 +36,7 @@ from lazytaylor._derivatives.noise import LARGE_NOISE, SIGNIFICANT
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.decision import Ending, Reason
 from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import ACCEPTED_POWER, Goal, has_reached_zero
 from lazytaylor._termination.log_scale import has_vanished
@@ -63,8 +63,6 @@ _UNCONFIRMED_FIT = (
     "No step makes progress, but the Jacobian does not show this to be a minimum: it may be a "
     "saddle, a plateau or a kink. Give jac, or start elsewhere."
 )
-
-_Reason = tuple[Status, str]
 
 
 class Classifier:
@@ -102,7 +100,7 @@ class Classifier:
         """Return a lower point, unless it has a value but no derivatives to go on with."""
         return lower if lower.finite else Ending(Status.NOT_FINITE, AT_THE_EDGE)
 
-    def _kink_or_edge(self, newton: NewtonResult) -> _Reason | None:
+    def _kink_or_edge(self, newton: NewtonResult) -> Reason | None:
         """Compare second differences at two lengths along one generic direction."""
         scale, point, model = self._scale, newton.point, newton.model
         # Longer than the model's probes if the noise allows, since x may be just beside the kink.
@@ -122,13 +120,13 @@ class Classifier:
             self._prober.measure_noise(point)
         return (Status.STALLED, _KINK) if is_sharp() else None
 
-    def _runaway(self, newton: NewtonResult) -> _Reason | None:
+    def _runaway(self, newton: NewtonResult) -> Reason | None:
         if newton.model.meets_edge:  # what seems flat may have had no value
             return None
         runs_away = self._runaway_check.variables(newton.point, newton.model)
         return not_attained(self._tools, runs_away) if runs_away.any() else None
 
-    def _plateau(self, newton: NewtonResult) -> _Reason | None:
+    def _plateau(self, newton: NewtonResult) -> Reason | None:
         model = newton.model
         if len(model.directions) or model.active.any():
             return None
@@ -136,7 +134,7 @@ class Classifier:
             return Status.NOT_FINITE, AT_THE_EDGE
         return self._too_noisy(newton) or (Status.STALLED, _PLATEAU)
 
-    def _too_noisy(self, newton: NewtonResult) -> _Reason | None:
+    def _too_noisy(self, newton: NewtonResult) -> Reason | None:
         point, directions, noise = newton.point, newton.model.directions, self._noise.value
         if noise <= LARGE_NOISE * max(abs(point.f), self._scale.decrease(point.f)):
             return None
@@ -147,7 +145,7 @@ class Classifier:
                 return None
         return Status.NOISE, _TOO_NOISY.format(noise)
 
-    def _minimum(self, newton: NewtonResult) -> _Reason:
+    def _minimum(self, newton: NewtonResult) -> Reason:
         message, flat = self._why_negligible(newton), newton.model.flat
         if not len(flat):
             return Status.CONVERGED, f"{message}."
@@ -185,7 +183,7 @@ class Classifier:
         rounding = EPS * (abs(f) + self._scale.decrease(f)) + of_x + math.sqrt(2 * abs(f) * of_x)
         return self._noise.value <= SIGNIFICANT * rounding
 
-    def _ending(self, newton: NewtonResult, reason: _Reason) -> Ending:
+    def _ending(self, newton: NewtonResult, reason: Reason) -> Ending:
         point, edm, goal = newton.point, newton.edm, self._goal.relative(newton.point)
         if newton.goal == math.inf:  # the model's promise has proved to be of no worth
             edm = math.nan

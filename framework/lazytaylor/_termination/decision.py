@@ -43,5 +43,7 @@ class Restart:
     """Go on in a new block, and have the adapter forget what it has fitted to noise."""
 
 
+Reason: TypeAlias = tuple[Status, str]  # the first two fields of an `Ending`
+
 # Stop, go on from this lower point, or go on.
 Decision: TypeAlias = Ending | Point | None

@@ -2,10 +2,9 @@
 
 Either f decreases without limit, or it approaches a limit while some variables grow without one.
 The second happens in a fit whose data favour a limiting form of the model, such as a straight line
-for a saturation curve. For one such variable x, measured from its start, let u = 1/x,
-so that the limit is u = 0. If the linearized fit is best at u*, the Gauss–Newton step is
-δx = (1 − u*/u)·x. For u* > 0 the minimum is attained, and δx/x is below 1 and shrinks. Otherwise
-δx/x is above 1 and grows.
+for a saturation curve. For one such variable x, measured from its start, let u = 1/x, so that the
+limit is u = 0. If the linearized fit is best at u*, the Gauss–Newton step is δx = (1 − u*/u)·x. For
+u* > 0 the minimum is attained, and δx/x is below 1 and shrinks. Otherwise it is above 1 and grows.
 
 `DivergenceWatch` makes that test, which may cost a Jacobian. So it waits until some variable has
 gone far, and the decrease of χ², m·Δf/f for m residuals, has become insignificant.
@@ -23,7 +22,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.status import Status
 from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.decision import Ending, Reason
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.messages import listed
 from lazytaylor._termination.quadratic import QuadraticModel
@@ -40,7 +39,7 @@ _LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole w
 _MOST_VALLEYS = 8  # that are probed
 
 
-def not_attained(tools: Toolkit, runs_away: Mask) -> tuple[Status, str]:
+def not_attained(tools: Toolkit, runs_away: Mask) -> Reason:
     names = listed(tools.counter.variables, runs_away)
     advice = (
         "The data favour a limiting form of the model. Fit that simpler model, or bound"
@@ -121,6 +120,8 @@ class RunawayCheck:
 
     def _increase(self, point: Point, step: Array) -> float:
         x = point.x + step if point.box is None else point.box.clip(point.x + step)
+        if self._tools.setting.is_constrained:  # whose points keep to the linear constraints
+            return self._tools.evaluator.at(x, purpose="probe").f - point.f
         return float(self._tools.counter.values(x)[0] - point.f)
 
 

@@ -21,12 +21,13 @@ from lazytaylor._core.text import shortened
 from lazytaylor._derivatives.constrained import ConstrainedEvaluator, constraints_of
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
-from lazytaylor._termination.decision import Ending
+from lazytaylor._termination.decision import Ending, Reason
 from lazytaylor._termination.divergence import RunawayCheck, not_attained
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.lagrangian import Lagrangian
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
+from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.reduced_hessian import FLAT, NEAR, ReducedHessian
 
 _POWER = 1.5  # of ftol, where f tends to 0: x is no more accurate than the constraints are met
@@ -92,25 +93,26 @@ class KKTCheck:
             goal = max(goal, SIGNIFICANT**2 * (self._error(point) + of_gradient))
         model = hessian.model(lagrangian)
         if edm <= goal:
-            reason = Status.CONVERGED, self._success(lagrangian, hessian, goal)
-            if (
-                len(model.directions)
-                and (grows := self._runaway_check.variables(point, model)).any()
-            ):
-                reason = not_attained(self._tools, grows)
+            reason = self._runaway(point, model) or self._success(lagrangian, hessian, goal)
             return Ending(*reason, point, model, edm, goal, margin)
         fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
         stalled = Ending(Status.STALLED, NO_PROGRESS, None, model, edm, goal)
         return fault if isinstance(fault, Ending) else stalled
 
-    def _success(self, lagrangian: Lagrangian, hessian: ReducedHessian, goal: float) -> str:
+    def _runaway(self, point: Point, model: QuadraticModel) -> Reason | None:
+        if not len(model.directions):  # a vertex of the constraints
+            return None
+        runs_away = self._runaway_check.variables(point, model)
+        return not_attained(self._tools, runs_away) if runs_away.any() else None
+
+    def _success(self, lagrangian: Lagrangian, hessian: ReducedHessian, goal: float) -> Reason:
         message, precision = _CONVERGED, self._evaluator.precision
         if precision > max(self._goal.ftol, EPS):
             hidden = 0.0 if self._tools.scale.has_gradient else hessian.central_bias(precision)
             message += f", or the {max(goal, hidden):.2g} that noise may hide"
         if hessian.values.size and not (hessian.values.any() or lagrangian.f_gradient.any()):
             message += ". f is flat here, so it may be lower elsewhere"
-        return f"{message}."
+        return Status.CONVERGED, f"{message}."
 
     def _error(self, point: Point) -> float:
         """Return the error of L: the noise of f, and what the errors of x or c change it by."""

@@ -3,8 +3,7 @@
 A step s and the change y of a gradient give the secant condition B·s = y. Each function's B is
 rebuilt from the last pairs by the symmetric rank-one update, or where that is ill-defined by the
 Powell-symmetric-Broyden one (Nocedal and Wright, Numerical Optimization, chapter 6). That of a
-constraint begins at 0. That of a fit is the Gauss–Newton
-matrix plus such an estimate of the rest.
+constraint begins at 0. That of a fit is the Gauss–Newton matrix plus an estimate of the rest.
 """
 
 from collections import deque
