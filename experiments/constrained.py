@@ -243,8 +243,8 @@ def defaults(
         )
 
 
-def size(n: int) -> None:
-    """Hang a chain of n/2 joints and fixed links between two posts, from a parabola."""
+def chain(n: int) -> dict[str, Any]:
+    """Return the arguments that hang a chain of n/2 joints and fixed links, from a parabola."""
     joints = n // 2
     along = np.arange(1, joints + 1) / (joints + 1)
     differences = np.diff(np.eye(joints + 2)[:, 1:-1], axis=0)
@@ -259,12 +259,16 @@ def size(n: int) -> None:
         *[(1.5 / (joints + 1)) ** 2] * 2,
         lambda x: np.hstack([2 * side[:, None] * differences for side in links(x)]),
     )
-    weights, found = np.repeat([0, 1 / joints], joints), []
-    x0 = np.append(along, along * (along - 1))
+    weights, x0 = np.repeat([0, 1 / joints], joints), np.append(along, along * (along - 1))
+    return {"fun": weights.dot, "x0": x0, "jac": lambda x: weights, "constraints": lengths}
+
+
+def size(n: int) -> None:
+    problem, found = chain(n), []
     solve: Callable[..., Any]
     for solve in (partial(optimize.minimize, method="SLSQP"), lazytaylor.minimize):
         start = time.process_time()
-        result = solve(weights.dot, x0, jac=lambda x: weights, constraints=lengths)
+        result = solve(**problem)
         found.append((result, (time.process_time() - start) / result.nfev))
     (peer, peer_time), (ours, own_time) = found
     print(

@@ -1,10 +1,13 @@
 """Constrained problems with awkward units, offsets, poles and degenerate limits."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from lazytaylor import Status, minimize
+from lazytaylor_experiments.constrained import chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -133,18 +136,13 @@ def test_on_a_log_scale_every_step_meets_a_linear_constraint():
 
 def test_a_long_hanging_chain_takes_about_a_call_for_each_variable():
     """With many curved equalities, the iteration on the models often diverges."""
-    joints = 50
-    along = np.arange(1, joints + 1) / (joints + 1)
-    differences = np.diff(np.eye(joints + 2)[:, 1:-1], axis=0)
+    assert minimize(**chain(100), max_calls=200).success
 
-    def links(x):
-        return np.diff(x.reshape(2, -1), prepend=0, append=[[1], [0]])
 
-    lengths = NonlinearConstraint(
-        lambda x: (links(x) ** 2).sum(axis=0),
-        *[(1.5 / (joints + 1)) ** 2] * 2,
-        lambda x: np.hstack([2 * side[:, None] * differences for side in links(x)]),
+@pytest.mark.parametrize("digits", [6, 7, 8])
+def test_with_printed_values_the_message_covers_the_decrease_that_is_left(digits):
+    result = minimize(
+        lambda x: float(f"{rosen(x) + 1:.{digits}g}"), [-1.2, 1], constraints=INACTIVE
     )
-    weights, x0 = np.repeat([0, 1 / joints], joints), np.append(along, along * (along - 1))
-    result = minimize(weights.dot, x0, jac=lambda x: weights, constraints=lengths, max_calls=200)
-    assert result.success
+    hidden = float(re.search(r"or the (\S+) that noise may hide", result.message)[1])
+    assert result.success and rosen(result.x) < hidden

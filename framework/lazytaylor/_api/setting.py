@@ -38,9 +38,8 @@ def structure_of(
     if problem.pattern:
         return replace(plain, kind="sparse_hess", colours=problem.pattern.count)
     if loss:
-        is_sparse, colours = is_large and (order or groups), None
-        if groups and not order:
-            colours = groups.count
+        is_sparse = is_large and (order or groups)
+        colours = groups.count if groups and not order else None
         return replace(plain, kind="sparse_squares" if is_sparse else "squares", colours=colours)
     if oracle.has_approx_hess and order:
         return replace(plain, kind="approx_hess")

@@ -208,10 +208,10 @@ class ConstrainedEvaluator(CountedEvaluator):
         sizes = np.append(size, self._scales.at(constraints_of(point)))
         relative = float(np.nanmax(np.append(of_f, of_rows) / sizes, initial=EPS))
         self._noise.update(point, NoiseEstimate(of_f, constraints=of_rows))
-        if is_news := relative > SIGNIFICANT**2 * self.precision:
+        if is_underrated := relative > SIGNIFICANT**2 * self.precision:
             self._noise.update(point, NoiseEstimate(relative=min(relative, _NOISE_LINE)))
             self._revision += 1
-        return is_news
+        return is_underrated
 
     def _noise_line(self, point: Point) -> Array:
         """Return a step along the near bounds and linear constraints, which would bend a line."""

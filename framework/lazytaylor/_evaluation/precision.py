@@ -31,7 +31,7 @@ class Format:
 
     def __init__(self) -> None:
         self.arithmetic = self.epsilon = EPS
-        self._singles: float = 0  # numbers that fill a float32; −inf once one does not fit
+        self._may_be_single, self._singles = True, 0  # the numbers that need all of a float32
         self._digits, self._last_place = 0, math.inf
         self._printed: set[bytes] = set()
 
@@ -40,16 +40,16 @@ class Format:
         """Whether it has shown all digits, or enough different values with fewer."""
         return self._digits >= _ALL_DIGITS or len(self._printed) >= _LEAST_EVIDENCE
 
-    def observe(self, output: Array, x: Array | None) -> None:
-        """Take in the output at a point. Without x, its decimal digits are not counted."""
-        may_be_printed = x is not None and self._digits < _ALL_DIGITS
-        if not (may_be_printed or self._singles >= 0):
+    def observe(self, output: Array, x: Array, may_be_printed: bool) -> None:
+        """Take in the output at x. Its decimal digits are counted if it `may_be_printed`."""
+        may_be_printed = may_be_printed and self._digits < _ALL_DIGITS
+        if not (may_be_printed or self._may_be_single):
             return
         if not is_finite(numbers := entries(output).ravel()):
             return
-        if self._singles >= 0:
-            self._singles += _count_singles(numbers)
-        if may_be_printed and x is not None:
+        if self._may_be_single:
+            self._count_singles(numbers)
+        if may_be_printed:
             self._count_digits(numbers[numbers != 0][:_MOST_READ], x)
         self.arithmetic = _SINGLE_EPS if self._singles >= _LEAST_EVIDENCE else EPS
         self.epsilon = 10.0**-self._digits if self._is_printed else self.arithmetic
@@ -65,6 +65,14 @@ class Format:
     @property
     def _is_printed(self) -> bool:
         return self.has_varied and _FEWEST_DIGITS <= self._digits < _ALL_DIGITS
+
+    @np.errstate(all="ignore")
+    def _count_singles(self, numbers: Array) -> None:
+        single = numbers.astype(np.float32)
+        if np.count_nonzero(single != numbers):
+            self._may_be_single, self._singles = False, 0
+        else:
+            self._singles += int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))
 
     def _count_digits(self, numbers: Array, x: Array) -> None:
         for number in numbers.tolist():
@@ -86,18 +94,9 @@ class Precision:
 
     def observe(self, x: Array, evaluation: Evaluation) -> None:
         for quantity, output in evaluation.quantities():
-            self.formats[quantity].observe(output, x if quantity in _VALUES else None)
+            self.formats[quantity].observe(output, x, quantity in _VALUES)
 
 
 def _digits(number: float) -> int:
     """Return the number of significant digits in the shortest decimal form."""
     return len(repr(number).partition("e")[0].replace(".", "").strip("-0"))
-
-
-@np.errstate(all="ignore")
-def _count_singles(numbers: Array) -> float:
-    """Return how many need all of a float32's bits, or −inf if any needs more."""
-    single = numbers.astype(np.float32)
-    if np.count_nonzero(single != numbers):
-        return -math.inf
-    return int(np.count_nonzero(single.view(np.uint32) & _LAST_BITS))

@@ -37,7 +37,7 @@ from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.steps import central_steps
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending, Reason
-from lazytaylor._termination.divergence import RunawayCheck, not_attained
+from lazytaylor._termination.divergence import RunawayCheck
 from lazytaylor._termination.goal import ACCEPTED_POWER, Goal, has_reached_zero
 from lazytaylor._termination.log_scale import has_vanished
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS, listed
@@ -123,8 +123,7 @@ class Classifier:
     def _runaway(self, newton: NewtonResult) -> Reason | None:
         if newton.model.meets_edge:  # what seems flat may have had no value
             return None
-        runs_away = self._runaway_check.variables(newton.point, newton.model)
-        return not_attained(self._tools, runs_away) if runs_away.any() else None
+        return self._runaway_check.check(newton.point, newton.model)
 
     def _plateau(self, newton: NewtonResult) -> Reason | None:
         model = newton.model
@@ -160,7 +159,8 @@ class Classifier:
 
     def _why_negligible(self, newton: NewtonResult) -> str:
         goal, point, edm, noise = self._goal, newton.point, newton.edm, self._noise.value
-        if edm <= goal.ftol * goal.size(point) >= noise:
+        of_ftol = goal.ftol * goal.size(point)
+        if edm <= of_ftol and noise <= of_ftol:
             return "The decrease that is left is within ftol"
         if noise <= newton.goal and (newton.is_last_step or edm <= goal.absolute):
             return "The distance that is left is a small fraction of a standard error"

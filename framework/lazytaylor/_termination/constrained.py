@@ -48,7 +48,7 @@ class ConstrainedTermination(Termination):
         self._kkt = KKTCheck(tools, tools.evaluator, self._ftol)
         self._best: Point | None = None
         self._least_violated: Point | None = None  # since the last feasible iterate
-        self._calls = self._repeats = self._waited = self._checks = self._baseline_gain = 0
+        self._waited = self._checks = self._baseline_gain = 0
 
     def at_start(self, point: Point) -> Ending | Point:
         self._best, self._restoration = point, Restoration(self._evaluator, point)
@@ -66,7 +66,7 @@ class ConstrainedTermination(Termination):
         self._kkt.observe(x)
         if ending := self._within_tol(x) or self._divergence_at(x) or self.check_iterations():
             return ending
-        if self._is_cycling():
+        if self._count_idle_steps() >= _PATIENCE:  # the steps cycle between known points
             return self._check(x)
         step = (target - x.x) / self._evaluator.units(x)
         if self._evaluator.violation(x):
@@ -143,16 +143,11 @@ class ConstrainedTermination(Termination):
         return Ending(Status.CONVERGED, message, point) if is_met else None
 
     def _divergence_at(self, point: Point) -> Ending | None:
-        """f may well be very low where the constraints are not met, unless x is far out too."""
-        unbounded = self._divergence.unbounded(point, point)
-        far_out = self._divergence.far_out(point)
-        return unbounded or far_out if far_out or not self._evaluator.violation(point) else None
-
-    def _is_cycling(self) -> bool:
-        """Return whether many steps in a row have only led to points that were known."""
-        calls, self._calls = self._calls, self._tools.counter.calls
-        self._repeats = self._repeats + 1 if calls == self._calls else 0
-        return self._repeats >= _PATIENCE
+        """A very low f shows nothing at an infeasible point, unless x is unbounded too."""
+        of_f = self._divergence.unbounded(point, point)
+        if of_x := self._divergence.unbounded_variables(point):
+            return of_f or of_x
+        return of_f if of_f and not self._evaluator.violation(point) else None
 
     def _has_waited(self, point: Point) -> bool:
         least, violation = self._least_violated, self._evaluator.violation

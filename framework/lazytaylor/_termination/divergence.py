@@ -39,7 +39,7 @@ _LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole w
 _MOST_VALLEYS = 8  # that are probed
 
 
-def not_attained(tools: Toolkit, runs_away: Mask) -> Reason:
+def _not_attained(tools: Toolkit, runs_away: Mask) -> Reason:
     names = listed(tools.counter.variables, runs_away)
     advice = (
         "The data favour a limiting form of the model. Fit that simpler model, or bound"
@@ -72,8 +72,12 @@ class RunawayCheck:
         if abs(self._earlier_f - point.f) > max(_NEGLIGIBLE * self._goal.size(point), near_zero):
             self._earlier_f, self._earlier_x = point.f, point.x
 
-    def variables(self, point: Point, model: QuadraticModel) -> Mask:
-        """Return those that run away, at a point that would otherwise be a solution."""
+    def check(self, point: Point, model: QuadraticModel) -> Reason | None:
+        """Return NOT_ATTAINED if variables run away from what would otherwise be a solution."""
+        runs_away = self._variables(point, model)
+        return _not_attained(self._tools, runs_away) if runs_away.any() else None
+
+    def _variables(self, point: Point, model: QuadraticModel) -> Mask:
         scale = self._scale
         has_grown: Mask = np.abs(point.x - scale.x0) > scale.size(scale.x0)
         if not has_grown.any():
@@ -148,13 +152,12 @@ class DivergenceWatch:
         """Return an ending if the run diverges. It is asked after every step."""
         self._steps += 1
         is_due = self._watches_fit and self._steps % self._period == 0
-        return self.unbounded(origin, best) or (self._not_attained(best) if is_due else None)
+        return self.unbounded(origin, best) or (self._diverging_fit(best) if is_due else None)
 
-    def far_out(self, point: Point) -> Ending | None:
-        """Return an ending if variables have left their scale behind, with no bound ahead."""
+    def unbounded_variables(self, point: Point) -> Ending | None:
+        """Return an ending if variables have grown far beyond their scale, with no bound ahead."""
         is_far = np.abs(self._moves(point)) > _UNBOUNDED
-        runs_away = is_far & _may_grow(self._tools, point)
-        if not runs_away.any():
+        if not (is_far.any() and (runs_away := is_far & _may_grow(self._tools, point)).any()):
             return None
         names = listed(self._tools.counter.variables, runs_away)
         message = f"No minimum is attained, since {names} grows without bound. Give bounds."
@@ -177,7 +180,7 @@ class DivergenceWatch:
             "or give bounds that keep the variables where the model is meant to be used.",
         )
 
-    def _not_attained(self, best: Point) -> Ending | None:
+    def _diverging_fit(self, best: Point) -> Ending | None:
         decrease, self._last_f = self._last_f - best.f, best.f
         last_ratios, self._last_ratios = self._last_ratios, math.inf
         m = self._tools.jacobians.residuals(best).size
@@ -186,7 +189,7 @@ class DivergenceWatch:
             return None
         self._last_ratios = ratios = self._gauss_newton_step(best) / (best.x - self._scale.x0)
         runs_away = is_far & (ratios > last_ratios) & (last_ratios > 1)
-        return Ending(*not_attained(self._tools, runs_away)) if runs_away.any() else None
+        return Ending(*_not_attained(self._tools, runs_away)) if runs_away.any() else None
 
     def _gauss_newton_step(self, point: Point) -> Array:
         tools, loss = self._tools, self._tools.setting.loss

@@ -22,12 +22,11 @@ from lazytaylor._derivatives.constrained import ConstrainedEvaluator, constraint
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Ending, Reason
-from lazytaylor._termination.divergence import RunawayCheck, not_attained
+from lazytaylor._termination.divergence import RunawayCheck
 from lazytaylor._termination.goal import Goal
 from lazytaylor._termination.gradient_check import GradientCheck
 from lazytaylor._termination.lagrangian import Lagrangian
 from lazytaylor._termination.messages import AT_THE_EDGE, NO_PROGRESS
-from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.reduced_hessian import FLAT, NEAR, ReducedHessian
 
 _POWER = 1.5  # of ftol, where f tends to 0: x is no more accurate than the constraints are met
@@ -93,17 +92,13 @@ class KKTCheck:
             goal = max(goal, SIGNIFICANT**2 * (self._error(point) + of_gradient))
         model = hessian.model(lagrangian)
         if edm <= goal:
-            reason = self._runaway(point, model) or self._success(lagrangian, hessian, goal)
+            is_vertex = not len(model.directions)
+            failure = None if is_vertex else self._runaway_check.check(point, model)
+            reason = failure or self._success(lagrangian, hessian, goal)
             return Ending(*reason, point, model, edm, goal, margin)
         fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
         stalled = Ending(Status.STALLED, NO_PROGRESS, None, model, edm, goal)
         return fault if isinstance(fault, Ending) else stalled
-
-    def _runaway(self, point: Point, model: QuadraticModel) -> Reason | None:
-        if not len(model.directions):  # a vertex of the constraints
-            return None
-        runs_away = self._runaway_check.variables(point, model)
-        return not_attained(self._tools, runs_away) if runs_away.any() else None
 
     def _success(self, lagrangian: Lagrangian, hessian: ReducedHessian, goal: float) -> Reason:
         message, precision = _CONVERGED, self._evaluator.precision

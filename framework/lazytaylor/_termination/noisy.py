@@ -52,7 +52,6 @@ class NoisyTermination(Termination):
         self._evaluator, self._counter = tools.evaluator, tools.counter
         self._ftol, self._goal = tolerances.ftol, Goal(tools.scale, tolerances.ftol or 0.0)
         self._progress = 0, math.inf  # the calls and the model's f at its last significant decrease
-        self._calls, self._idle_steps = 0, 0
 
     def at_start(self, point: Point) -> Ending | Point:
         return point
@@ -62,11 +61,11 @@ class NoisyTermination(Termination):
         self._goal.observe(x)
         if model.value < self._progress[1] - 2 * model.noise:
             self._progress = calls, model.value
-        self._idle_steps = self._idle_steps + 1 if calls == self._calls else 0
-        self._calls, waited = calls, (calls - self._progress[0]) / self._evaluator.capacity
+        idle_steps = self._count_idle_steps()
+        waited = (calls - self._progress[0]) / self._evaluator.capacity
         if unbounded := self._divergence.unbounded(x, x):
             return unbounded
-        is_stuck = waited > _PATIENCE or self._idle_steps > _MOST_IDLE_STEPS
+        is_stuck = waited > _PATIENCE or idle_steps > _MOST_IDLE_STEPS
         if model.dof > x.x.size:
             (edm, step), goal = self._edm(x, model), 0.0
             if is_stuck or model.dof >= _LEAST_DOF * (x.x.size + 1):  # the noise is then known

@@ -23,14 +23,14 @@ class Restoration:
 
         If noise explains the failure of that step, it returns the same point.
         """
-        evaluator, trials = self._evaluator, self._gauss_newton(point, 1.0)
-        if trials and self._violation(trials[0]) < _CLEARLY_LESS * self._violation(point):
-            return trials[0]
-        if trials and evaluator.measure_noise(point):
+        evaluator, trial = self._evaluator, self._gauss_newton(point, 1.0)
+        if trial and self._violation(trial) < _CLEARLY_LESS * self._violation(point):
+            return trial
+        if trial and evaluator.measure_noise(point):
             return point
         units = evaluator.units(point)
         moves = _PROBE * np.vstack([np.diag(units), generic_weights(units.size) * units])
-        return self._least(point, trials + evaluator.at_each(point.x + np.vstack([moves, -moves])))
+        return self._least(point, trial, *evaluator.at_each(point.x + np.vstack([moves, -moves])))
 
     def from_start(self) -> Point | None:
         """Return a feasible point that short steps from x0 reach. It is tried only once.
@@ -44,15 +44,15 @@ class Restoration:
             point = self._least(point, self._gauss_newton(point, _PROBE))
         return None
 
-    def _gauss_newton(self, point: Point, radius: float) -> list[Point]:
-        """Return the point of that step, or none if the linearization promises no gain."""
+    def _gauss_newton(self, point: Point, radius: float) -> Point | None:
+        """Return the point of that step, or None if the linearization promises no gain."""
         linearized, units = self._evaluator.linearized(point), self._evaluator.units(point)
         step = linearized.least_violation(radius)
         if linearized.violation(step) < (1 - PROGRESS) * linearized.violation(0 * step):
-            return [self._evaluator.at(point.x + step * units)]
-        return []
+            return self._evaluator.at(point.x + step * units)
+        return None
 
-    def _least(self, point: Point, trials: list[Point]) -> Point | None:
-        least = min(trials, key=self._violation, default=point)
+    def _least(self, point: Point, *trials: Point | None) -> Point | None:
+        least = min(filter(None, trials), key=self._violation, default=point)
         is_less = self._violation(least) < (1 - PROGRESS**2) * self._violation(point)
         return least if is_less else None

@@ -22,8 +22,8 @@ Two subclasses replace `before_step` and `after_step`, and with them most of thi
 noisy.py for a noisy f, and that of constrained.py for constraints other than bounds.
 
 All of these are returned as an `Ending`. Only what can happen in the middle of an evaluation is
-raised, as `Stop`: a spent budget of calls or time (_evaluation/), a callback's wish (_api/), or
-derivatives that cannot be had (_derivatives/).
+raised, as `Stop`: a spent budget of calls or time (_evaluation/), a callback that ends the run
+(_api/), or derivatives that cannot be had (_derivatives/).
 
 Terms and quantities that this package takes from elsewhere:
 
@@ -31,8 +31,8 @@ Terms and quantities that this package takes from elsewhere:
   block is *free* if it does not follow the paper's rule (_core/interfaces.py).
 - A *probe* is an evaluation for a difference or a check, and not for a step of the engine.
 - A *baseline* is another library's solver, which runs under the same tests.
-- `noise.error(f)` is the likely error of a value, `least_difference` is 6 times that, and `floor`
-  is a pessimistic form of it. `SIGNIFICANT` is 4 (_derivatives/noise.py).
+- `noise.error(f)` is the likely error of a value, `least_difference` the least change that it
+  cannot explain, and `floor` a pessimistic form of that (_derivatives/noise.py).
 - `scale.size(x)` is each variable's size, `max_move(x)` about the same as a limit on probes, and
   `variation(f)` mostly f(x0) − f (_derivatives/scale.py).
 """
@@ -100,6 +100,7 @@ class Termination:
         self._stalls = StallWatch(tools, gives_up=ftol is None)
         self._divergence = DivergenceWatch(tools, watches_fit=ftol is not None)
         self._iterations = self._restarts = self._checks_that_found_lower = 0
+        self._calls = self._idle_steps = 0
         self._tested_gradient: Array | None = None  # so that none is tested against `tol` twice
         self._check_is_forced = False  # whatever the next step predicts
         self._baseline_progress = 0, math.inf  # the calls and f at its last gain
@@ -182,6 +183,12 @@ class Termination:
             return None
         message = f"The limit of {self._max_iter} iterations is reached. Raise it to go on."
         return Ending(Status.MAX_ITER, message)
+
+    def _count_idle_steps(self) -> int:
+        """Return how many steps in a row have made no call. It is asked once before each."""
+        calls, self._calls = self._calls, self._tools.counter.calls
+        self._idle_steps = self._idle_steps + 1 if calls == self._calls else 0
+        return self._idle_steps
 
     def _check_trial(self, step: Step, best: Point) -> Decision:
         """Test `tol` at an accepted point.
