@@ -9,7 +9,7 @@ from lazytaylor._api.problem import Problem
 from lazytaylor._core.records import Point
 from lazytaylor._core.regression import Regression
 from lazytaylor._core.status import Status, UsageError
-from lazytaylor._core.tensors import EPS, Array, norm
+from lazytaylor._core.tensors import EPS, Array, is_finite, norm
 from lazytaylor._derivatives.kernel_fit import FIRST_LOGS, Data, KernelFit
 from lazytaylor._derivatives.noise import NoiseEstimate
 from lazytaylor._derivatives.noisy import RegressionEvaluator
@@ -148,7 +148,7 @@ class Beginning:
 
 def _finite(start: Point) -> Point:
     for order, derivative in enumerate(start.derivatives):
-        if not np.isfinite(derivative).all():
+        if not is_finite(derivative):
             what, hint = describe(order), ""
             if (residuals := start.residuals) is not None:
                 what, bad = ("a residual", "the Jacobian")[order], ~np.isfinite(residuals)

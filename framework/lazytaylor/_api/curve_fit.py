@@ -235,7 +235,8 @@ def _data(
 def _masked(shape: tuple[int, ...], ydata: Any, sigma: Any, xdata: Any) -> Mask | None:
     """Return the measurements that any of the arrays masks. `xdata` may be a list of such."""
     is_list = isinstance(xdata, list | tuple)
-    arrays = [a for a in (ydata, sigma, *(xdata if is_list else [xdata])) if np.ma.is_masked(a)]
+    given = ydata, sigma, *(xdata if is_list else [xdata])
+    arrays = [a for a in given if isinstance(a, np.ma.MaskedArray) and np.ma.is_masked(a)]
     if not arrays:
         return None
     is_masked = np.zeros(shape, bool)

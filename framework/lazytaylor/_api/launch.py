@@ -1,7 +1,7 @@
 """From an oracle and its options to a result: open what the runs share, and run one or many."""
 
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from typing import Any
 
@@ -53,13 +53,10 @@ def solve(
             return run.go(journal, assembly.manager.hook)
 
 
-@contextmanager
 def _journal(
     problem: Problem, options: RunOptions, starts: Collection[int] | None
-) -> Iterator[Journal | None]:
+) -> AbstractContextManager[Journal | None]:
     if options.journal is None:
-        yield None
-        return
+        return nullcontext()
     terms = problem.x0, problem.oracle, problem.box, starts, options.check_journal
-    with closing(Journal(options.journal, *terms)) as file:
-        yield file
+    return closing(Journal(options.journal, *terms))

@@ -97,7 +97,9 @@ class Layout:
     def chosen(self, given: Any, option: str) -> Mask:
         """The variables that these names or indices mean. True means all."""
         mask, n = np.zeros(self.x0.size, bool), self.x0.size
-        if given is None or fits(given, bool):
+        if given is None:
+            return mask
+        if fits(given, bool):
             return mask | bool(given)
         if isinstance(given, Mapping):
             raise UsageError(f"{option} takes a list of names; the values belong in x0")

@@ -215,13 +215,16 @@ def _in_scipys_terms(run: OptimizeResult, loss: Loss) -> OptimizeResult:
         jacobian = unknown_jacobian(*shape) if run.cov is None else np.full(shape, np.nan)
     else:  # as in SciPy, JᵀJ is the loss's Gauss–Newton matrix
         _, loss_gradient, weights = loss(residuals)
-        gradient, roots = loss_gradient @ jacobian, np.sqrt(np.maximum(weights, EPS))
+        gradient, roots = jacobian.T.dot(loss_gradient), np.sqrt(np.maximum(weights, EPS))
         jacobian = (
             sparse.diags_array(roots) @ jacobian
             if is_sparse(jacobian)
             else roots[:, None] * jacobian
         )
-    projected = np.where((sides * gradient < 0) | (run.stderr == 0) & (sides != 0), 0.0, gradient)
+    projected = gradient
+    if "active_mask" in run:
+        is_active = (sides * gradient < 0) | (run.stderr == 0) & (sides != 0)
+        projected = np.where(is_active, 0.0, gradient)
     result.update(cost=run.fun, fun=residuals.copy(), jac=jacobian, grad=gradient)
     optimality = run.grad_norm if "constraints" in run else float(np.abs(projected).max())
     result.update(optimality=optimality, active_mask=sides)

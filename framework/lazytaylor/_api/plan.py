@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from lazytaylor._api.features import switched_on
@@ -42,7 +41,7 @@ class Plan:
         offered: Structure,
     ) -> None:
         self._options = options
-        self._assembly = assembly = replace(assembly, config=dict(assembly.config))
+        self._assembly = assembly = Assembly(assembly.manager, dict(assembly.config))
         method, structure, given = assembly.method_for(offered, vars(options))
         if problem.oracle.has_hessp and structure.kind != offered.kind:
             message = "this method, order or approximator does not use hessp"

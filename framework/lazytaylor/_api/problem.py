@@ -66,7 +66,7 @@ def pose(oracle: Oracle, x0: Any, options: RunOptions, features: Features | None
     bounds = layout.bounds(oracle.problem_bounds if options.bounds is None else options.bounds)
     box = checked_box(bounds, layout.x0.size, partial(label, layout.names))
     x = _moved_in(layout, box)
-    if (fixed := layout.chosen(options.fixed, "fixed")).any():
+    if np.count_nonzero(fixed := layout.chosen(options.fixed, "fixed")):
         box = Box(*(np.where(fixed, x, side) for side in box or (-np.inf, np.inf)))
     fixed = fixed if box is None else box.lower == box.upper
     if warm:
@@ -212,7 +212,7 @@ def _moved_in(layout: Layout, box: Box | None) -> Array:
 
 def _logs(layout: Layout, given: Any, x: Array, fixed: Mask) -> Mask:
     logs = layout.chosen(given, "log_scale") & ~fixed
-    for i in (logs & (x <= 0)).nonzero()[0]:
-        name = label(layout.names, int(i))
+    for i in (i for i in logs.nonzero()[0].tolist() if x[i] <= 0):
+        name = label(layout.names, i)
         raise UsageError(f"{name} is on a log scale, so it must start above 0, not at {x[i]:g}")
     return logs

@@ -99,9 +99,9 @@ class ResultMaker:
             noise=self._noise.error(point.f),
             local_model=ending.model and in_user_variables(ending.model, variables),
             nit=recorder.iterations,
-            nfev=counter.by_order[0],
-            njev=counter.by_order[1],
-            nhev=counter.by_order[2],
+            nfev=counter.by_order.get(0, 0),
+            njev=counter.by_order.get(1, 0),
+            nhev=counter.by_order.get(2, 0),
             ncalls=counter.calls,
             nrounds=counter.rounds,
             nblocks=recorder.blocks,
@@ -135,6 +135,8 @@ class ResultMaker:
 
     def _gradient(self, point: Point) -> Array:
         variables = self._variables
+        if variables.are_the_users and point.gradient is not None:
+            return point.gradient.copy()
         gradient = np.full(variables.x0.size, np.nan)
         if self._setting.oracle_order and variables.free.size < gradient.size:
             gradient[:] = self._counter.recall(point.x).derivatives.get(1, np.nan)

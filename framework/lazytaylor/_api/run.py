@@ -98,9 +98,10 @@ class Run:
         self._recorder = self._new_recorder()
 
         def begin() -> Ending:
-            spent = self._workers.seconds
-            hooks.lazytaylor_start(setting=setting, config=self._plan.config)
-            self._workers.start_clock(spent)
+            if hooks.lazytaylor_start.get_hookimpls():  # a call to no one is not free
+                spent = self._workers.seconds
+                hooks.lazytaylor_start(setting=setting, config=self._plan.config)
+                self._workers.start_clock(spent)
             if early_error:
                 raise early_error
             return self._beginning().at_solution() if self._problem.solution else self._minimize()
@@ -189,10 +190,12 @@ class Run:
         return self._finish(ending, estimates)
 
     def _finish(self, ending: Ending, estimates: Estimates | None = None) -> OptimizeResult:
-        told = self._termination.explained(replace(ending, message=ending.message + self._remark))
+        told = self._termination.explained(ending)
+        told = replace(told, message=told.message + self._remark) if self._remark else told
         result = self._maker.result(told, self._recorder, estimates)
         self._ending, self._seconds = ending, self._workers.seconds
-        self._hooks.lazytaylor_finish(result=result)
+        if self._hooks.lazytaylor_finish.get_hookimpls():
+            self._hooks.lazytaylor_finish(result=result)
         return result
 
     def _beginning(self) -> Beginning:

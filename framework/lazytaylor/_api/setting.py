@@ -28,24 +28,24 @@ def structure_of(
     order = oracle.order if limit is None else min(oracle.order, limit)
     order = min(order, 2) if variables.has_logs else order
     loss = oracle.sum_of_squares.loss if oracle.sum_of_squares else None
-    plain = Structure("general", n, order, variables.free_box, loss)
+    terms = n, order, variables.free_box, loss
     if problem.constraints:
         _require_fit_for_constraints(problem, variables, options, order, groups is not None)
-        return replace(plain, kind="constrained")
+        return Structure("constrained", *terms)
     if options.noise:
-        return as_noisy(plain)
+        return as_noisy(Structure("general", *terms))
     is_large = n > (_FEW_IN_A_FIT if loss else _FEW_VARIABLES) or options.approximator is not None
     if problem.pattern:
-        return replace(plain, kind="sparse_hess", colours=problem.pattern.count)
+        return Structure("sparse_hess", *terms, problem.pattern.count)
     if loss:
         is_sparse = is_large and (order or groups)
         colours = groups.count if groups and not order else None
-        return replace(plain, kind="sparse_squares" if is_sparse else "squares", colours=colours)
+        return Structure("sparse_squares" if is_sparse else "squares", *terms, colours)
     if oracle.has_approx_hess and order:
-        return replace(plain, kind="approx_hess")
+        return Structure("approx_hess", *terms)
     if (oracle.has_hessp or (oracle.may_be_sparse and is_large)) and limit not in (0, 1):
-        return replace(plain, kind="sparse_hess", colours=0)
-    return plain
+        return Structure("sparse_hess", *terms, colours=0)
+    return Structure("general", *terms)
 
 
 def _require_fit_for_constraints(
@@ -67,7 +67,7 @@ def _require_fit_for_constraints(
 def as_noisy(structure: Structure) -> Structure:
     if structure.n > MOST_VARIABLES:
         raise UsageError(f"noise takes at most {MOST_VARIABLES} variables, not {structure.n}")
-    return replace(structure, kind="noisy", order=0, colours=None)
+    return Structure("noisy", structure.n, 0, structure.box, structure.loss)
 
 
 def make_setting(

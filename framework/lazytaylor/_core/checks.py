@@ -22,6 +22,8 @@ _Answer = typing.TypeVar("_Answer")
 
 
 def fits(value: Any, hint: Any) -> bool:
+    if type(value) is hint:
+        return True
     origin = typing.get_origin(hint)
     if origin in (types.UnionType, typing.Union):
         return any(fits(value, member) for member in typing.get_args(hint))
@@ -36,7 +38,8 @@ def fits(value: Any, hint: Any) -> bool:
 
 def count(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """`value` as a whole number; 1e4 is one."""
-    if not fits(value, float) or not math.isfinite(value) or value % 1 or value < least:
+    is_whole = fits(value, int) or (fits(value, float) and math.isfinite(value) and not value % 1)
+    if not is_whole or value < least:
         raise UsageError(f"{name} must be a whole number of at least {least}, not {value!r}")
     if value > most:
         raise UsageError(f"{name} must be at most {most:,}, not {value!r}")
@@ -95,7 +98,7 @@ def checked_start(x0: ArrayLike | None) -> Array:
     if x0 is None:
         raise UsageError("x0 is missing, and this oracle has no start point of its own")
     try:
-        x = np.atleast_1d(np.asarray(x0).astype(float, casting="same_kind"))
+        x = np.array(x0, ndmin=1).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise UsageError(f"x0 must be real numbers, not {x0!r}") from None
     if x.ndim != 1 or x.size == 0:

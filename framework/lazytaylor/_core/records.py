@@ -111,24 +111,24 @@ class Setting:
     is_noisy: bool = False
     is_constrained: bool = False
 
-    @property
+    @cached_property
     def n(self) -> int:
         return self.x0.size
 
     @cached_property
     def structure(self) -> Structure:
         """What this run uses of the problem. p is 2 with a sparse Hessian."""
-        general = Structure("general", self.n, self.oracle_order, self.box, self.loss)
+        terms = self.n, self.oracle_order, self.box, self.loss
         if self.is_constrained:
-            return replace(general, kind="constrained")
+            return Structure("constrained", *terms)
         if self.is_noisy:
-            return replace(general, kind="noisy")
+            return Structure("noisy", *terms)
         if self.hess_calls is not None:
-            return replace(general, kind="sparse_hess", colours=self.hess_calls)
+            return Structure("sparse_hess", *terms, self.hess_calls)
         if self.loss:
             kind: Kind = "sparse_squares" if self.has_sparse_jacobian else "squares"
-            return replace(general, kind=kind, colours=self.jac_calls)
-        return replace(general, kind="approx_hess") if self.has_approx_hess else general
+            return Structure(kind, *terms, self.jac_calls)
+        return Structure("approx_hess" if self.has_approx_hess else "general", *terms)
 
 
 @dataclass(eq=False)
@@ -150,7 +150,7 @@ class Point:
     approx_hess: Array | None = None  # the oracle's Gauss–Newton or Fisher matrix, unchecked
     constraints: Constraints | None = None  # other than bounds
 
-    @property
+    @cached_property
     def f(self) -> float:
         return float(self.derivatives[0])
 

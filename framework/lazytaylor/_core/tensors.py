@@ -26,8 +26,10 @@ def norm(array: Array) -> float:
 
 
 def is_finite(array: Array) -> bool:
-    size = norm(array) if array.ndim else float(array)
-    return math.isfinite(size) or bool(np.isfinite(array).all())  # the norm can overflow
+    if not array.ndim:
+        return math.isfinite(array)
+    flat = array if array.ndim == 1 else array.ravel("K")
+    return math.isfinite(flat.dot(flat)) or bool(np.isfinite(flat).all())  # the sum can overflow
 
 
 def contract(array: Array, vector: Array, times: int) -> Array:
@@ -83,6 +85,17 @@ class Spectrum(NamedTuple):
     vectors: Array
     rest: float = 0.0
 
+    @staticmethod
+    def of(matrix: Array) -> "Spectrum":
+        """Return the eigendecomposition of a symmetric matrix. Its values are NaN if that fails."""
+        if is_finite(matrix):
+            if not 0 < len(matrix) <= _SMALL_MATRIX:
+                return Spectrum(*np.linalg.eigh(matrix))
+            values, vectors, failed = dsyevd(matrix.T)
+            if not failed:
+                return Spectrum(values, vectors)
+        return Spectrum(np.full(len(matrix), np.nan), np.eye(len(matrix)))
+
     def on_face(self, free: Mask) -> "Spectrum":
         """Return the spectrum of the free variables' submatrix. The others get ``rest``."""
         values, vectors, rest = self
@@ -93,23 +106,12 @@ class Spectrum(NamedTuple):
             basis, rows = np.linalg.qr(rows)
         else:
             basis, rest = None, rest * (len(values) < len(vectors))
-        values, rotation, _ = _eigh((rows * (values - rest)).dot(rows.T))
+        values, rotation, _ = Spectrum.of((rows * (values - rest)).dot(rows.T))
         if values.size and math.isnan(values[0]):
             return self
         if basis is None:
             return _padded(values + rest, rotation, free)
         return _padded(values + rest, basis.dot(rotation), free)._replace(rest=rest)
-
-
-def _eigh(matrix: Array) -> Spectrum:
-    """Return the eigendecomposition. Its values are NaN if there is none: the step then fails."""
-    if is_finite(matrix):
-        if not 0 < len(matrix) <= _SMALL_MATRIX:
-            return Spectrum(*np.linalg.eigh(matrix))
-        values, vectors, failed = dsyevd(matrix.T)
-        if not failed:
-            return Spectrum(values, vectors)
-    return Spectrum(np.full(len(matrix), np.nan), np.eye(len(matrix)))
 
 
 def _padded(values: Array, vectors: Array, free: Mask) -> Spectrum:
@@ -169,7 +171,7 @@ class Tensor(ABC):
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigendecomposition of a tensor of order 2, computed once."""
-        return _eigh(self.dense())
+        return Spectrum.of(self.dense())
 
     def _reduced_spectrum(self, free: Mask) -> Spectrum:
         return self.spectrum.on_face(free)
@@ -203,7 +205,7 @@ class DenseTensor(Tensor):
 
     def _reduced_spectrum(self, free: Mask) -> Spectrum:
         """Factorize the submatrix, which spares the factorization of the whole."""
-        values, vectors, _ = _eigh(self._entries.compress(free, 0).compress(free, 1))
+        values, vectors, _ = Spectrum.of(self._entries.compress(free, 0).compress(free, 1))
         return _padded(values, vectors, free)
 
 

@@ -191,13 +191,14 @@ class Jacobians:
             if self.errors.norms is not None:
                 steps = np.minimum(self._best_steps(point, self.errors.norms, steps)[0], longest)
         steps = self._feasible(x, steps)
-        guess = self._guess = self._guess and self._guess.checked(x, self.residuals(point))
+        residuals = self.residuals(point)
+        guess = self._guess = self._guess and self._guess.checked(x, residuals)
         jacobian: Array | Sparse = None
         again = guess.probed if guess else np.ones(x.size, bool)
         for rounds_left in reversed(range(_ROUNDS)):
             jacobian = self._with_columns(jacobian, point, steps, again)
             if guess:
-                guess.fill(jacobian, x, self.residuals(point))
+                guess.fill(jacobian, x, residuals)
             norms, sizes = self.errors.measure(jacobian), np.abs(steps)
             error = self.errors.of_residuals(point)
             if np.count_nonzero(is_zero := norms * sizes <= _VISIBLE * error):
@@ -259,7 +260,9 @@ class Jacobians:
         if jacobian is None:
             jacobian = np.zeros((steps.size, self.residuals(point).size)).T
         if columns.size:
-            changes = self._changes(point, np.diag(steps).take(columns, axis=0))
+            probes = np.zeros((steps.size, steps.size))
+            probes.flat[:: steps.size + 1] = steps
+            changes = self._changes(point, probes.take(columns, axis=0))
             changes /= steps.take(columns)[:, None]
             if columns.size == steps.size:
                 return changes.T  # so that no second Jacobian is filled

@@ -46,13 +46,13 @@ class ResidualErrors:
         self.relative = np.full(n, EPS)
         self._counter, self._noise, self._is_sparse_fit = counter, noise, is_sparse_fit
         self._longest_row = n  # the most entries in a row of J
-        self._terms: tuple[Array | None, float] = (None, 0.0)  # their size, at the last x asked
+        self._asked: tuple[Point | None, Array | None] = (None, None)  # last, with which `norms`
 
     def measure(self, jacobian: Array | Sparse) -> Array:
         """Take in a new Jacobian, and return its column norms."""
         if self._is_sparse_fit and is_sparse(jacobian):
             self._longest_row = int(np.diff(sparse.csr_array(jacobian).indptr).max())
-        self.norms, self._terms = column_norms(jacobian), (None, 0.0)
+        self.norms = column_norms(jacobian)
         return self.norms
 
     def of_residuals(self, point: Point, loss_gradient: Array | None = None) -> float:
@@ -60,14 +60,12 @@ class ResidualErrors:
 
         With ∂f/∂r, residuals count as far as f feels them: a robust loss may ignore a huge one.
         """
-        residuals = residuals_at(self._counter, point)
-        if loss_gradient is not None and (size := norm(loss_gradient)):
-            terms = abs(float(residuals.dot(loss_gradient))) / size
-        else:
-            terms = norm(residuals)
-        terms += self._linear_terms(point.x)
+        residuals, size, linear_terms = self._terms_at(point)
+        terms = size + linear_terms
+        if loss_gradient is not None and loss_gradient is not residuals and norm(loss_gradient):
+            terms = abs(float(residuals.dot(loss_gradient))) / norm(loss_gradient) + linear_terms
         # Cancellation in double precision, too, leaves residuals that fit a float32.
-        in_single = min(terms, MOST_CANCELLED * max(self.first_norm, norm(residuals)))
+        in_single = min(terms, MOST_CANCELLED * max(self.first_norm, size))
         return max(EPS * terms, self._noise.epsilon("residuals") * in_single, self._noise.residuals)
 
     def of_columns(self) -> Array:
@@ -79,11 +77,12 @@ class ResidualErrors:
         """Return by how much the errors of the columns may change J·step."""
         return norm(self.of_columns() * step)
 
-    def _linear_terms(self, x: Array) -> float:
-        """Return the size of the terms Jᵢ·xᵢ, which may cancel in r."""
-        if self.norms is None:
-            return 0.0
-        if self._terms[0] is not x:
-            sizes = np.fmax(self.norms * np.abs(x), 0.0)
-            self._terms = x, min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes))
-        return self._terms[1]
+    def _terms_at(self, point: Point) -> tuple[Array, float, float]:
+        """Return r, its norm, and the size of the terms Jᵢ·xᵢ, which may cancel in it."""
+        if self._asked[0] is not point or self._asked[1] is not self.norms:
+            residuals, linear = residuals_at(self._counter, point), 0.0
+            if self.norms is not None:
+                sizes = np.fmax(self.norms * np.abs(point.x), 0.0)
+                linear = min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes))
+            self._asked, self._terms = (point, self.norms), (residuals, norm(residuals), linear)
+        return self._terms

@@ -17,7 +17,7 @@ from lazytaylor._derivatives.noise import NoiseModel
 _LEAST_VARIATION = 1e6  # times the error of f. A central second difference is then 100 errors.
 _SHORTENING = 4096.0  # divides V, which makes central steps a quarter as long
 _STEEP = 100.0  # a length is guessed to be at most this many times |f| / |∂f/∂xᵢ|
-MOST_DECREASE = 1e15  # more is likelier to come from an exponential than from the units of f
+_MOST_DECREASE = 1e15  # more is likelier to come from an exponential than from the units of f
 _OFF_ROUND = 0.93  # so that the longest probe does not land on 0, or on the start
 
 
@@ -56,17 +56,17 @@ class Scale:
         self.x0, self.given, self.box = x0, given, box = setting.x0, setting.x_scale, setting.box
         self.half_widths = math.inf if box is None else (box.upper - box.lower) / 2
         # A probe that is too short shows nothing and is made longer. A long one may do harm.
-        short = np.where(x0 == 0, 1.0, np.minimum(np.abs(x0), 1.0))
+        short = np.where(x0, np.minimum(np.abs(x0), 1.0), 1.0)
         self.lengths = short if given is None else given
         self.is_measured = False
         self.measured_variation, self.precision = 0.0, EPS
-        self.first_f = math.nan
+        self.first_f = self._lowest_f = self._highest_f = math.nan
         self.shortening = 1.0
-        self._max_move: tuple[Array | None, Array] = (None, short)
+        self._last_distances: tuple[Array | None, Array] = (None, short)
 
     def begin(self, start: Point) -> None:
         """Take what the first evaluation tells at no cost."""
-        self.first_f = start.f
+        self.first_f = self._lowest_f = self._highest_f = start.f
         if self.given is None and start.gradient is not None:
             steep = _STEEP * abs(start.f) / np.abs(start.gradient)
             self.lengths = np.where(steep > 0, np.minimum(steep, 1.0), 1.0)
@@ -105,9 +105,17 @@ class Scale:
         """Return f(x0) − f."""
         return self.first_f - f
 
+    def widen_range(self, f: float) -> None:
+        """Note the value of an iterate under constraints, where f may have to rise."""
+        self._lowest_f, self._highest_f = min(self._lowest_f, f), max(self._highest_f, f)
+
+    def range(self, f: float) -> float:
+        """Return D, the range of f over the iterates. Without constraints it is f(x0) − f."""
+        return self._highest_f - (f if f < self._lowest_f else self._lowest_f)
+
     def zero_reference(self, f: float) -> float:
-        """Return min(f(x0) − f, 1e15), the reference for testing f ≈ 0."""
-        return min(self.first_f - f, MOST_DECREASE)
+        """Return min(D, 1e15), the reference for testing f ≈ 0."""
+        return min(self.range(f), _MOST_DECREASE)
 
     def scaled_norm(self, step: Array) -> float:
         """Return ‖step / L‖."""
@@ -115,19 +123,18 @@ class Scale:
 
     def size(self, x: Array) -> Array:
         """Return the user's unit for each variable, or its distance from 0 or from x0, or 1."""
-        size = np.maximum(np.abs(x), np.abs(x - self.x0)) if self.given is None else self.given
-        return np.where(size > 0, size, 1.0)
+        if self.given is not None:
+            return self.given
+        size = self._distances(x)
+        return size if np.count_nonzero(size) == size.size else np.where(size, size, 1.0)
 
     def max_move(self, x: Array) -> Array:
         """Return how far a probe may move each variable: about max(|x|, |x − x0|, its unit).
 
         Further away the user's model may not be meant to work.
         """
-        if self._max_move[0] is not x:  # it is asked many times at each iterate
-            unit = 1.0 if self.given is None else self.given
-            size = np.maximum(np.maximum(np.abs(x), np.abs(x - self.x0)), unit)
-            self._max_move = x, _OFF_ROUND * np.minimum(size, self.half_widths)
-        return self._max_move[1]
+        size = np.maximum(self._distances(x), 1.0 if self.given is None else self.given)
+        return _OFF_ROUND * (size if self.box is None else np.minimum(size, self.half_widths))
 
     def move_ratio(self, x: Array, steps: Array) -> Array:
         """Return ‖step / `max_move`‖∞ for one step, or for each of several rows."""
@@ -136,3 +143,9 @@ class Scale:
     def limited(self, x: Array, step: Array) -> Array:
         """Return the step, shortened to `max_move` if it is longer."""
         return step / max(1.0, float(self.move_ratio(x, step)))
+
+    def _distances(self, x: Array) -> Array:
+        """Return max(|x|, |x − x0|). It is asked many times at each iterate."""
+        if self._last_distances[0] is not x:
+            self._last_distances = x, np.maximum(np.abs(x), np.abs(x - self.x0))
+        return self._last_distances[1]

@@ -103,7 +103,7 @@ def _residual_orders(orders: Sequence[int]) -> list[int]:
 
 
 def _require_orders(output: object, orders: Sequence[int], who: str) -> None:
-    if not (isinstance(output, (dict, Mapping)) and output.keys() >= set(orders)):
+    if not (isinstance(output, (dict, Mapping)) and all(map(output.__contains__, orders))):
         raise UsageError(f"{who} must return a mapping with the orders {list(orders)}")
 
 

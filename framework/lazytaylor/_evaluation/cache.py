@@ -16,7 +16,7 @@ class Cache:
 
     def __init__(self) -> None:
         self._evaluations: dict[bytes, Evaluation] = {}
-        self._sizes = OrderedDict[bytes, int]()  # the least recently used first
+        self._sizes: OrderedDict[bytes, int] = OrderedDict()  # the least recently used first
         self._bytes = 0
         self._least_kept = _STEPS_KEPT
         self._with_large_jacobian = b""

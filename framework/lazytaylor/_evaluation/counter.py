@@ -1,8 +1,8 @@
 """The only way to the oracle: it counts calls, keeps the budget, and never asks twice."""
 
-import collections
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
 
@@ -50,7 +50,7 @@ class Counter:
         self.box = variables.free_box
         self.precision = Precision()
         self.calls = self.rounds = self.replayed = self.failed = 0
-        self.by_order = collections.Counter[int]()
+        self.by_order: dict[int, int] = defaultdict(int)
         self.by_purpose = {"step": 0, "probe": 0}
         self.lowest_f = math.inf
         self._lowest: tuple[Array, Evaluation] | None = None
@@ -194,7 +194,10 @@ class Counter:
 
     def _over_budget(self, missing: dict[bytes, Request]) -> str | None:
         """Part of a tensor is of no use, so a batch that does not fit is not begun."""
-        if not self.affords(len(missing) - sum(map(self._cache.is_paid, missing))):
+        calls = len(missing)
+        if not (
+            self.affords(calls) or self.affords(calls - sum(map(self._cache.is_paid, missing)))
+        ):
             return f"The budget of {self._max_calls} calls is spent. Raise max_calls to go on."
         if self.by_purpose["step"] == self._max_steps and any(
             request.purpose == "step" for request in missing.values()

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -83,19 +82,19 @@ class Evaluation:
             return self.constraints is None or not is_finite(self.constraints.values)
         return not is_finite(entries(self.derivatives[max(self.derivatives)]))
 
-    def quantities(self) -> Iterator[tuple[Quantity, Array]]:
-        yield from self.derivatives.items()
+    def quantities(self) -> list[tuple[Quantity, Array]]:
+        found: list[tuple[Quantity, Array]] = [*self.derivatives.items()]
         if self.residuals is not None:
-            yield "residuals", self.residuals
+            found.append(("residuals", self.residuals))
         if self.jacobian is not None:
-            yield "jacobian", self.jacobian
+            found.append(("jacobian", self.jacobian))
         if self.approx_hess is not None:
-            yield "approx_hess", self.approx_hess
+            found.append(("approx_hess", self.approx_hess))
         if (constraints := self.constraints) is not None:
-            yield "constraints", constraints.values
-            yield "constraint_sizes", constraints.sizes
+            found += ("constraints", constraints.values), ("constraint_sizes", constraints.sizes)
             if constraints.jacobian is not None:
-                yield "constraint_jacobian", constraints.jacobian
+                found.append(("constraint_jacobian", constraints.jacobian))
+        return found
 
     def updated(self, newer: "Evaluation") -> "Evaluation":
         """Return both together, with `newer` prevailing."""

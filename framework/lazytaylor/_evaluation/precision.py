@@ -27,10 +27,13 @@ class Format:
     ----------
     arithmetic, epsilon : float
         The machine epsilon that it is computed with, and its relative precision once printed.
+    is_settled : bool
+        Whether it has shown full precision, so that further outputs can tell nothing.
     """
 
     def __init__(self) -> None:
         self.arithmetic = self.epsilon = EPS
+        self.is_settled = False
         self._may_be_single, self._singles = True, 0  # the numbers that need all of a float32
         self._digits, self._last_place = 0, math.inf
         self._printed: set[bytes] = set()
@@ -43,9 +46,8 @@ class Format:
     def observe(self, output: Array, x: Array, may_be_printed: bool) -> None:
         """Take in the output at x. Its decimal digits are counted if it `may_be_printed`."""
         may_be_printed = may_be_printed and self._digits < _ALL_DIGITS
-        if not (may_be_printed or self._may_be_single):
-            return
-        if not is_finite(numbers := entries(output).ravel()):
+        self.is_settled = not (may_be_printed or self._may_be_single)
+        if self.is_settled or not is_finite(numbers := entries(output).ravel()):
             return
         if self._may_be_single:
             self._count_singles(numbers)
@@ -90,11 +92,12 @@ class Precision:
     """The `Format` of each of the oracle's outputs."""
 
     def __init__(self) -> None:
-        self.formats = defaultdict[Quantity, Format](Format)
+        self.formats: dict[Quantity, Format] = defaultdict(Format)
 
     def observe(self, x: Array, evaluation: Evaluation) -> None:
         for quantity, output in evaluation.quantities():
-            self.formats[quantity].observe(output, x, quantity in _VALUES)
+            if not (its_format := self.formats[quantity]).is_settled:
+                its_format.observe(output, x, quantity in _VALUES)
 
 
 def _digits(number: float) -> int:

@@ -40,16 +40,17 @@ class Variables:
         self.x0, self.box, self.names = x0, box, names
         self.free = np.arange(x0.size) if box is None else np.flatnonzero(box.lower < box.upper)
         self.is_log = np.zeros(self.free.size, bool) if logs is None else logs[self.free]
-        self.has_logs = bool(self.is_log.any())
+        self.has_logs = bool(np.count_nonzero(self.is_log))
         self.are_the_users = self.free.size == x0.size and not self.has_logs
         self.start = self.of(x0)
         free_box = None if box is None else Box(*map(self.of, box))
         self.free_box = free_box if free_box and np.isfinite(free_box).any() else None
 
     def of(self, whole: Array) -> Array:
-        x, x0 = whole[self.free], self.x0[self.free]
+        x = whole[self.free]
         if not self.has_logs:
             return x
+        x0 = self.x0[self.free]
         with np.errstate(all="ignore"):
             return np.where(self.is_log, 1 + (np.log(np.maximum(x, 0)) - np.log(x0)), x)
 
@@ -81,7 +82,7 @@ class Variables:
 
     def growth(self, x: Array) -> Array:
         """Return each variable on a log scale divided by its start, and 1 for the others."""
-        return self.rates(x) / self.rates(self.start)
+        return self.rates(x) / self.rates(self.start) if self.has_logs else np.ones(x.size)
 
     def whole_step(self, step: Array) -> Array:
         whole = np.zeros(self.x0.size)

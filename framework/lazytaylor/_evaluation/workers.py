@@ -2,11 +2,12 @@
 
 import copy
 import math
+import operator
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -26,8 +27,18 @@ _POLL_SECONDS = 0.1
 MapLike = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
+@cache
+def _caller(**errors: Any) -> Callable[..., Any]:
+    """Return a function that makes a call with these settings for floating-point errors."""
+    return np.errstate(**errors)(operator.call)
+
+
 def _answer(oracle: Oracle, request: Request) -> Evaluation:
     return ask(oracle, request.x, request.orders)
+
+
+def _answers(map_like: MapLike, oracle: Oracle, requests: Sequence[Request]) -> list[Evaluation]:
+    return list(map_like(partial(_answer, oracle), requests))
 
 
 def _is_dask_client(workers: object) -> bool:
@@ -60,7 +71,7 @@ class Workers:
         self._max_time = math.inf if max_time is None else max_time
         self._began = time.monotonic()
         self._last_duration = 0.0
-        self._user_errstate = np.geterr()  # the engine silences numpy; the oracle must not be
+        self._as_user = _caller(**np.geterr())  # the engine silences NumPy; the oracle must not be
         self._running: dict[Future[Evaluation], tuple[Request, float]] = {}
         self._owned = workers is None or isinstance(workers, Real)
         self._executor: Executor | None = None
@@ -118,11 +129,11 @@ class Workers:
 
     def rounds(self, calls: int) -> int:
         """Return the number of rounds that this many independent calls take."""
-        return 1 if self.oracle.batched else max(1, math.ceil(calls / self.width))
+        return 1 if calls <= self.width or self.oracle.batched else math.ceil(calls / self.width)
 
     def run(self, requests: Sequence[Request], receive: Receiver) -> None:
         is_plain = self._owned and not (self._processes or self._halted)
-        if self.oracle.batched and len(requests) > 1:
+        if len(requests) > 1 and self.oracle.batched:
             self._run_batch(requests, receive)
         elif self._map:
             self._run_through_map(self._map, requests, receive)
@@ -139,8 +150,9 @@ class Workers:
     def hessian_times(self, x: Array, vector: Array) -> Array:
         """Return the product by `hessp`, in this process: each one depends on the last."""
         self._check_time()
-        with np.errstate(**self._user_errstate):
-            product = real_array(self.oracle.hessian_times(x.copy(), vector.copy()), "hessp")
+        product = real_array(
+            self._as_user(self.oracle.hessian_times, x.copy(), vector.copy()), "hessp"
+        )
         if product.size != x.size:
             raise UsageError(f"{describe('hessp')} must have shape {x.shape}, not {product.shape}")
         return product.ravel()
@@ -164,18 +176,16 @@ class Workers:
         return now
 
     def _run_in_turn(self, requests: Sequence[Request], receive: Receiver) -> None:
-        with np.errstate(**self._user_errstate):
-            for request in requests:
-                began = self._check_time()
-                answer = ask(self.oracle, request.x, request.orders)
-                self._last_duration = self.seconds - began
-                receive(request, answer)
+        for request in requests:
+            began = self._check_time()
+            answer = self._as_user(ask, self.oracle, request.x, request.orders)
+            self._last_duration = self.seconds - began
+            receive(request, answer)
 
     def _run_batch(self, requests: Sequence[Request], receive: Receiver) -> None:
         began = self._check_time()
         orders = sorted({order for request in requests for order in request.orders})
-        with np.errstate(**self._user_errstate):
-            answers = ask_batch(self.oracle, np.array([r.x for r in requests]), orders)
+        answers = self._as_user(ask_batch, self.oracle, np.array([r.x for r in requests]), orders)
         self._last_duration = self.seconds - began
         for request, answer in zip(requests, answers, strict=True):
             receive(request, answer)
@@ -186,8 +196,7 @@ class Workers:
         size = int(min(self.width, len(requests)))  # a round at a time, for journal and clock
         for first in range(0, len(requests), size):
             began, chunk = self._check_time(), requests[first : first + size]
-            with np.errstate(**self._user_errstate):
-                answers = list(map_like(partial(_answer, self.oracle), chunk))
+            answers = self._as_user(_answers, map_like, self.oracle, chunk)
             if len(answers) != len(chunk):
                 raise UsageError(f"workers returned {len(answers)} answers for {len(chunk)} points")
             self._last_duration = self.seconds - began

@@ -40,7 +40,7 @@ class Covariance:
         """Return the errors, and all fields that a sum of squares adds to a result."""
         model, svd = ending.model, None
         if ending.is_success and isinstance(model, GaussNewtonModel):
-            is_whole = not (model.active.any() or self._variables.has_logs)
+            is_whole = not (np.count_nonzero(model.active) or self._variables.has_logs)
             if isinstance(model.svd, JacobianSVD) and is_whole:
                 svd = model.svd  # which then covers all variables
         elif ending.is_success and self._may_call and point.x.size:
@@ -62,8 +62,7 @@ class Covariance:
             fields["jacobian"] = variables.whole_jacobian(jacobian)
             if has_cov:
                 value, _, weights = self._loss(residuals)
-                everything = np.ones(point.x.size, bool)
-                svd = svd or JacobianSVD(jacobian, weights, errors, everything)
+                svd = svd or JacobianSVD(jacobian, weights, errors, np.ones(point.x.size, bool))
                 found = self._errors(svd, value, residuals.size)
         found = found or Errors.unknown(variables)
         if not jacobians.are_given:

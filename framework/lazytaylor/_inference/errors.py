@@ -57,7 +57,7 @@ class Errors(NamedTuple):
     def of(cls, variance: float, steps: Array, flat: Flat | None, variables: Variables) -> Self:
         """`variance` is s². `steps` have the curvature 1, are conjugate, and lack fixed ones."""
         n = variables.x0.size
-        cov = steps.T @ steps
+        cov = steps.T.dot(steps)
         cov = finite_cov = cov * variance if variance < np.inf else cov + np.inf
         undetermined = np.empty((0, n))
         if flat:

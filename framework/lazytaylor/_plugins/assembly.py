@@ -38,7 +38,8 @@ class Assembly:
             wanted = registry.KINDS[kind][0].__name__
             raise UsageError(f"{kind} must be a name or an instance of {wanted}, not {given!r}")
         self.config[kind] = registry.name_of(known, chosen)
-        self.config |= {f"{kind}.{key}": value for key, value in options_of(chosen).items()}
+        for key, value in options_of(chosen).items():
+            self.config[f"{kind}.{key}"] = value
         return chosen
 
     def method_for(

@@ -39,6 +39,7 @@ class Offer(NamedTuple):
 _lock = threading.RLock()
 _shared: pluggy.PluginManager | None = None
 _registered: dict[str, object] = {}
+_last_offers: dict[str, tuple[object, dict[str, Offer]]] = {}  # by kind, since every run asks
 
 
 def new_manager() -> pluggy.PluginManager:
@@ -118,40 +119,34 @@ def offers(manager: pluggy.PluginManager, kind: str) -> dict[str, Offer]:
     """Every component of one kind, by name."""
     if kind not in KINDS:
         raise UsageError.unknown("kind of component", kind, KINDS)
-    found: dict[str, Offer] = {}
+    offered: dict[str, dict[str, Any]] = {}
     for hook in getattr(manager.hook, f"lazytaylor_{kind}s").get_hookimpls():
         try:
-            offered = dict(hook.function())
+            offered[hook.plugin_name] = dict(hook.function())
         except Exception as error:  # typically an import put off until now
             message = f"the {kind}s of the plugin {hook.plugin_name} are left out: {error!r}"
             warnings.warn(message, RunWarning, stacklevel=2)
-            continue
-        for name in offered.keys() & found.keys():
-            raise UsageError(
-                f"two plugins claim {kind}={name}: {found[name].origin} and {hook.plugin_name}"
-            )
-        for name, cls in offered.items():
-            if not isinstance(cls, type):
-                raise _wrong_offer(kind, hook.plugin_name, name, cls)
-        found |= _checked_offers(kind, hook.plugin_name, tuple(offered.items()))
+    last, found = _last_offers.get(kind, ({}, {}))
+    if offered != last:
+        _last_offers[kind] = offered, (found := _checked_offers(kind, offered))
     return found
 
 
-@functools.lru_cache(maxsize=64)  # every run asks
-def _checked_offers(
-    kind: str, origin: str, offered: tuple[tuple[str, type], ...]
-) -> dict[str, Offer]:
-    for name, cls in offered:
-        if not issubclass(cls, KINDS[kind]):
-            raise _wrong_offer(kind, origin, name, cls)
-    return {name: Offer(cls, origin) for name, cls in offered}
-
-
-def _wrong_offer(kind: str, origin: str, name: str, offered: object) -> UsageError:
-    return UsageError(
-        f"the plugin {origin} offers {offered!r} as {kind}={name}, which is not a subclass of "
-        f"{KINDS[kind][0].__name__}"
-    )
+def _checked_offers(kind: str, offered: dict[str, dict[str, Any]]) -> dict[str, Offer]:
+    found: dict[str, Offer] = {}
+    for origin, classes in offered.items():
+        for name, cls in classes.items():
+            if name in found:
+                raise UsageError(
+                    f"two plugins claim {kind}={name}: {found[name].origin} and {origin}"
+                )
+            if not (isinstance(cls, type) and issubclass(cls, KINDS[kind])):
+                raise UsageError(
+                    f"the plugin {origin} offers {cls!r} as {kind}={name}, which is not a subclass "
+                    f"of {KINDS[kind][0].__name__}"
+                )
+            found[name] = Offer(cls, origin)
+    return found
 
 
 def create(known: dict[str, Offer], kind: str, name: str, options: dict[str, Any]) -> Any:

@@ -75,12 +75,12 @@ class RunawayCheck:
     def check(self, point: Point, model: QuadraticModel) -> Reason | None:
         """Return NOT_ATTAINED if variables run away from what would otherwise be a solution."""
         runs_away = self._variables(point, model)
-        return _not_attained(self._tools, runs_away) if runs_away.any() else None
+        return _not_attained(self._tools, runs_away) if np.count_nonzero(runs_away) else None
 
     def _variables(self, point: Point, model: QuadraticModel) -> Mask:
         scale = self._scale
         has_grown: Mask = np.abs(point.x - scale.x0) > scale.size(scale.x0)
-        if not has_grown.any():
+        if not np.count_nonzero(has_grown):
             return has_grown
         self.observe(point)
         has_grown &= _may_grow(self._tools, point)

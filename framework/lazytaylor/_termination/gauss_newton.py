@@ -68,7 +68,7 @@ class GaussNewton(ModelSource):
             self._tools.prober.measure_noise(point)
         jacobians, jacobian = self._jacobians, self._evaluator.jacobian(point)
         _, loss_gradient, weights = self._loss(jacobians.residuals(point))
-        gradient = loss_gradient @ jacobian
+        gradient = jacobian.T.dot(loss_gradient)
         if not jacobians.are_given:
             self._evaluator.set_gradient(point, gradient)
         active = active_gradient(self._tools.scale, point, gradient, self._goal.margin(point))
@@ -84,7 +84,7 @@ class GaussNewton(ModelSource):
         if len(flat) and not len(directions):
             return None
         k = len(directions)
-        fields = directions, directions @ gradient, np.ones(k), np.zeros(k), flat, active
+        fields = directions, directions.dot(gradient), np.ones(k), np.zeros(k), flat, active
         return GaussNewtonModel("gauss_newton", point.x, *fields, svd=svd)
 
     def last_step_edm(self, point: Point) -> float:
@@ -96,13 +96,15 @@ class GaussNewton(ModelSource):
         jacobian, step = self._evaluator.jacobian(origin), trial.x - origin.x
         if not origin.f - trial.f <= self.last_step_edm(origin):
             return None
-        residuals, linear = self._jacobians.residuals(trial), jacobian @ step
+        residuals, linear = self._jacobians.residuals(trial), jacobian.dot(step)
         remainder = residuals - self._jacobians.residuals(origin) - linear
         loss_gradient = self._loss(residuals)[1]
-        next_step, edm = model.newton_step(trial, model.directions @ (loss_gradient @ jacobian))
+        next_step, edm = model.newton_step(
+            trial, model.directions.dot(jacobian.T.dot(loss_gradient))
+        )
         # The size of ΔJᵀr: for random residuals, and for those that resemble e.
         if_random = math.sqrt(step.size / residuals.size) * norm(loss_gradient) * norm(remainder)
-        gradient_error = 2 * max(if_random, abs(float(loss_gradient @ remainder))) / norm(linear)
+        gradient_error = 2 * max(if_random, abs(float(loss_gradient.dot(remainder)))) / norm(linear)
         edm, goal = edm + gradient_error**2 / 2, self._edm_of(_NEAR_ENOUGH, trial)
         if edm <= goal:
             self._recent.append((trial.x, residuals))
@@ -112,6 +114,9 @@ class GaussNewton(ModelSource):
         of_values = 0.0 if self._jacobians.are_given else self._noise.error(point.f)
         error = self._jacobians.errors.of_residuals(point, self._loss_gradient(point))
         return max(error * error / 2, of_values)
+
+    def rounding_edm(self, point: Point, model: QuadraticModel) -> float:
+        return 0.0  # the error of the residuals has it already
 
     def edm_error(self, point: Point) -> float:
         """Return by how much the errors of the residuals may change f."""
@@ -128,7 +133,7 @@ class GaussNewton(ModelSource):
             point, jacobian = newton.point, newton.origin.jacobian
             self._evaluator.set_jacobian(point, newton.origin)
             if point.gradient is None and jacobian is not None:  # the result reports one
-                self._evaluator.set_gradient(point, self._loss_gradient(point) @ jacobian)
+                self._evaluator.set_gradient(point, jacobian.T.dot(self._loss_gradient(point)))
         return finding
 
     def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:

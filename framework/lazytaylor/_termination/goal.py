@@ -19,7 +19,7 @@ import numpy as np
 
 from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array
-from lazytaylor._derivatives.scale import MOST_DECREASE, Scale
+from lazytaylor._derivatives.scale import Scale
 
 # Where f tends to 0, its least value may lie just above 0. So steps aim for ftol^2.5·D, and ftol²·D
 # is accepted once they fail or a new model would be needed.
@@ -41,20 +41,15 @@ class Goal:
         self.ftol, self.absolute = ftol, absolute
         self._scale, self._noise = scale, scale.noise
         self._farthest = np.zeros(scale.x0.size)
-        self._lowest_f, self._highest_f = math.inf, -math.inf
 
     def observe(self, point: Point) -> None:
         """Note an iterate."""
-        self._lowest_f, self._highest_f = (
-            min(self._lowest_f, point.f),
-            max(self._highest_f, point.f),
-        )
         np.maximum(self._farthest, np.abs(point.x - self._scale.x0), out=self._farthest)
 
     def size(self, point: Point) -> float:
         """Return min(|f|, D)."""
         size = abs(point.f)
-        return min(size, max(self._range(point), _LEAST_DECREASE * size))
+        return min(size, max(self._scale.range(point.f), _LEAST_DECREASE * size))
 
     def relative(self, point: Point) -> float:
         return max(self.ftol * self.size(point), self.absolute)
@@ -62,8 +57,11 @@ class Goal:
     def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""
         scale, share = self._scale, self.ftol**power
-        goal = share * min(self._range(point), MOST_DECREASE)
-        if edm > goal or not edm >= _TENDS_TO_ZERO * abs(point.f):
+        if (
+            not _TENDS_TO_ZERO * abs(point.f)
+            <= edm
+            <= (goal := share * scale.zero_reference(point.f))
+        ):
             return 0.0
         distances = np.maximum(self._farthest, math.sqrt(EPS) * scale.max_move(point.x))
         return goal if (np.abs(step) <= share**0.25 * distances).all() else 0.0
@@ -77,8 +75,3 @@ class Goal:
         noise, f = self._noise, point.f
         error = noise.floor(f) if self._scale.has_gradient else noise.least_difference(f)
         return max(self.relative(point), error)
-
-    def _range(self, point: Point) -> float:
-        """Return D."""
-        f = point.f
-        return max(self._scale.first_f, self._highest_f, f) - min(self._lowest_f, f)

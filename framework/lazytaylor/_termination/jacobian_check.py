@@ -67,7 +67,7 @@ class JacobianCheck:
         contradicts it over long ones, and a simulation's loose tolerances over short ones."""
         probe = self._probe(self._change, self._model.directions)
         finding = self._check_along(probe)
-        is_cut_short = norm(self._jacobian @ probe) < _SHORTER * self._change
+        is_cut_short = norm(self._jacobian.dot(probe)) < _SHORTER * self._change
         if finding is Finding.WRONG_DERIVATIVE and is_cut_short:
             return Finding.UNDECIDED  # on a plateau, where no shorter probe would show anything
         least = self._error / _WRONG
@@ -78,7 +78,7 @@ class JacobianCheck:
 
     def _check_along(self, probe: Array) -> Finding:
         """Check that r changes as J says, and that f curves up."""
-        jacobians, change = self._jacobians, norm(self._jacobian @ probe)
+        jacobians, change = self._jacobians, norm(self._jacobian.dot(probe))
         allowed = self._tolerance * change
         even = self._remainder(probe)
         odd = norm(even)
@@ -106,7 +106,7 @@ class JacobianCheck:
         step = x - self._x
         changes = np.abs(step * self._norms)[self._model.active == 0]
         least = min([*self._coordinates(step).tolist(), *changes.tolist()], default=math.inf)
-        remainder = norm(residuals - self._residuals - self._jacobian @ step)
+        remainder = norm(residuals - self._residuals - self._jacobian.dot(step))
         return bool(remainder + self._error < self._tolerance * least)
 
     def _active_columns_hold(self) -> bool:
@@ -117,7 +117,7 @@ class JacobianCheck:
         step = np.sign(active) * generic_weights(active.size) * self._change
         step = self._scale.limited(self._x, step / np.where(active, self._norms, 1.0))
         step = self._box.clip(self._x + step) - self._x
-        allowed = _WRONG * norm(self._jacobian @ step) + _DEVIATIONS * self._error
+        allowed = _WRONG * norm(self._jacobian.dot(step)) + _DEVIATIONS * self._error
         return norm(self._remainder(step)) <= allowed
 
     def _curves_up(self) -> bool:
@@ -129,7 +129,7 @@ class JacobianCheck:
         """
         unexplored = self._is_unexplored(self._coordinates(self._scale.x0 - self._x))
         unexplored |= self._svd.is_tied
-        if not unexplored.any() or self._size <= _DEVIATIONS * self._error:
+        if not np.count_nonzero(unexplored) or self._size <= _DEVIATIONS * self._error:
             return True
         directions = self._model.directions[unexplored]
         for signs in (np.ones(len(directions)), (-1.0) ** np.arange(len(directions))):
@@ -176,8 +176,8 @@ class JacobianCheck:
         """Return a combination of all these directions that changes r by about this much."""
         x, weights = self._x, generic_weights(len(directions))
         # A direction is long where a robust loss gives little weight to the residuals it moves.
-        sizes = np.array([norm(self._jacobian @ direction) for direction in directions])
-        probe = change * weights / norm(weights) / sizes @ directions
+        sizes = np.array([norm(self._jacobian.dot(direction)) for direction in directions])
+        probe = (change * weights / norm(weights) / sizes).dot(directions)
         probe = self._scale.limited(x, probe if len(directions) else self._model.active)
         return np.asarray((x + probe) - x)
 
@@ -190,7 +190,7 @@ class JacobianCheck:
 
     def _remainder(self, probe: Array) -> Array:
         found = self._counter.residuals(self._x + probe)[0]
-        return np.asarray(found - self._residuals - self._jacobian @ probe)
+        return np.asarray(found - self._residuals - self._jacobian.dot(probe))
 
     def _left_after_refit(self, x: Array) -> float:
         """Return how much of the change of r at x the determined directions cannot undo."""
@@ -199,8 +199,8 @@ class JacobianCheck:
 
     def _coordinates(self, step: Array) -> Array:
         """Return |tᵢ| of a step, along each of the model's directions."""
-        product = np.maximum(self._weights, 0.0) * (self._jacobian @ step) @ self._jacobian
-        return np.asarray(np.abs(self._model.directions @ product))
+        product = self._jacobian.T.dot(np.maximum(self._weights, 0.0) * self._jacobian.dot(step))
+        return np.asarray(np.abs(self._model.directions.dot(product)))
 
     def _is_unexplored(self, coordinates: Array) -> Mask:
         """Return the directions in which the run has not come much further than it has still to go.
@@ -211,7 +211,8 @@ class JacobianCheck:
 
     def _curvatures(self, probe: Array, even: Array) -> tuple[float, float, float]:
         """Return the model's curvature along a probe, what that of r adds, and the error."""
-        own, added = self._weights @ (self._jacobian @ probe) ** 2, 2 * self._loss_gradient @ even
+        own = self._weights.dot(self._jacobian.dot(probe) ** 2)
+        added = 2 * self._loss_gradient.dot(even)
         return float(own), float(added), 2 * self._error * norm(self._loss_gradient)
 
     def _keeps_curvature(self, probe: Array, even: Array) -> bool:

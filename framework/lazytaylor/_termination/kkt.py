@@ -49,6 +49,7 @@ class KKTCheck:
         self._runaway_check = RunawayCheck(tools, self._goal)
 
     def observe(self, point: Point) -> None:
+        self._tools.scale.widen_range(point.f)
         self._goal.observe(point)
         if not self._evaluator.violation(point):
             self._runaway_check.observe(point)

@@ -46,7 +46,7 @@ class NewtonSearch:
         step, edm = model.newton_step(point, model.derivatives)
         for _ in range(_CHORD_STEPS):
             target = max(goal.at(point, step, edm, TARGET_POWER), source.noise_edm(point))
-            if edm <= target or edm <= (target := model.rounding_edm(point.x)):
+            if edm <= target or edm <= (target := source.rounding_edm(point, model)):
                 return NewtonResult(origin, model, point, step, edm, target)
             accepted = 0.0 if source.is_cheap else goal.near_zero(point, step, edm, ACCEPTED_POWER)
             trial = self._line_search(point, step, edm, source, may_backtrack=edm > accepted)

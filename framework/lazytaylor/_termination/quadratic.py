@@ -74,9 +74,9 @@ class QuadraticModel:
     def newton_step(self, point: Point, derivatives: Array) -> tuple[Array, float]:
         """Return the Newton step within the bounds and its EDM, from a point with these gᵢ."""
         lengths = derivatives / self.convex_curvatures
-        step = -lengths @ self.directions
+        step = -lengths.dot(self.directions)
         if point.box is None or point.box.contains(point.x + step):
-            return step, float(lengths @ derivatives) / 2
+            return step, float(lengths.dot(derivatives)) / 2
         roots = np.sqrt(self.convex_curvatures)
         return minimize_in_box(
             point.box, point.x, self.directions / roots[:, None], derivatives / roots
@@ -85,7 +85,7 @@ class QuadraticModel:
     def negative_curvature_step(self) -> Array | None:
         """Return a step down all directions whose curvature is surely negative, if any is."""
         is_negative = self.curvatures < -SIGNIFICANT * self.errors
-        if not is_negative.any():
+        if not np.count_nonzero(is_negative):
             return None
         return np.asarray(np.copysign(is_negative, -self.derivatives) @ self.directions)
 

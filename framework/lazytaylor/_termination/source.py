@@ -87,6 +87,10 @@ class ModelSource(ABC):
     def noise_edm(self, point: Point) -> float:
         """Return the EDM that the errors of the oracle's answers alone would give."""
 
+    def rounding_edm(self, point: Point, model: QuadraticModel) -> float:
+        """Return the EDM that the rounding of x adds to that."""
+        return model.rounding_edm(point.x)
+
     @abstractmethod
     def edm_error(self, point: Point) -> float:
         """Return how large an EDM may be all error, given that its Newton step has failed."""

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dtpqrt
+from scipy.linalg.lapack import dgesdd, dtpqrt
 
 from lazytaylor._core.sparse import Sparse, damped_solver, densified, times_columns
 from lazytaylor._core.tensors import EPS, Array, Mask, norm
@@ -44,16 +44,18 @@ class JacobianSVD:
         triangle = np.zeros((k, k))  # R in √W·J = Q·R
         for first in range(0, jacobian.shape[0] if k else 0, _ROWS):
             rows = slice(first, first + _ROWS)
-            block = self._roots[rows, None] * densified(jacobian[rows])[:, free]
+            block = self._roots[rows, None] * densified(jacobian[rows]).compress(free, 1)
             triangle = dtpqrt(0, min(k, _PANEL), triangle, block)[0]
-        self.norms = np.ones(len(free))
-        self.norms[free] = np.where((found := column_norms(triangle)) > 0, found, 1.0)
-        self.vectors = np.zeros((k, len(free)))
-        _, self.values, self.vectors[:, free] = np.linalg.svd(triangle / self.norms[free])
+        self.norms = np.where((found := column_norms(triangle)) > 0, found, 1.0)
+        self.values, self.vectors = _singular(triangle / self.norms)
+        if k < len(free):
+            norms, vectors = np.ones(len(free)), np.zeros((k, len(free)))
+            norms[free], vectors[:, free] = self.norms, self.vectors
+            self.norms, self.vectors = norms, vectors
         self._errors = column_norms((self.vectors * np.fmin(errors, 1.0)).T) + k * EPS
         self.is_determined = kept = self.values > _DETERMINED * self._errors
-        self.determined_steps = self.vectors[kept] / self.values[kept, None] / self.norms
-        null = self.vectors[~kept]
+        self.determined_steps = (self.vectors / self.values[:, None] / self.norms).compress(kept, 0)
+        null = self.vectors.compress(~kept, 0)
         self.undetermined_steps = np.where(np.abs(null) > _ROUNDING, null, 0.0) / self.norms
 
     def solve(self, change: Array) -> Array:
@@ -76,6 +78,15 @@ class JacobianSVD:
         kept = self.is_determined
         error = self._errors[~kept].min(initial=1.0) / self.values[kept].min(initial=1.0)
         return min(float(np.sqrt(error)), _MOST_VECTOR_ERROR)
+
+
+def _singular(matrix: Array) -> tuple[Array, Array]:
+    """Return the singular values and right vectors, at a fraction of NumPy's overhead."""
+    if matrix.size:
+        _, values, vectors, failed = dgesdd(matrix)
+        if not failed:
+            return values, vectors
+    return np.linalg.svd(matrix)[1:]
 
 
 class SparseJacobianSVD:

@@ -16,12 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lazytaylor import Array, Block, Model, Point, Setting, Step, Verdict
+from lazytaylor import Array, Block, Model, Point, Setting, Spectrum, Step, Verdict
 from lazytaylor_plugins.adapters.free import GOOD, POOR
 from lazytaylor_plugins.adapters.radius import SHRINK, RadiusAdapter
 from lazytaylor_plugins.approximators.fisher import given_matrix
 from lazytaylor_plugins.approximators.secants import is_informative
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 
 _SHIFT = 30.0  # μ over the step's predicted decrease per squared length
 _MAX_UPHILL = 4  # steps above the best point
@@ -90,7 +90,7 @@ def _merit_ratio(step: Step, at_origin: Array, at_trial: Array) -> float:
 
     def newton_decrease(gradient: Array, point: Point, matrix: Array) -> float:
         units = scale if point.box is None else scale * ~point.box.active(point.x, gradient)
-        values, vectors, _ = eigh(units[:, None] * matrix * units)
+        values, vectors, _ = Spectrum.of(units[:, None] * matrix * units)
         components = np.where(units, gradient, 0.0).dot(vectors)
         return float(components.dot(components / (np.abs(values) + shift))) / 2
 

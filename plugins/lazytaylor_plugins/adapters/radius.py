@@ -30,7 +30,7 @@ from lazytaylor_plugins.adapters.free import (
 )
 from lazytaylor_plugins.adapters.search import SigmaSearch
 from lazytaylor_plugins.approximators.residual_model import ResidualTensor
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 from lazytaylor_plugins.solvers.secular import trust_region_shift
 
 _GROWTH = 2.0
@@ -107,4 +107,8 @@ def _hessian(model: Model) -> Spectrum | None:
         return None
     if isinstance(tensor, ResidualTensor):
         return tensor.convex_spectrum
-    return tensor.spectrum if tensor.order == 2 else eigh(model.smooth_hessian(np.zeros(tensor.n)))
+    return (
+        tensor.spectrum
+        if tensor.order == 2
+        else Spectrum.of(model.smooth_hessian(np.zeros(tensor.n)))
+    )

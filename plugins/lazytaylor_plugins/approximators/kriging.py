@@ -20,11 +20,11 @@ from lazytaylor import (
     Evaluator,
     Point,
     Setting,
+    Spectrum,
     Step,
     Tensor,
 )
 from lazytaylor_plugins.approximators.sr1 import SR1
-from lazytaylor_plugins.linalg import eigh
 
 _MAX_VARIABLES = 100  # a step factorizes matrices with n + 1 rows for each point
 _POINTS = 8
@@ -78,7 +78,7 @@ class Kriging(SR1):
 
         # The kernel's variables are B^(1/4)·s, halfway to those in which B is the identity. The
         # units are the newest step and B's curvature along it.
-        values, vectors, _ = eigh(matrix)
+        values, vectors, _ = Spectrum.of(matrix)
         values, newest = abs(values), steps[-1] @ vectors
         factors, curvature = (
             values**0.25 / np.linalg.norm(newest * values**0.25),

@@ -21,6 +21,7 @@ from lazytaylor import (
     Model,
     Point,
     Setting,
+    Spectrum,
     Step,
     Tensor,
     TensorApproximator,
@@ -31,7 +32,7 @@ from lazytaylor_plugins.approximators.lagrangian_model import (
     MeritProposal,
 )
 from lazytaylor_plugins.approximators.secants import HERMITE_RANGE
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 
 _MOST_VARIABLES, _MOST_PAIRS = 200, 60
 _INITIAL_CURVATURE = 0.5  # times ‖y‖/‖s‖ of the Lagrangian
@@ -192,7 +193,9 @@ def _convexified(tensor: LagrangianTensor) -> LagrangianTensor:
     along = tensor.subspaces(tensor.constraints.jacobian, tensor.multipliers)[0]
     if not len(along):
         return tensor
-    values, vectors, _ = eigh(along @ tensor.lagrangian_hessian(tensor.multipliers) @ along.T)
+    values, vectors, _ = Spectrum.of(
+        along @ tensor.lagrangian_hessian(tensor.multipliers) @ along.T
+    )
     directions = along.T @ vectors
     return replace(
         tensor, hessian=tensor.hessian - 2 * directions * np.minimum(values, 0) @ directions.T

@@ -112,7 +112,7 @@ class LazyJacobian(ResidualApproximator):
             self._is_nonlinear = is_fresh or norm(error) > _DOMINANT * norm(trial.residuals)
         # From an exact J the error is ½·T[s, s], and J·s changes by twice that along the step.
         v = s / (scale * scale)
-        self._broyden = self._broyden + error[:, None] * (v * ((1 + is_fresh) / v.dot(s)))
+        self._broyden = self._broyden + error[:, None].dot(v[None] * ((1 + is_fresh) / v.dot(s)))
 
     def _promises_enough(self, tensor: ResidualTensor) -> bool:
         """Return whether the model's Newton step decreases f enough.

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesdd
 
 from lazytaylor import Array, Model, Proposal, Spectrum, Tensor
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 
 Loss = Callable[[Array], tuple[float, Array, Array]]
 
@@ -118,7 +118,7 @@ class ResidualTensor(Tensor):
         self.is_implicit = not isinstance(self.jacobian, np.ndarray)
         self.value, self._loss_gradient, _ = self.loss(self.residuals)
         self._is_plain = self._loss_gradient is self.residuals  # the loss is ½‖r‖²
-        self.first_gradient: Array = self.units * (self._loss_gradient @ self.jacobian)
+        self.first_gradient: Array = self.units * self.jacobian.T.dot(self._loss_gradient)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         renamed = {"bends": "hessians", "stretch": "units"}  # since release f679d13
@@ -130,21 +130,27 @@ class ResidualTensor(Tensor):
         return self._is_plain and self.hessians is None
 
     def contract(self, vector: Array, times: int) -> Array:
-        product = self.first_gradient if self.order == 1 else self._first_hessian
+        product = self.dense()
         for _ in range(times):
             product = product.dot(vector)
         return product
 
+    def dense(self) -> Array:
+        return self.first_gradient if self.order == 1 else self._first_hessian
+
     @cached_property
     def _first_hessian(self) -> Array:
+        return self._hessian_at_zero()
+
+    def _hessian_at_zero(self) -> Array:
         if not self.is_quadratic or self.is_implicit:
             return self.derivatives(None)[1]
-        return np.asarray(self.units[:, None] * self.jacobian.T.dot(self.jacobian) * self.units)
+        return np.asarray((self.jacobian.T.dot(self.jacobian) * self.units).T * self.units)
 
     @cached_property
     def convex_spectrum(self) -> Spectrum:
         """The `convexified` Hessian at s = 0, which serves every σ."""
-        return self.convexified(self._first_hessian, None)
+        return self.convexified(self._hessian_at_zero(), None)
 
     def change(self, step: Array) -> Array:
         """Return J·s + ½·T[s, s]."""
@@ -190,7 +196,7 @@ class ResidualTensor(Tensor):
         """
         is_reduced = np.count_nonzero(self.units) < self.n
         free = self.units != 0 if is_reduced else slice(None)
-        values, vectors, _ = eigh(hessian[free][:, free] if is_reduced else hessian)
+        values, vectors, _ = Spectrum.of(hessian[free][:, free] if is_reduced else hessian)
         if values[0] <= _LEAST_RATIO * values[-1]:
             weights, factor = self.weights(step), np.zeros_like(vectors)
             for rows, block in self._jacobian_blocks(step):

@@ -72,7 +72,7 @@ class ResidualApproximator(TensorApproximator):
         assert point.residuals is not None
         norms, largest = self._column_norms(jacobian), self._largest_norms
         updated = np.minimum(np.maximum(largest, norms), _COLUMN_MEMORY * norms)
-        self._largest_norms = np.where(norms > 0.0, updated, largest)
+        np.copyto(largest, updated, where=np.isfinite(updated / norms))  # unless 0 or inf
         self._first_norm = self._first_norm or norm(point.residuals)
         return jacobian
 
@@ -91,8 +91,7 @@ class ResidualApproximator(TensorApproximator):
             sizes = np.minimum(sizes, self.setting.box.upper - self.setting.box.lower)
         assert point.residuals is not None
         residual_norm = min(self._first_norm, _RESIDUAL_MEMORY * norm(point.residuals))
-        lengths = residual_norm / self._largest_norms
-        return np.where(lengths > 0.0, np.minimum(lengths, sizes), sizes)
+        return np.asarray(np.fmin((residual_norm or math.inf) / self._largest_norms, sizes))
 
     def _tensor(
         self, point: Point, jacobian: Array, hessians: Hessians | None, scale: Array

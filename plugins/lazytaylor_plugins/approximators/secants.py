@@ -21,7 +21,7 @@ from lazytaylor import (
     TensorApproximator,
 )
 from lazytaylor_plugins.adapters.free import hit_singular_bound
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 
 HERMITE_RANGE = (0.1, 3.0)  # the factors by which a cubic may correct a curvature
 _FIRST_WITHIN_BOUNDS = 1e-3  # so that σ alone limits the first step, which may reach a bound
@@ -132,7 +132,7 @@ def block_bfgs(start: Array, steps: Array, changes: Array) -> Array | None:
     steps, changes = steps / sizes, changes / sizes
     if not np.isfinite(products := steps @ changes.T).all():
         return None
-    values, vectors, _ = eigh((products + products.T) / 2)
+    values, vectors, _ = Spectrum.of((products + products.T) / 2)
     if not values[0] > np.abs(products - products.T).max() ** 2:
         return None
     roots = np.sqrt(start)

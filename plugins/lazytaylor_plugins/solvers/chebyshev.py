@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
-from lazytaylor_plugins.linalg import eigh
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _LONGEST = 2.0  # times Newton's step
@@ -40,7 +39,7 @@ class Chebyshev(SubproblemSolver):
 
     def solve(self, model: Model) -> Proposal:
         gradient, hessian = model.derivatives[:2]
-        values, vectors, _ = eigh((hessian + hessian.T) / 2)
+        values, vectors, _ = Spectrum.of((hessian + hessian.T) / 2)
         if self.absolute:  # or σ alone would set the step's length, and be needed for all others
             has_gradient = np.abs(gradient @ vectors) > _NEGLIGIBLE * np.linalg.norm(gradient)
             values = np.where(has_gradient, np.abs(values), values)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from lazytaylor import Model, Proposal, Setting, SubproblemSolver
-from lazytaylor_plugins.solvers.secular import minimize_regularized
+from lazytaylor_plugins.solvers.secular import minimize_regularized, predicted_decrease
 from lazytaylor_plugins.solvers.subspaces import minimize_in_subspaces
 
 
@@ -23,8 +23,7 @@ class Cubic(SubproblemSolver):
             return minimize_in_subspaces(model, 0.0)
         gradient = model.slope
         step, shift = minimize_regularized(gradient, model.tensor.spectrum, model.sigma, order=2)
-        # With (T + μI)s = −g this needs no product with T, and has no terms that cancel.
-        predicted = float(shift * step.dot(step) - gradient.dot(step)) / 2
+        predicted = predicted_decrease(gradient, step, shift)
         return Proposal(step, predicted, True) if predicted > 0 else model.propose(step)
 
 

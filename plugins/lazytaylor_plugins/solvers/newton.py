@@ -10,7 +10,6 @@ from math import factorial
 import numpy as np
 
 from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
-from lazytaylor_plugins.linalg import eigh
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _ROUNDING = 1e-12  # a decrease below this share of the model's value cannot be seen in it
@@ -66,4 +65,4 @@ class Newton(SubproblemSolver):
     @staticmethod
     def _curvature(model: Model, step: Array) -> Spectrum | None:
         hessian = model.hessian(step)
-        return eigh(hessian) if np.isfinite(hessian).all() else None
+        return Spectrum.of(hessian) if np.isfinite(hessian).all() else None

@@ -40,6 +40,11 @@ def minimize_regularized(
     return vectors.dot(coordinates[:-1]) + outside, shift
 
 
+def predicted_decrease(gradient: Array, step: Array, shift: float) -> float:
+    """Return −⟨g, s⟩ − ⟨Hs, s⟩/2 for s = s(μ), with no product with H and no terms that cancel."""
+    return float(shift * step.dot(step) - gradient.dot(step)) / 2
+
+
 def trust_region_shift(gradient: Array, spectrum: Spectrum | None, radius: float) -> float:
     """Return about the least μ > 0 with ‖(|H| + μI)⁻¹g‖ ≤ Δ, by Newton's method on 1/‖s(μ)‖.
 

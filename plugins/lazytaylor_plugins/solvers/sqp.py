@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from lazytaylor import Array, Box, Model, Proposal, Setting, SubproblemSolver, solve_qp
+from lazytaylor import Array, Box, Model, Proposal, Setting, Spectrum, SubproblemSolver, solve_qp
 from lazytaylor_plugins.approximators.lagrangian_model import LagrangianTensor, MeritProposal
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor_plugins.linalg import norm
 
 _FLATTEST = 1e-7  # of ‖g‖/Δ: the least curvature
 _NORMAL_SHARE, _PROXIMAL = 0.8, 1e-6  # of Δ; and the weight of ‖s‖² beside the squared violation
@@ -123,7 +123,7 @@ def _root(tensor: LagrangianTensor, rows: Array, multipliers: Array, least: floa
     """
     hessian, columns = tensor.lagrangian_hessian(multipliers), []
     for basis in filter(len, tensor.subspaces(rows[: -tensor.n], multipliers)):
-        values, vectors, _ = eigh(basis @ hessian @ basis.T)
+        values, vectors, _ = Spectrum.of(basis @ hessian @ basis.T)
         values = np.abs(values)
         columns.append(
             basis.T @ vectors / np.sqrt(np.maximum(values, max(least, _MET**1.5 * values.max())))

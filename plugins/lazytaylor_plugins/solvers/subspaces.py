@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from lazytaylor import Array, Model, Proposal
-from lazytaylor_plugins.linalg import eigh, norm
+from lazytaylor import Array, Model, Proposal, Spectrum
+from lazytaylor_plugins.linalg import norm
 from lazytaylor_plugins.solvers.secular import minimize_regularized
 
 _DEPENDENT = 1e-8  # the share of a direction that must be new
@@ -57,7 +57,7 @@ def _minimize(components: Array, matrix: Array, sigma: float) -> tuple[Array, fl
         root = math.sqrt(2 * sigma) * math.sqrt(abs(components.item()))
         step = -2 * components / (curvature + math.hypot(curvature, root))
         return step, sigma / 2 * abs(step.item())
-    spectrum = eigh((matrix + matrix.T) / 2)
+    spectrum = Spectrum.of((matrix + matrix.T) / 2)
     return minimize_regularized(components, spectrum, sigma, order=2)
 
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from lazytaylor import Array, Model, Proposal, Setting, Spectrum, SubproblemSolver
 from lazytaylor_plugins.approximators.residual_model import ResidualTensor
-from lazytaylor_plugins.linalg import eigh
-from lazytaylor_plugins.solvers.secular import minimize_regularized
+from lazytaylor_plugins.solvers.secular import minimize_regularized, predicted_decrease
 
 _DAMPING_TRIES, _DAMPING_FACTOR = 8, 3.0
 # Iteration stops once it lowers the model by less than both these shares: of the model's whole
@@ -40,14 +39,14 @@ class TensorNewton(SubproblemSolver):
     def solve(self, model: Model) -> Proposal:
         tensor = model.tensor
         if not isinstance(tensor, ResidualTensor):
-            spectrum = eigh(model.smooth_hessian(np.zeros(tensor.n)))
+            spectrum = Spectrum.of(model.smooth_hessian(np.zeros(tensor.n)))
             return model.propose(self._iterate(model, spectrum, math.inf))
-        if tensor.is_quadratic:
-            spectrum = tensor.convex_spectrum
-            step, _ = minimize_regularized(model.slope, spectrum, model.sigma, model.order)
-        else:
-            step = self._iterate(model, tensor.convex_spectrum, tensor.value)
         # A certificate would cost as much as the step, and no bound rests on this model.
+        if tensor.is_quadratic:
+            gradient, spectrum = model.slope, tensor.convex_spectrum
+            step, shift = minimize_regularized(gradient, spectrum, model.sigma, tensor.order)
+            return Proposal(step, predicted_decrease(gradient, step, shift), certified=False)
+        step = self._iterate(model, tensor.convex_spectrum, tensor.value)
         return Proposal(step, -tensor.value_change(step), certified=False)
 
     def _iterate(self, model: Model, spectrum: Spectrum, f: float) -> Array:
@@ -93,4 +92,4 @@ def _quadratic_at(model: Model, step: Array) -> tuple[Array, Spectrum]:
     if isinstance(model.tensor, ResidualTensor):
         gradient, hessian = model.tensor.derivatives(step)
         return gradient, model.tensor.convexified(hessian, step)
-    return model.smooth_gradient(step), eigh(model.smooth_hessian(step))
+    return model.smooth_gradient(step), Spectrum.of(model.smooth_hessian(step))
