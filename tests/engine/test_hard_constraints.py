@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from parts import normal
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from lazytaylor import Status, minimize
@@ -146,3 +147,18 @@ def test_with_printed_values_the_message_covers_the_decrease_that_is_left(digits
     )
     hidden = float(re.search(r"or the (\S+) that noise may hide", result.message)[1])
     assert result.success and rosen(result.x) < hidden
+
+
+def test_a_very_low_f_at_infeasible_points_is_not_unbounded():
+    never = {"fun": lambda x: (x[0] - 50) ** 2 + 1, "ub": 0}
+    result = minimize(lambda x: -np.exp(x[0]), [1.0], constraints=never, bounds=[(0, None)])
+    assert result.status is Status.INFEASIBLE and result.fun < -1e20
+
+
+def test_noise_that_begins_near_the_solution_is_measured_there():
+    def fun(x):
+        return rosen(x) + 1 + 1e-9 * normal(x) * (rosen(x) < 1e-3)
+
+    starts = np.random.default_rng(0).normal(size=(6, 2))
+    results = [minimize(fun, x0, constraints=INACTIVE) for x0 in starts]
+    assert all(one.success and rosen(one.x) < 1e-5 and one.noise > 1e-10 for one in results)

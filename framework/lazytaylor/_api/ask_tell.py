@@ -123,3 +123,8 @@ class AskTell:
             ).ravel()
         except (TypeError, ValueError):
             raise UsageError(f"tell takes a point from `ask` first, not {x!r:.80}") from None
+
+
+def dialogue_for(**arguments: Any) -> Dialogue:
+    """Return the state of an `AskTell` with these arguments."""
+    return AskTell(**arguments)._dialogue

@@ -51,15 +51,15 @@ class Dialogue:
 
     def __init__(
         self,
-        x0: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        x0: ArrayLike | Mapping[str, ArrayLike] | None,
         *,
-        residuals: bool = False,
-        jac: bool = False,
-        workers: int = 1,
-        journal: str | os.PathLike[str] | None = None,
-        loss: Any = "linear",
-        f_scale: float = 1.0,
-        absolute_sigma: bool = False,
+        residuals: bool,
+        jac: bool,
+        workers: int,
+        journal: str | os.PathLike[str] | None,
+        loss: Any,
+        f_scale: float,
+        absolute_sigma: bool,
         **options: Any,
     ) -> None:
         for name in (name for name in _NOT_OFFERED if options.get(name)):

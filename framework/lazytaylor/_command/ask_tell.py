@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lazytaylor._api.dialogue import Dialogue
+from lazytaylor._api.ask_tell import dialogue_for
 from lazytaylor._api.options import FILE_KEYS
 from lazytaylor._api.problem import Problem
 from lazytaylor._api.table import number, read_columns
@@ -57,7 +57,7 @@ class _Session:
             options[key] = config.parent / Path(options[key]).expanduser()
         options |= {"residuals": bool(m), "journal": journal}
         try:
-            self.run = Dialogue(**options)
+            self.run = dialogue_for(**options)
         except TypeError as error:
             raise UsageError(f"{config}: {error}") from None
         layout = self.run.problem.layout

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,9 @@ from lazytaylor._derivatives.constraint_scales import ConstraintScales
 from lazytaylor._derivatives.evaluator import CountedEvaluator
 from lazytaylor._derivatives.linearized import Linearized
 from lazytaylor._derivatives.noise import SIGNIFICANT, NoiseEstimate
-from lazytaylor._derivatives.noise_estimation import NODES, fit_cubics
+from lazytaylor._derivatives.noise_estimation import estimate_noise, fit_cubics
 from lazytaylor._derivatives.scale import generic_weights
 from lazytaylor._derivatives.shared_probes import SharedProbes
-from lazytaylor._derivatives.steps import inside_box
 from lazytaylor._evaluation.constraints import ConstraintRows
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Evaluation, Purpose, Request
@@ -195,33 +195,31 @@ class ConstrainedEvaluator(CountedEvaluator):
         return bool((np.abs(errors) <= _SMOOTH * self.precision * sizes).all())
 
     def measure_noise(self, point: Point) -> bool:
-        """Measure the noise of all outputs on one line, and return whether it was underrated."""
-        found = self.at_each(point.x + np.outer(NODES / NODES[-1], self._noise_line(point)))
-        if not all(one.finite for one in found):
-            return False
-        noise = fit_cubics(np.array(list(map(_all_values, found))))[1]
-        if (noise[1:] > _NOISE_LINE * self._scales.first).any():  # a pole or a jump
-            return False
-        of_f, of_rows = float(noise[0]), noise[1:] * ~self.rows.is_exact
-        size = abs(point.f) + norm(point.derivatives[1] * self._units)
-        size = max(size, abs(self._scale.decrease(point.f)))
-        sizes = np.append(size, self._scales.at(constraints_of(point)))
-        relative = float(np.nanmax(np.append(of_f, of_rows) / sizes, initial=EPS))
-        self._noise.update(point, NoiseEstimate(of_f, constraints=of_rows))
-        if is_underrated := relative > SIGNIFICANT**2 * self.precision:
-            self._noise.update(point, NoiseEstimate(relative=min(relative, _NOISE_LINE)))
-            self._revision += 1
-        return is_underrated
+        """Measure the noise of all outputs at once, and return whether it was underrated."""
+        self.linearize(point)
+        of_f = abs(point.f) + norm(point.derivatives[1] * self._units)
+        of_f = max(of_f, abs(self._scale.decrease(point.f))) or 1.0
+        read = partial(self._read_noise, np.append(of_f, self._scales.at(constraints_of(point))))
+        precision, steps = self.precision, _NOISE_LINE * self._units
+        if estimate := estimate_noise(read, self._scale, point.x, steps, 1.0, precision):
+            is_underrated = (estimate.relative or 0.0) > SIGNIFICANT**2 * self.precision
+            self._noise.update(
+                point, estimate if is_underrated else replace(estimate, relative=None)
+            )
+            self._revision += is_underrated
+            return is_underrated
+        return False
 
-    def _noise_line(self, point: Point) -> Array:
-        """Return a step along the near bounds and linear constraints, which would bend a line."""
-        linearized, direction = self.linearized(point), generic_weights(self._n)
-        fixed = linearized.is_within(_NOISE_LINE)
-        fixed[: self.rows.is_exact.size] &= self.rows.is_exact & self._is_own_method
-        if fixed.sum() < self._n:
-            tangents = linearized.tangents(fixed)
-            direction = tangents.T @ tangents @ direction
-        return inside_box(self._scale, point.x, _NOISE_LINE * self._units * direction)
+    def _read_noise(self, sizes: Array, points: Array) -> tuple[Array, NoiseEstimate] | None:
+        """The `Reader` of f and the constraints, each divided by its size."""
+        found = self.at_each(points)
+        if not all(one.finite for one in found):
+            return None
+        outputs = np.array(list(map(_all_values, found))) * np.append(True, ~self.rows.is_exact)
+        noise = fit_cubics(outputs)[1]
+        relative = min(float((noise / sizes).max()), _NOISE_LINE)
+        estimate = NoiseEstimate(float(noise[0]), constraints=noise[1:], relative=relative)
+        return outputs @ (generic_weights(sizes.size) / sizes), estimate
 
     def _point(self, x: Array, found: Evaluation) -> Point:
         derivatives = [found.derivatives[order] for order in range(self._oracle_order + 1)]

@@ -1,5 +1,7 @@
 """Probes of f around a point. They also measure the noise and the variables' lengths."""
 
+from functools import partial
+
 import numpy as np
 
 from lazytaylor._core.records import Point
@@ -11,7 +13,7 @@ from lazytaylor._derivatives.directional import (
 )
 from lazytaylor._derivatives.noise import SIGNIFICANT
 from lazytaylor._derivatives.noise_check import check_noise
-from lazytaylor._derivatives.noise_estimation import estimate_noise
+from lazytaylor._derivatives.noise_estimation import estimate_noise, read_oracle
 from lazytaylor._derivatives.scale import Scale, initial_variation
 from lazytaylor._derivatives.step_search import search_steps
 from lazytaylor._derivatives.steps import central_steps
@@ -102,6 +104,8 @@ class Prober:
         self.check_for_large_noise(point)
         steps = central_steps(self._scale, point.x) if steps is None else steps
         assumed = self._noise.error(point.f)  # the probes may also show how values are rounded
-        estimate = estimate_noise(self._counter, self._scale, point, steps)
+        read = partial(read_oracle, self._counter, self._scale, point)
+        terms = point.x, steps, abs(point.f), self._noise.epsilon(0)
+        estimate = estimate_noise(read, self._scale, *terms)
         has_changed = estimate is not None and self._noise.update(point, estimate)
         return has_changed or self._noise.error(point.f) > SIGNIFICANT * assumed

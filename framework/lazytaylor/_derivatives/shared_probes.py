@@ -105,8 +105,6 @@ class SharedProbes:
             is_unlike = np.linalg.norm(better - changes, axis=0) > np.linalg.norm(better, axis=0)
             self.is_kinked, changes = np.zeros(rows.size, bool), better
             self.is_kinked[rows] = is_unlike[here.size - rows.sum() :]
-        if self._scales.is_first and self._scale.given is None:  # the units take over from here
-            self._lengths = np.where(self._lengths > np.maximum(np.abs(x), 1.0), self._lengths, 0.0)
         return np.asarray(changes.T / steps)
 
     def _changes(self, x: Array, steps: Array, here: Array, rows: Mask) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lazytaylor._core.status import Stop
-from lazytaylor._core.tensors import EPS, Array
+from lazytaylor._core.tensors import Array
 from lazytaylor._evaluation.counter import Counter
 from lazytaylor._evaluation.evaluation import Evaluation
 from lazytaylor._inference.derived import jacobian
@@ -73,8 +73,7 @@ class Intervals:
         self._counter, self._variables = counter, counter.variables
         self._best, self._rise, self._noise = best, rise, noise
         loss = squares.loss if (squares := counter.workers.oracle.sum_of_squares) else None
-        error = max(noise, EPS * rise)  # at an end, even if f is 0 at the best fit
-        self._models = Models(order, loss, counter.box, 2 * math.sqrt(error))
+        self._models = Models(order, loss, counter.box, 2 * math.sqrt(noise))
         start, is_log = self._variables.start, self._variables.is_log
         sizes = np.where(is_log, 1.0, np.maximum(np.abs(best.x), np.abs(start) + (start == 0)))
         self._is_undetermined = widths == math.inf

@@ -51,8 +51,7 @@ class KKTCheck:
     def observe(self, point: Point) -> None:
         self._tools.scale.widen_range(point.f)
         self._goal.observe(point)
-        if not self._evaluator.violation(point):
-            self._runaway_check.observe(point)
+        self._runaway_check.observe(point)
 
     def goal(self, point: Point, step: Array, edm: float) -> float:
         """Return the EDM that is negligible for this scaled step: by `ftol`, or as an error."""

@@ -9,15 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lazytaylor import Block, Model, Point, Proposal, Setting, Step, StepSizeAdapter, Verdict
+from lazytaylor import Block, Model, Point, Setting, Step, StepSizeAdapter, Verdict
 from lazytaylor_plugins.adapters.free import ENDLESS, GOOD, bounded_sigma
 from lazytaylor_plugins.approximators.lagrangian_model import LagrangianTensor, MeritProposal
 from lazytaylor_plugins.linalg import norm
 
 _POOR, _GROWTH, _SHRINK = 0.1, 3.0, 0.4
 _LONGEST = 1e3  # times the last step: a longer radius would cost the next one its accuracy
-_AFTER_CHECK = 0.1
-_RETRIES = 3  # with a tenth of the radius, if the solver finds no decrease
 _ROUNDING = 1e-14  # of a scaled constraint
 
 
@@ -32,23 +30,18 @@ class MeritRadius(StepSizeAdapter):
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
-        self._radius, self._retries = setting.first_step or 1.0, 0
+        self._radius = setting.first_step or 1.0
 
     def plan(self, point: Point) -> Block:
         return Block(sigma=1.0, fd_step=0.0, length=ENDLESS, free=True)
 
     def sigma(self, model: Model) -> float:
-        return bounded_sigma(10.0**self._retries / self._radius)
-
-    def admits(self, model: Model, proposal: Proposal) -> bool:
-        self._retries = 0 if proposal.predicted > 0 else (self._retries + 1) % (_RETRIES + 1)
-        return not self._retries
+        return bounded_sigma(1 / self._radius)
 
     def judge(self, step: Step) -> Verdict:
-        length = float(np.abs(step.proposal.step).max())
         if not isinstance(step.proposal, MeritProposal):  # a point from the optimality check
-            self._radius = min(max(length, 1 / _LONGEST), _AFTER_CHECK) if length else self._radius
             return Verdict(accept=True)
+        length = float(np.abs(step.proposal.step).max())
         if (ratio := merit_ratio(step)) > GOOD:
             self._radius = max(self._radius, _GROWTH * length)
         elif not ratio > _POOR:
