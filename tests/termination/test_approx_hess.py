@@ -6,6 +6,7 @@ from scipy.optimize import rosen, rosen_der
 from support import DECAY, X0
 
 import lazytaylor as lt
+from lazytaylor_plugins.approximators.fisher import _Fallback
 
 BEST = lt.least_squares(DECAY.residuals, DECAY.start, DECAY.jacobian)
 WRONG = {
@@ -119,3 +120,27 @@ def test_names_a_bound_a_fixed_parameter_and_a_log_scale(tolerance, tmp_path):
 def test_refusals(options, message):
     with pytest.raises(lt.UsageError, match=message):
         lt.minimize(pair, DECAY.start, **options)
+
+
+def test_the_first_step_within_bounds_is_a_fifth_of_their_width():
+    def fun(x):
+        return (x[0] - 900) ** 2, 2 * (x - 900), np.full((1, 1), 2.0)
+
+    options = {"bounds": [(0, 1000)], "keep_iterates": True}
+    result = lt.minimize(fun, [1.0], jac=True, approx_hess=True, **options)
+    assert 100 < result.history["x"][1, 0] <= 201 and result.x[0] == pytest.approx(900)
+
+
+def test_the_barrier_term_lets_a_step_reach_a_bound():
+    def fun(x):
+        return x[0] + rosen(x[1:]), np.append(1, rosen_der(x[1:])), np.diag([0.0, 800, 200])
+
+    options = {"bounds": [(0, 10)] + [(-5, 5)] * 2, "max_iter": 12}
+    assert lt.minimize(fun, [5, *X0], jac=True, approx_hess=True, **options).x[0] == 0
+
+
+def test_an_exact_prediction_does_not_shut_out_the_fallback():
+    fallback, units = _Fallback(2), np.ones(2)
+    for other_error in (1.0, 0.0, 50.0, 50.0, 50.0):
+        fallback.learn(np.array([1.0, 0]), np.array([1.0, 0]), units, 1.5, other_error)
+    assert fallback.is_used

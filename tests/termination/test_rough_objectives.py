@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 import pytest
+from parts import normal
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.optimize import rosen, rosen_der, rosen_hess
@@ -12,6 +13,7 @@ from support import X0, Counted, oracle
 
 import lazytaylor as lt
 from lazytaylor import Status
+from lazytaylor_experiments.everyday import curve
 
 WAYS = [("fast", 0), ("fast", 1), ("fast", 2), ("paper", 1), ("paper", 2)]
 every_way = pytest.mark.parametrize(("method", "q"), WAYS)
@@ -308,3 +310,14 @@ def test_values_read_from_a_text_file(digits):
 def test_a_right_gradient_is_not_blamed_at_a_pole():
     result = lt.minimize(lambda x: np.log(x[0] ** 2), [0.7], jac=lambda x: 2 / x)
     assert result.status not in (Status.CONVERGED, Status.BAD_GRADIENT) and result.ncalls < 1000
+
+
+@pytest.mark.parametrize("name", ["peak", "hill", "parabola"])
+def test_noise_is_measured_again_when_the_checks_own_steps_have_lowered_f(name):
+    model, (x, y, start) = curve(name, 0, noise=1e-5)
+
+    def fun(p):
+        return np.sum(((model(x, *p) - y) * (1 + 1e-6 * normal(p, x.size))) ** 2) / 2
+
+    result, best = lt.minimize(fun, start), lt.least_squares(lambda p: model(x, *p) - y, start)
+    assert result.success and result.fun == pytest.approx(best.cost, rel=1e-4, abs=0)

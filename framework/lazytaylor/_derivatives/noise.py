@@ -111,8 +111,6 @@ class NoiseModel:
         return max(rounding, _FLOOR_DEVIATIONS * self.error(f), self._bias)
 
     def may_be_stale(self, f: float) -> bool:
-        """Return whether ε_f is large beside f, and was measured where f was far larger."""
-        return self.value > LARGE_NOISE * abs(f) and self._measured_f > SIGNIFICANT**2 * abs(f)
-
-    def exceeds_rounding(self, f: float) -> bool:
-        return self.value > _FLOOR_DEVIATIONS * self._of_f.epsilon * abs(f)
+        """Return whether ε_f exceeds the rounding of f, and was measured where f was far larger."""
+        rounding = _FLOOR_DEVIATIONS * self._of_f.epsilon * abs(f)
+        return self.value > rounding and self._measured_f > SIGNIFICANT**2 * abs(f)

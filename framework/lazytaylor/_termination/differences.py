@@ -52,8 +52,6 @@ class MeasuredHessian(ModelSource):
         self._is_smooth = False  # whether values and gradients agreed along the last model's probes
 
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | Ending | None:
-        if self._noise.exceeds_rounding(point.f):
-            self._prober.measure_noise(point)  # it may have decreased with f
         error = self._noise.error(point.f)
         probes = CurvatureProbes(self._tools, point, self._goal.margin(point))
         model = self._measure(point, probes, is_early)

@@ -64,8 +64,6 @@ class GaussNewton(ModelSource):
             self._recent.append((point.x, self._jacobians.residuals(point)))
 
     def estimate(self, point: Point, is_early: bool) -> QuadraticModel | None:
-        if self._noise.may_be_stale(point.f):
-            self._tools.prober.measure_noise(point)
         jacobians, jacobian = self._jacobians, self._evaluator.jacobian(point)
         _, loss_gradient, weights = self._loss(jacobians.residuals(point))
         gradient = jacobian.T.dot(loss_gradient)

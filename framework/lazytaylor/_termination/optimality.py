@@ -119,6 +119,7 @@ class OptimalityCheck:
         search, classifier, point = self._search, self._classifier, start
         for _ in range(_ATTEMPTS):
             # Step 1
+            self._renew_noise(point)
             model = source.estimate(point, is_early)
             if model is None:
                 return _Undecided(None)
@@ -134,6 +135,8 @@ class OptimalityCheck:
                 return point if newton.has_moved else None
             if self._leaves_to_engine(source, newton):
                 return None
+            if newton.has_moved and self._renew_noise(point):  # the goal has changed with it
+                return point
             # Step 3
             finding = source.verify(newton) if newton.has_converged else Finding.INACCURATE
             if finding is Finding.UNDECIDED:
@@ -154,6 +157,10 @@ class OptimalityCheck:
             if not diagnosis:
                 return classifier.unless_at_edge(lower) if lower else _Undecided(newton)
         return _Undecided(newton)
+
+    def _renew_noise(self, point: Point) -> bool:
+        """Measure the noise again if it may have fallen with f. Return whether it has changed."""
+        return self._tools.noise.may_be_stale(point.f) and self._tools.prober.measure_noise(point)
 
     def _classify(self, newton: NewtonResult, finding: Finding) -> Decision:
         point = newton.point
