@@ -1,5 +1,6 @@
 from itertools import permutations
 from math import factorial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from support import DECAY, Events, oracle
 
 import lazytaylor as lt
 from lazytaylor._core import tensors
+from lazytaylor_plugins.solvers.sqp import _least_squares
 
 SEEDS = range(40)
 
@@ -165,3 +167,11 @@ def test_from_hessians_a_ridge_is_left_though_the_gradient_across_it_is_rounding
         return axes.T * [np.cosh(a), 12 * b * b - 4] @ axes
 
     assert lt.minimize(fun, 2 * axes[0], jac=True, hess=hess, tol=1e-6).fun == pytest.approx(1)
+
+
+def test_multipliers_are_found_for_large_rows_that_repeat():
+    """Their Gram matrix is singular to the last digit, in spite of its regularization."""
+    tensor = SimpleNamespace(n=2, constraints=SimpleNamespace(is_equality=np.ones(2, bool)))
+    rows, gradient = np.array([[1e9, 0], [1e9, 0], [1, 0], [0, 1]]), np.array([4e9, 0])
+    multipliers = _least_squares(tensor, rows, gradient, np.array([1.0, 1, 0, 0]))
+    assert multipliers @ rows == pytest.approx(gradient)

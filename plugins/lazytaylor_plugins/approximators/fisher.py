@@ -27,7 +27,7 @@ from lazytaylor_plugins.approximators.secants import absolute, damped, is_inform
 _BARRIER = 1.5  # times Coleman and Li's term
 _LEAST_DISTANCE = 0.5  # of a unit; without it no step would ever reach a bound
 _FORGETTING, _MAX_ADVANTAGE = 0.25, 3.0  # BFGS's score is a running mean of log error ratios
-_USED_ABOVE = {False: 0.5, True: -1.0}  # by whether it is used now, to avoid switching often
+_USED_ABOVE = 0.5  # that score
 _UNITS_IN_BOX = 10.0
 _LONGEST_UNIT = 1e3  # times √(max|f|/Fᵢᵢ), over which a variable changes f by its size
 
@@ -127,7 +127,7 @@ class _Fallback:
             self._score += _FORGETTING * (
                 np.clip(advantage, -_MAX_ADVANTAGE, _MAX_ADVANTAGE) - self._score
             )
-            self.is_used = self._score > _USED_ABOVE[self.is_used]
+            self.is_used = self._score > _USED_ABOVE
         else:
             self.matrix = np.diag(np.linalg.norm(y * units) / np.linalg.norm(s / units) / units**2)
         image = self.matrix @ s
