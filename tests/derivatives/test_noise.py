@@ -88,11 +88,11 @@ def test_an_update_says_whether_it_is_news():
     assert (tools.noise.error(point.f), tools.noise.floor(point.f)) == (1e-9, 1e-3)
 
 
-def test_noise_is_stale_once_f_has_fallen_far_unless_it_is_rounding():
+def test_noise_is_stale_once_f_has_fallen_far_and_the_noise_matters():
     tools, point = toolkit(lt.FunctionOracle(smooth), X)
     tools.noise.update(point, NoiseEstimate(value=1e-2))
     assert not tools.noise.may_be_stale(point.f / 2) and tools.noise.may_be_stale(point.f / 100)
-    tools.noise.update(point, NoiseEstimate(value=1e-18))
+    tools.noise.update(point, NoiseEstimate(value=1e-9))
     assert not tools.noise.may_be_stale(point.f / 100)
 
 

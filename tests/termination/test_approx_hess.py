@@ -122,13 +122,13 @@ def test_refusals(options, message):
         lt.minimize(pair, DECAY.start, **options)
 
 
-def test_the_first_step_within_bounds_is_a_fifth_of_their_width():
+def test_the_first_step_within_narrow_bounds_is_a_fifth_of_their_width():
     def fun(x):
-        return (x[0] - 900) ** 2, 2 * (x - 900), np.full((1, 1), 2.0)
+        return (x[0] - 0.9) ** 2, 2 * (x - 0.9), np.full((1, 1), 2.0)
 
-    options = {"bounds": [(0, 1000)], "keep_iterates": True}
-    result = lt.minimize(fun, [1.0], jac=True, approx_hess=True, **options)
-    assert 100 < result.history["x"][1, 0] <= 201 and result.x[0] == pytest.approx(900)
+    options = {"bounds": [(0, 1)], "keep_iterates": True}
+    result = lt.minimize(fun, [0.0], jac=True, approx_hess=True, **options)
+    assert 0.1 < result.history["x"][1, 0] <= 0.2 and result.x[0] == pytest.approx(0.9)
 
 
 def test_the_barrier_term_lets_a_step_reach_a_bound():
@@ -139,6 +139,7 @@ def test_the_barrier_term_lets_a_step_reach_a_bound():
     assert lt.minimize(fun, [5, *X0], jac=True, approx_hess=True, **options).x[0] == 0
 
 
+@np.errstate(divide="ignore")
 def test_an_exact_prediction_does_not_shut_out_the_fallback():
     fallback, units = _Fallback(2), np.ones(2)
     for other_error in (1.0, 0.0, 50.0, 50.0, 50.0):

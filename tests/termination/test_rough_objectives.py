@@ -321,3 +321,16 @@ def test_noise_is_measured_again_when_the_checks_own_steps_have_lowered_f(name):
 
     result, best = lt.minimize(fun, start), lt.least_squares(lambda p: model(x, *p) - y, start)
     assert result.success and result.fun == pytest.approx(best.cost, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(("n", "has_pattern"), [(30, True), (60, False)])
+@pytest.mark.parametrize(("smoothing", "status"), [(1, Status.CONVERGED), (0, Status.STALLED)])
+def test_a_large_problem_from_far_away_tells_a_smoothed_kink_from_a_true_one(
+    n, has_pattern, smoothing, status
+):
+    def fun(x):
+        terms = np.sqrt(smoothing + x * x)
+        return 1 + terms.sum(), x / (terms + 1e-300)
+
+    pattern = sparse.eye_array(n) if has_pattern else None
+    assert lt.minimize(fun, np.full(n, 1e4), jac=True, hess_sparsity=pattern).status is status

@@ -17,6 +17,7 @@ SIGNIFICANT = 4.0  # times an error or a level of noise: what is more stands out
 LARGE_NOISE = 1e-3  # of f or its variation. With more, probes are so long that they miss valleys.
 
 _LOST_TO_CANCELLATION = 1e3  # sums with cancellation, such as residuals, commonly lose three digits
+_MATTERS = 1e-6  # of f: in a fit of 100 points, this much hides a hundredth of a standard error
 _FLOOR_DEVIATIONS = 10.0
 _DIFFERENCE_DEVIATIONS = 6.0
 
@@ -111,6 +112,5 @@ class NoiseModel:
         return max(rounding, _FLOOR_DEVIATIONS * self.error(f), self._bias)
 
     def may_be_stale(self, f: float) -> bool:
-        """Return whether ε_f exceeds the rounding of f, and was measured where f was far larger."""
-        rounding = _FLOOR_DEVIATIONS * self._of_f.epsilon * abs(f)
-        return self.value > rounding and self._measured_f > SIGNIFICANT**2 * abs(f)
+        """Return whether ε_f matters beside f, and was measured where f was far larger."""
+        return self.value > _MATTERS * abs(f) and self._measured_f > SIGNIFICANT**2 * abs(f)

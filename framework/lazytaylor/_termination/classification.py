@@ -105,10 +105,11 @@ class Classifier:
         scale, point, model = self._scale, newton.point, newton.model
         # Longer than the model's probes if the noise allows, since x may be just beside the kink.
         stretch = np.clip(scale.precision ** (-1 / 6) / _LONGER, 1.0, _LONGER)
-        steps = np.minimum(
-            stretch * central_steps(scale, point.x, point.f), scale.max_move(point.x)
-        )
-        probe = generic_weights(point.x.size) * steps * (model.active == 0)
+        weights = generic_weights(point.x.size) * (model.active == 0)
+        probe = weights * central_steps(scale, point.x, point.f)
+        if not model.is_complete:  # the variables' lengths have then not been measured here
+            probe = self._prober.along(point, probe[None]).probes[0]
+        probe = np.minimum(stretch * probe, weights * scale.max_move(point.x))
         long, short = np.abs(self._prober.central(point, np.array([probe, probe / 4])).curvatures)
         if model.meets_edge or not np.isfinite(long):
             return Status.NOT_FINITE, AT_THE_EDGE

@@ -119,7 +119,6 @@ class OptimalityCheck:
         search, classifier, point = self._search, self._classifier, start
         for _ in range(_ATTEMPTS):
             # Step 1
-            self._renew_noise(point)
             model = source.estimate(point, is_early)
             if model is None:
                 return _Undecided(None)
@@ -135,8 +134,10 @@ class OptimalityCheck:
                 return point if newton.has_moved else None
             if self._leaves_to_engine(source, newton):
                 return None
-            if newton.has_moved and self._renew_noise(point):  # the goal has changed with it
-                return point
+            if newton.has_converged and self._renew_noise(point):  # the goal has changed with it
+                if newton.has_moved:
+                    return point
+                continue
             # Step 3
             finding = source.verify(newton) if newton.has_converged else Finding.INACCURATE
             if finding is Finding.UNDECIDED:

@@ -99,13 +99,12 @@ class Fisher(TensorApproximator):
         self._correction = correction if math.isfinite(correction.sum()) else np.zeros_like(before)
 
     def _scale(self, point: Point) -> Array:
-        """Return a tenth of the box's width, or without one the variable's size."""
+        """Return each variable's size, but at most a tenth of the box's width."""
         if self.setting.x_scale is not None:
             return self.setting.x_scale
         scale = np.maximum(np.abs(point.x), 1.0)
         if point.box is not None:
-            widths = point.box.upper - point.box.lower
-            scale = np.where(np.isfinite(widths), widths / _UNITS_IN_BOX, scale)
+            scale = np.minimum(scale, (point.box.upper - point.box.lower) / _UNITS_IN_BOX)
         self._largest_f = max(self._largest_f, abs(point.f))
         lengths = np.sqrt(self._largest_f / np.diag(given_matrix(point)))
         return np.where(lengths > 0, np.minimum(scale, _LONGEST_UNIT * lengths), scale)
