@@ -162,3 +162,8 @@ def test_noise_that_begins_near_the_solution_is_measured_there():
     starts = np.random.default_rng(0).normal(size=(6, 2))
     results = [minimize(fun, x0, constraints=INACTIVE) for x0 in starts]
     assert all(one.success and rosen(one.x) < 1e-5 and one.noise > 1e-10 for one in results)
+
+
+def test_a_success_says_so_if_rounding_has_decided():
+    result = minimize(lambda x: np.cosh(x - 2).sum() + 1e8, [0.1, 0.3], constraints=disc())
+    assert result.success and f"{result.edm_goal:.2g} that rounding errors" in result.message

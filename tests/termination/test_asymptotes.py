@@ -89,3 +89,13 @@ def test_a_right_jacobian_is_not_blamed_for_a_peak_that_has_left_the_data():
     for x0 in ([2.8, 12.7, 1.8, 0.4], [2.5, 14.6, 0.7, 0.5]):
         fit = lt.least_squares(residuals, x0, jacobian, bounds=(0, 30), max_calls=40)
         assert fit.status != lt.Status.BAD_GRADIENT
+
+
+@pytest.mark.parametrize("fun", [lambda x: -np.log(x[0]), lambda x: 1 / x[0]])
+def test_a_variable_that_grows_without_bound_is_named(fun):
+    result = lt.minimize(fun, [1.0], bounds=[(0.5, None)])
+    assert result.status is lt.Status.NOT_ATTAINED and "x[0] grows" in result.message
+
+
+def test_a_minimum_may_be_forty_orders_of_magnitude_from_the_start():
+    assert lt.minimize(lambda x: (np.log10(x[0]) - 40) ** 2, [1.0], bounds=[(0.5, None)]).success

@@ -50,7 +50,7 @@ class Curvature:
         """Return None if f is not finite around the point."""
         model: QuadraticModel | Ending | None = ending.model
         if not _will_do(tools, point, ending.model, errordef):
-            source = MeasuredHessian(tools, Goal(tools.scale, EPS), is_whole=True)
+            source = MeasuredHessian(tools, Goal(tools.scale, EPS), is_full_space=True)
             model = source.estimate(point, is_early=False)
         if not (isinstance(model, QuadraticModel) and model.is_complete) or model.meets_edge:
             return None

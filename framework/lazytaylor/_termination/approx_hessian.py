@@ -24,7 +24,7 @@ _SLACK = 30.0  # times that margin: by how much it may miss what the gradients a
 _LONGEST = 0.03  # of `Scale.max_move`
 _SHORT = 1e-3  # of `Scale.max_move`: over such a probe, a curved valley is still straight
 _LESS, _MORE = 0.75, 3.0  # times B's curvature: by how much the true one may be less, or more
-_TURN = 12  # every so many checks are left to differences: steps by a wrong B can gain for ever
+_PERIOD = 12  # every so many checks are left to differences: steps by a wrong B can gain for ever
 
 
 class _Probes(NamedTuple):
@@ -50,7 +50,7 @@ class ApproxHessian(ModelSource):
         self._estimates += 1
         if point.approx_hess is None or not np.isfinite(point.approx_hess).all():
             return None
-        if self._estimates % _TURN == 0:
+        if self._estimates % _PERIOD == 0:
             return None
         matrix, gradient = symmetrize(point.approx_hess), point.derivatives[1]
         margin = self._goal.margin(point)

@@ -3,7 +3,7 @@
 =================  ============  =============================================================
 the point          status        the evidence
 =================  ============  =============================================================
-a minimum          CONVERGED     the EDM is negligible, and no probe is lower
+a minimum          CONVERGED     the EDM is negligible, and no probe is significantly lower
 an endless valley  NOT_ATTAINED  f has converged, but some variables keep growing
 a plateau          STALLED       f is flat in every direction
 a kink             STALLED       second differences shrink as h, not as h²
@@ -14,14 +14,15 @@ none of these      STALLED       the model promises a decrease that no step give
 
 A success says why its EDM is negligible. `Classifier._why_negligible` takes the first that holds:
 
-1. The EDM meets the goal of `ftol` (goal.py).
-2. x is within a small share of a standard error (gauss_newton.py, and `Goal.absolute`).
+1. A fit's last step has left x within a small share of a standard error (gauss_newton.py).
+2. The EDM and the noise are both within the goal of `ftol`, or within `Goal.absolute` (goal.py).
 3. f is 0, or tends to 0 (goal.py).
 4. The Newton step of `approx_hess` has failed, so the probes alone decide (approx_hessian.py).
 5. The EDM is within the errors of f, of its derivatives or of x (newton.py, and
    `Classifier.without_confirmed_model`).
 
-A saddle is left (newton.py), and a wrong derivative is found by the model's source.
+A saddle is left (newton.py), and a wrong derivative is found by the model's source. A kink that is
+just beside x can be missed, and the EDM is then too small.
 """
 
 import math
@@ -161,15 +162,15 @@ class Classifier:
     def _why_negligible(self, newton: NewtonResult) -> str:
         goal, point, edm, noise = self._goal, newton.point, newton.edm, self._noise.value
         of_ftol = goal.ftol * goal.size(point)
-        if edm <= of_ftol and noise <= of_ftol:
+        if not newton.is_last_step and edm <= of_ftol and noise <= of_ftol:
             return "The decrease that is left is within ftol"
         if noise <= newton.goal and (newton.is_last_step or edm <= goal.absolute):
             return "The distance that is left is a small fraction of a standard error"
         if has_reached_zero(self._scale, point):
             return "f has decreased to 0"
         if goal.near_zero(point, newton.step, edm, ACCEPTED_POWER) > noise:
-            return "f tends to 0, and the decrease that is left is within ftol² of that so far"
-        if newton.goal == math.inf:
+            return "f tends to 0, and the decrease that is left is below ftol² times the total"
+        if newton.is_edm_unreliable:
             return (
                 "No step or probe along the eigenvectors of approx_hess lowers f by more than ftol"
             )
@@ -186,7 +187,7 @@ class Classifier:
 
     def _ending(self, newton: NewtonResult, reason: Reason) -> Ending:
         point, edm, goal = newton.point, newton.edm, self._goal.relative(newton.point)
-        if newton.goal == math.inf:  # the model's promise has proved to be of no worth
+        if newton.is_edm_unreliable:
             edm = math.nan
         else:
             goal = max(goal, newton.goal)

@@ -10,7 +10,7 @@ that check finds a kink, an edge, or wrong derivatives      STALLED, NOT_FINITE,
                                                             BAD_GRADIENT
 neither the linearization nor a probe lowers the violation  INFEASIBLE
 f or x grows without bound (divergence.py)                  UNBOUNDED, NOT_ATTAINED
-the checks keep sending the run on, to no avail             STALLED, or INFEASIBLE if
+over 30 checks have each sent the run on                    STALLED, or INFEASIBLE if
                                                             no point has been feasible
 ==========================================================  ==========================
 """
@@ -28,15 +28,19 @@ from lazytaylor._derivatives.constrained import ConstrainedEvaluator
 from lazytaylor._derivatives.toolkit import Toolkit
 from lazytaylor._termination.decision import Decision, Ending
 from lazytaylor._termination.kkt import KKTCheck
-from lazytaylor._termination.messages import NO_PROGRESS
 from lazytaylor._termination.restoration import PROGRESS, Restoration
 from lazytaylor._termination.termination import Termination, Tolerances
 
 _PATIENCE = 10  # steps that have not lowered the violation, or have made no call
 _MOST_CHECKS = 30  # that send the run on
+_FAR = 1e15  # times a variable's size at the start: it is taken to grow without bound
 _COARSE = 1e-9  # a relative error of the outputs that is worth a hint
-_SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # units: steps that rounding, or differences, resolve
+_SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # scaled steps that floats, or differences, resolve
 
+_MANY_CHECKS = (
+    f"The steps have come to a halt {_MOST_CHECKS} times without reaching a minimum. Take any "
+    "large constant out of f, smooth any kink, give x_scale, or start elsewhere."
+)
 _BELOW_NOISE = "tol={:g} is below the noise: no step makes progress. Raise tol, or leave it out."
 
 
@@ -145,7 +149,7 @@ class ConstrainedTermination(Termination):
     def _divergence_at(self, point: Point) -> Ending | None:
         """A very low f shows nothing at an infeasible point, unless x is unbounded too."""
         of_f = self._divergence.unbounded(point, point)
-        if of_x := self._divergence.unbounded_variables(point):
+        if of_x := self._divergence.unbounded_variables(point, _FAR):
             return of_f or of_x
         return of_f if of_f and not self._evaluator.violation(point) else None
 
@@ -173,7 +177,7 @@ class ConstrainedTermination(Termination):
             return (
                 self._infeasible()
                 if self._evaluator.violation(self._best or point)
-                else Ending(Status.STALLED, NO_PROGRESS)
+                else Ending(Status.STALLED, _MANY_CHECKS)
             )
         return decision
 

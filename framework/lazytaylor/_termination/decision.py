@@ -45,5 +45,5 @@ class Restart:
 
 Reason: TypeAlias = tuple[Status, str]  # the first two fields of an `Ending`
 
-# Stop, go on from this lower point, or go on.
+# Stop, go on from this point, or go on. The point is lower, or has better derivatives now.
 Decision: TypeAlias = Ending | Point | None

@@ -42,9 +42,9 @@ _OUT_OF_RANGE = Ending(
 class MeasuredHessian(ModelSource):
     is_cheap = False
 
-    def __init__(self, tools: Toolkit, goal: Goal, is_whole: bool = False) -> None:
-        """If it `is_whole`, the model spans all variables, however many there are."""
-        self._tools, self._goal, self._is_whole = tools, goal, is_whole
+    def __init__(self, tools: Toolkit, goal: Goal, is_full_space: bool = False) -> None:
+        """With `is_full_space`, the model spans all variables, however many there are."""
+        self._tools, self._goal, self._is_full_space = tools, goal, is_full_space
         self._counter, self._scale, self._noise = tools.counter, tools.scale, tools.noise
         self._prober, self._evaluator = tools.prober, tools.evaluator
         self._structure = tools.setting.structure
@@ -97,10 +97,10 @@ class MeasuredHessian(ModelSource):
         return Finding.CONFIRMED if is_plain else Finding.NOTHING_LOWER
 
     def diagnose(self, newton: NewtonResult, finding: Finding) -> Ending | bool:
-        point, has_failed = newton.point, not newton.has_moved
-        if (has_failed or newton.model.is_complete) and self._prober.measure_noise(point):
+        point, is_stuck = newton.point, not newton.has_moved
+        if (is_stuck or newton.model.is_complete) and self._prober.measure_noise(point):
             return True
-        return has_failed and self._gradient_check.along(point, newton.step)
+        return is_stuck and self._gradient_check.along(point, newton.step)
 
     def _measure(
         self, point: Point, probes: CurvatureProbes, is_early: bool
@@ -158,7 +158,7 @@ class MeasuredHessian(ModelSource):
         structure, n = self._structure, probes.free.sum()
         if structure.order > 1:
             return probes.from_hessian()
-        if self._is_whole:
+        if self._is_full_space:
             return probes.along_axes()
         is_sparse = structure.kind == "sparse_hess"
         if is_early:

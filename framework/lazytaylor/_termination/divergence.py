@@ -9,6 +9,8 @@ u* > 0 the minimum is attained, and δx/x is below 1 and shrinks. Otherwise it i
 `DivergenceWatch` makes that test, which may cost a Jacobian. So it waits until some variable has
 gone far, and the decrease of χ², m·Δf/f for m residuals, has become insignificant.
 
+Any run ends too once a variable has grown by a factor of 1e100, or of 1e15 under constraints.
+
 A run may also get so far that what is left to gain is below `ftol`, or is lost in rounding. Then
 the optimality check ends it, and `RunawayCheck` tells that from a minimum. Only such a result has
 an `edm`.
@@ -29,13 +31,14 @@ from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
-_PERIOD = 3  # times n + 1: the steps between two tests of a fit
+_ENDLESS = 1e100  # the same for a variable, which may have been started in quite wrong units
+_PERIOD = 3  # times n + 1: the steps between two tests of the variables
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one test to the next
 _FAR = 4.0  # times a variable's size at the start
 _NEGLIGIBLE, _NEGLIGIBLE_AT_ZERO = 1e-6, 1e-24  # of f, and of the decrease so far
 _LONG_WAY = 0.1  # of a variable's size
 _COMPARABLE = 0.1  # a change of f counts if it is this share of the one that it is compared with
-_LEVEL = 1e-3  # of f: what the error of a flat direction may add on the whole way back
+_LEVEL = 1e-3  # of f: the change that still counts as level, on a probe back to x0
 _MOST_VALLEYS = 8  # that are probed
 
 
@@ -151,12 +154,14 @@ class DivergenceWatch:
     def check(self, origin: Point, best: Point) -> Ending | None:
         """Return an ending if the run diverges. It is asked after every step."""
         self._steps += 1
-        is_due = self._watches_fit and self._steps % self._period == 0
-        return self.unbounded(origin, best) or (self._diverging_fit(best) if is_due else None)
+        if (ending := self.unbounded(origin, best)) or self._steps % self._period:
+            return ending
+        ending = self._diverging_fit(best) if self._watches_fit else None
+        return ending or self.unbounded_variables(best, _ENDLESS)
 
-    def unbounded_variables(self, point: Point) -> Ending | None:
-        """Return an ending if variables have grown far beyond their scale, with no bound ahead."""
-        is_far = np.abs(self._moves(point)) > _UNBOUNDED
+    def unbounded_variables(self, point: Point, factor: float) -> Ending | None:
+        """Return an ending if variables have grown by this factor, with no bound ahead."""
+        is_far = np.abs(self._moves(point)) > factor
         if not (is_far.any() and (runs_away := is_far & _may_grow(self._tools, point)).any()):
             return None
         names = listed(self._tools.counter.variables, runs_away)

@@ -4,7 +4,9 @@ With D = f(x0) − f, the goal is ftol·min(|f|, D). Neither the units of f nor 
 can then end a run early.
 
 Where f tends to 0, a Newton step promises most of f, and that goal is never met. There the goal is
-ftol²·D, provided that the step is short beside the distance that each variable has come.
+ftol^2.5·D, since the least value may lie just above 0; and ftol²·D is accepted once a step fails or
+a new model would be needed. Both hold only if the step is short beside the distance that each
+variable has come.
 
 With constraints, f may have to rise from an infeasible start. So D is taken to be the range of f
 over the iterates, which without constraints is the same. It is at least √ε·|f|.
@@ -21,9 +23,7 @@ from lazytaylor._core.records import Point
 from lazytaylor._core.tensors import EPS, Array
 from lazytaylor._derivatives.scale import Scale
 
-# Where f tends to 0, its least value may lie just above 0. So steps aim for ftol^2.5·D, and ftol²·D
-# is accepted once they fail or a new model would be needed.
-TARGET_POWER, ACCEPTED_POWER = 2.5, 2.0
+TARGET_POWER, ACCEPTED_POWER = 2.5, 2.0  # of ftol, where f tends to 0
 
 _LEAST_DECREASE = math.sqrt(EPS)  # of |f|: a start at the minimum has no D to go by
 _TENDS_TO_ZERO = 0.01  # the share of |f| that one step must promise

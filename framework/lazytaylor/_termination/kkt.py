@@ -31,7 +31,7 @@ from lazytaylor._termination.reduced_hessian import FLAT, NEAR, ReducedHessian
 
 _POWER = 1.5  # of ftol, where f tends to 0: x is no more accurate than the constraints are met
 _SHARES = (1.0, 0.1, 0.01)  # of a step, which are tried in turn
-_SADDLE_STEP = 0.3  # units
+_SADDLE_STEP = 0.3  # in scaled variables
 _HARMLESS = 1e-3  # the relative error of a derivative
 
 _CONVERGED = "The constraints are met, and the decrease that is left is within ftol"
@@ -94,17 +94,25 @@ class KKTCheck:
         if edm <= goal:
             is_vertex = not len(model.directions)
             failure = None if is_vertex else self._runaway_check.check(point, model)
-            reason = failure or self._success(lagrangian, hessian, goal)
+            reason = failure or self._success(lagrangian, hessian, edm, goal)
             return Ending(*reason, point, model, edm, goal, margin)
         fault = GradientCheck(self._tools).along(point, step * lagrangian.units)
         stalled = Ending(Status.STALLED, NO_PROGRESS, None, model, edm, goal)
         return fault if isinstance(fault, Ending) else stalled
 
-    def _success(self, lagrangian: Lagrangian, hessian: ReducedHessian, goal: float) -> Reason:
-        message, precision = _CONVERGED, self._evaluator.precision
+    def _success(
+        self, lagrangian: Lagrangian, hessian: ReducedHessian, edm: float, goal: float
+    ) -> Reason:
+        message, precision, point = _CONVERGED, self._evaluator.precision, lagrangian.point
         if precision > max(self._goal.ftol, EPS):
             hidden = 0.0 if self._tools.scale.has_gradient else hessian.central_bias(precision)
             message += f", or the {max(goal, hidden):.2g} that noise may hide"
+        elif edm > self._goal.relative(point):
+            message += f", or the {goal:.2g} that " + (
+                "rounding errors or finite differences may hide"
+                if goal > self._goal.near_zero(point, 0 * point.x, edm, _POWER)
+                else "is negligible where f tends to 0"
+            )
         if hessian.values.size and not (hessian.values.any() or lagrangian.f_gradient.any()):
             message += ". f is flat here, so it may be lower elsewhere"
         return Status.CONVERGED, f"{message}."

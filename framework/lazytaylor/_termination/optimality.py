@@ -7,6 +7,7 @@ only says when to look. The status rests on these steps, which are the same for 
    offers: see source.py, and gauss_newton.py, approx_hessian.py and differences.py.
 2. Take Newton steps in it (newton.py), until the estimated distance to the minimum, ½·gᵀH⁻¹g,
    meets its goal (goal.py).
+   If that goal rests on noise that was measured at a far larger f, the noise is measured again.
 3. Verify the model with a few probes. If they or the steps find a lower point, the run goes on.
 4. Classify the point (classification.py).
 
@@ -132,7 +133,7 @@ class OptimalityCheck:
             if is_early and source.is_cheap and not newton.has_converged:
                 self._schedule_last_step(newton)
                 return point if newton.has_moved else None
-            if self._leaves_to_engine(source, newton):
+            if self._defers_to_engine(source, newton):
                 return None
             if newton.has_converged and self._renew_noise(point):  # the goal has changed with it
                 if newton.has_moved:
@@ -181,7 +182,7 @@ class OptimalityCheck:
             decrease = newton.origin.f - newton.point.f
             self._early_below = decrease * newton.goal / newton.edm
 
-    def _leaves_to_engine(self, source: ModelSource, newton: NewtonResult) -> bool:
+    def _defers_to_engine(self, source: ModelSource, newton: NewtonResult) -> bool:
         """Return whether the engine takes the next step, after a cheap model's step has failed.
 
         In a curved valley its regularized step succeeds where Newton's fails. Every third failure

@@ -1,7 +1,7 @@
 """The reduced Hessian ZᵀHZ of the Lagrangian, and the steps that follow from it.
 
 The columns of Z span the steps that keep the active constraints active (Nocedal and Wright,
-Numerical Optimization, sections 12.5 and 16.2). All steps are in the variables' units.
+Numerical Optimization, sections 12.5 and 16.2). All steps are in scaled variables.
 """
 
 import math
@@ -18,7 +18,7 @@ from lazytaylor._termination.lagrangian import Lagrangian
 from lazytaylor._termination.quadratic import QuadraticModel
 
 FLAT = 1e-7  # of the largest curvature: a smaller one may be all rounding
-NEAR = 1e-3  # units: so far from the constraints, the Lagrangian still tells of f
+NEAR = 1e-3  # a scaled violation within which the Lagrangian approximates f
 
 
 class ReducedHessian(NamedTuple):

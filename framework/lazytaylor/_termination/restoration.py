@@ -9,7 +9,7 @@ from lazytaylor._derivatives.scale import generic_weights
 PROGRESS = 1e-3  # the share of the violation whose removal counts
 
 _CLEARLY_LESS = 0.9  # of the violation: what a Gauss–Newton step may leave, to spare the probes
-_PROBE = 0.25  # units: long enough for curvature to lower a violation whose gradient vanishes
+_PROBE = 0.25  # in scaled variables; so that curvature can lower a violation with no gradient
 _MOST_STEPS = 30
 
 

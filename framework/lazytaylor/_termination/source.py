@@ -1,5 +1,6 @@
 """The part of the optimality check that depends on what the problem offers."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -15,9 +16,10 @@ from lazytaylor._termination.quadratic import QuadraticModel
 class NewtonResult:
     """Newton steps in one model have led from `origin` to `point`.
 
-    `step` is the next one, `edm` the decrease that it promises, and `goal` what is negligible.
-    If that step `has_failed`, the goal includes the error of the EDM. After a fit's last step
-    (`is_last_step`), the goal is a share of a standard error.
+    `step` is the next one, or the one just taken if the model does not hold at `point`. `edm` is
+    the decrease that it promises, and `goal` what is negligible. If that step `has_failed`, the
+    goal includes the error of the EDM. `is_last_step` marks a step that ends a fit without a new
+    Jacobian (gauss_newton.py). The goal is then a share of a standard error.
     """
 
     origin: Point
@@ -32,6 +34,11 @@ class NewtonResult:
     @property
     def has_converged(self) -> bool:
         return self.edm <= self.goal
+
+    @property
+    def is_edm_unreliable(self) -> bool:
+        """Whether the step has failed, and the error of the EDM is without limit."""
+        return self.goal == math.inf
 
     @property
     def has_moved(self) -> bool:

@@ -1,7 +1,7 @@
 """Noticing that progress has stalled, and finding out why the gradient does not reach `tol`.
 
 A step is *negligible* if it is too short or promises too little for the values to show anything, or
-if it repeats a known point. Some such steps that improve neither f nor ‖∇f‖ are a stall.
+if it repeats a known point. A stall is `_PATIENCE` such steps that improve neither f nor ‖∇f‖.
 """
 
 import math

@@ -23,18 +23,24 @@ noisy.py for a noisy f, and that of constrained.py for constraints other than bo
 
 All of these are returned as an `Ending`. Only what can happen in the middle of an evaluation is
 raised, as `Stop`: a spent budget of calls or time (_evaluation/), a callback that ends the run
-(_api/), or derivatives that cannot be had (_derivatives/).
+(_api/), or derivatives that cannot be had (_derivatives/). _api/run.py turns an exception into
+INTERRUPTED or FAILED, and takes the minimum in `from_result` as CONVERGED.
 
 Terms and quantities that this package takes from elsewhere:
 
-- A *block* is one run of the paper's Algorithm 1. The *adapter* chooses σ and accepts steps, and a
-  block is *free* if it does not follow the paper's rule (_core/interfaces.py).
+- *The paper* is Doikov and Grapiglia's, arXiv:2510.07992. A *block* is one run of its Algorithm 1.
+  The *adapter* chooses the regularization weight σ and accepts steps, and a block is *free* if it
+  does not follow the paper's rule (_core/interfaces.py).
+- The *EDM* is the decrease of f that a local quadratic model still promises (quadratic.py).
 - A *probe* is an evaluation for a difference or a check, and not for a step of the engine.
 - A *baseline* is another library's solver, which runs under the same tests.
 - `noise.error(f)` is the likely error of a value, `least_difference` the least change that it
-  cannot explain, and `floor` a pessimistic form of that (_derivatives/noise.py).
+  cannot explain, and `floor` a pessimistic form of that. A quantity stands out from its error if
+  it is `SIGNIFICANT` = 4 times as large (_derivatives/noise.py).
 - `scale.size(x)` is each variable's size, `max_move(x)` about the same as a limit on probes, and
-  `variation(f)` mostly f(x0) − f (_derivatives/scale.py).
+  `variation(f)` and `zero_reference(f)` mostly f(x0) − f. `generic_weights` are fixed random
+  numbers, for a direction that no symmetry shares (_derivatives/scale.py).
+- With constraints, *scaled variables* are x divided by `evaluator.units(x)`, about their sizes.
 """
 
 import math
@@ -81,8 +87,8 @@ class Tolerances(NamedTuple):
 
 
 class Termination:
-    """A run `may_end_sooner` than `ftol` asks if the user has not chosen that. A fit then ends
-    within a small share of a standard error, and a likelihood at the EDM `absolute_goal`."""
+    """`may_end_sooner` says that the user has given no `ftol`. A fit may then stop within a small
+    share of a standard error, and a likelihood once its EDM is below `absolute_goal`."""
 
     def __init__(
         self,
@@ -142,7 +148,10 @@ class Termination:
         return self._divergence.check(step.origin, best) or self._handle_slow_progress(step, best)
 
     def after_baseline_call(self, point: Point, start: Point, best: Point) -> Ending | None:
-        """Decide for a baseline, which cannot be handed a lower point. `best` is from before."""
+        """Decide for a baseline, which cannot be handed a lower point.
+
+        `best` is the best point before this call.
+        """
         decision: Decision = None
         if point.finite and point.f <= start.f:
             decision = self._check_tol(point) or self._divergence.check(start, point)
@@ -238,7 +247,7 @@ class Termination:
         predicted = step.proposal.predicted
         is_late = predicted <= _LATE * tools.scale.decrease(best.f)
         if self._optimality and is_late and tools.gradient_error.is_too_coarse(origin, move):
-            self._check_is_forced = True  # its own differences will do for the rest
+            self._check_is_forced = True  # the check's central differences will finish the run
             return None
         if tools.gradient_error.reduce_if_due(origin, move, best):
             return self._restart()
