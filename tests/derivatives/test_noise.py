@@ -88,14 +88,6 @@ def test_an_update_says_whether_it_is_news():
     assert (tools.noise.error(point.f), tools.noise.floor(point.f)) == (1e-9, 1e-3)
 
 
-def test_noise_is_stale_once_f_has_fallen_far_and_the_noise_matters():
-    tools, point = toolkit(lt.FunctionOracle(smooth), X)
-    tools.noise.update(point, NoiseEstimate(value=1e-2))
-    assert not tools.noise.may_be_stale(point.f / 2) and tools.noise.may_be_stale(point.f / 100)
-    tools.noise.update(point, NoiseEstimate(value=1e-9))
-    assert not tools.noise.may_be_stale(point.f / 100)
-
-
 def test_a_short_line_does_not_lower_the_noise_of_a_whole_step():
     tools, point = toolkit(lt.ResidualFunctionOracle(lambda x: np.full(4, 3.0)), X)
     tools.noise.update(point, NoiseEstimate(0.0, residuals=1e-4, spans_step=True))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, OptimizeWarning, rosen, rosen_der, rosen_hess
@@ -268,7 +270,8 @@ def test_a_step_meets_the_papers_conditions_with_the_normal_cone(order, solver):
         parts = [lt.DenseTensor(random.standard_normal((6,) * i)) for i in range(1, p + 1)]
         box = Box(-random.choice([0, 0.1, np.inf], 6), random.choice([0.05, 1, np.inf], 6))
         model = lt.Model([part.dense() for part in parts[:-1]], parts[-1], 3.0, box)
-        step = solve_in_box(lt.component("solver", solver), model, box, is_free=False).step
+        models = model, replace(model, box=None)
+        step = solve_in_box(lt.component("solver", solver), *models, is_free=False).step
         gradient = model.gradient(step)
         gradient[(step == box.lower) & (gradient > 0) | (step == box.upper) & (gradient < 0)] = 0
         assert box.contains(step) and model.value(step) < 0

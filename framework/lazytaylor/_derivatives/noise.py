@@ -17,7 +17,6 @@ SIGNIFICANT = 4.0  # times an error or a level of noise: what is more stands out
 LARGE_NOISE = 1e-3  # of f or its variation. With more, probes are so long that they miss valleys.
 
 _LOST_TO_CANCELLATION = 1e3  # sums with cancellation, such as residuals, commonly lose three digits
-_MATTERS = 1e-6  # of f: in a fit of 100 points, this much hides a hundredth of a standard error
 _FLOOR_DEVIATIONS = 10.0
 _DIFFERENCE_DEVIATIONS = 6.0
 
@@ -63,7 +62,7 @@ class NoiseModel:
         self.value = self.residuals = self.gradient = self.relative = 0.0
         self.constraints: Array | float = 0.0
         self._formats, self._of_f = precision.formats, precision.formats[0]
-        self._relative_gradient = self._bias = self._measured_f = 0.0
+        self._relative_gradient = self._bias = 0.0
         self.spans_step = False
 
     def update(self, point: Point, estimate: NoiseEstimate) -> bool:
@@ -83,7 +82,6 @@ class NoiseModel:
         if estimate.value is not None and (estimate.spans_step or not is_overruled):
             self.value = max(estimate.value, self.value * estimate.spans_step)
             self.spans_step |= estimate.spans_step
-            self._measured_f = abs(point.f)
             if estimate.residuals is not None and (r := point.residuals) is not None:
                 self.residuals = estimate.residuals
                 if size := norm(r):  # many residuals tell the noise of f better than f does
@@ -110,7 +108,3 @@ class NoiseModel:
         """Return a pessimistic `least_difference`, which allows for rounding not yet measured."""
         rounding = _LOST_TO_CANCELLATION * self._of_f.arithmetic * abs(f)
         return max(rounding, _FLOOR_DEVIATIONS * self.error(f), self._bias)
-
-    def may_be_stale(self, f: float) -> bool:
-        """Return whether ε_f matters beside f, and was measured where f was far larger."""
-        return self.value > _MATTERS * abs(f) and self._measured_f > SIGNIFICANT**2 * abs(f)

@@ -5,8 +5,6 @@ box, a search along its projection adds to the active set; if not, the variables
 inward for are released. See Nocedal and Wright, Numerical Optimization, section 16.7.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
@@ -40,16 +38,19 @@ def destination(point: Point, tensor: Tensor, step: Array) -> Array:
     return y
 
 
-def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool) -> Proposal:
-    """Return a step within `box` that minimizes the model on its active set.
+def solve_in_box(
+    solver: SubproblemSolver, model: Model, unbounded: Model, is_free: bool
+) -> Proposal:
+    """Return a step within the model's box that minimizes it on its active set.
 
-    In a free block no certificate is computed. A step with no active bound keeps its solver's
-    claim, to be audited as it is without bounds.
+    `unbounded` is the same model without that box. In a free block no certificate is computed. A
+    step with no active bound keeps its solver's claim, to be audited as it is without bounds.
     """
-    step = np.zeros(model.tensor.n)
+    box, step = model.box, np.zeros(model.tensor.n)
+    assert box is not None
     active, best = box.active(step, model.slope), None
     for _ in range(_MAX_ACTIVE_SETS):
-        found = _solve_reduced(solver, model, active, step)
+        found = _solve_reduced(solver, unbounded, active, step)
         if not is_finite(found.step):
             break
         if not box.contains(found.step):
@@ -74,7 +75,7 @@ def solve_in_box(solver: SubproblemSolver, model: Model, box: Box, is_free: bool
 def _solve_reduced(solver: SubproblemSolver, model: Model, active: Mask, step: Array) -> Proposal:
     """Return the solver's step with the active variables fixed where `step` has them."""
     if not (count := np.count_nonzero(active)):
-        return expect(Proposal, solver.solve(replace(model, box=None)))
+        return expect(Proposal, solver.solve(model))
     fixed, free = step * active, ~active
     decrease = -model.smooth_value(fixed) if np.count_nonzero(fixed) else 0.0
     if count == step.size:

@@ -128,7 +128,8 @@ class Engine:
                 if proposal.certified and not block.free:  # the paper's bound rests on the claim
                     proposal = proposal._replace(certified=model.propose(proposal.step).certified)
             else:
-                proposal = solve_in_box(solver, model, box, block.free)
+                unbounded = approximator.make_model(lower, tensor, self.sigma, None)
+                proposal = solve_in_box(solver, model, unbounded, block.free)
             if self.adapter.admits(model, proposal):
                 return model, proposal
 

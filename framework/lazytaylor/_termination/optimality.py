@@ -7,7 +7,7 @@ only says when to look. The status rests on these steps, which are the same for 
    offers: see source.py, and gauss_newton.py, approx_hessian.py and differences.py.
 2. Take Newton steps in it (newton.py), until the estimated distance to the minimum, ½·gᵀH⁻¹g,
    meets its goal (goal.py).
-   If that goal rests on noise that was measured at a far larger f, the noise is measured again.
+   If noise has raised that goal much, it is measured again, since it may be less here.
 3. Verify the model with a few probes. If they or the steps find a lower point, the run goes on.
 4. Classify the point (classification.py).
 
@@ -34,6 +34,7 @@ from lazytaylor._termination.newton import NewtonSearch
 from lazytaylor._termination.source import Finding, ModelSource, NewtonResult
 
 _ATTEMPTS = 4  # models from one source
+_NOISE_MATTERS = 1e-6  # of f: in a fit of 100 points, this hides a hundredth of a standard error
 _FAILED_STEPS = 2  # Newton steps of a cheap model that may fail in a row before it is doubted
 # Newton steps in a measured model finish in fewer calls than the engine's. So that check is made
 # early, once the predicted decrease is within ftol^(−1/3) times the goal (1e4 times, by default).
@@ -161,8 +162,9 @@ class OptimalityCheck:
         return _Undecided(newton)
 
     def _renew_noise(self, point: Point) -> bool:
-        """Measure the noise again if it may have fallen with f. Return whether it has changed."""
-        return self._tools.noise.may_be_stale(point.f) and self._tools.prober.measure_noise(point)
+        """Measure noise that matters again at this point. Return whether it has changed."""
+        matters = self._tools.noise.value > _NOISE_MATTERS * self._goal.size(point)
+        return matters and self._tools.prober.measure_noise(point)
 
     def _classify(self, newton: NewtonResult, finding: Finding) -> Decision:
         point = newton.point
