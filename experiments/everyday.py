@@ -186,8 +186,11 @@ def no_signal(count: int = 40) -> None:
     _show("data without a signal", compare(solvers, list(without_signal(count)), 1), np.mean)
 
 
-def bounded(repeats: int = 15) -> None:
-    """Print the cost of Rosenbrock's function with gradients, at n = 10 and within bounds."""
+def bounded(rounds: int = 15) -> None:
+    """Print the cost of Rosenbrock's function with gradients, at n = 10 and within bounds.
+
+    The solvers take turns, since the machine's speed drifts. The times are medians.
+    """
     upper = np.resize([0.9, 2, 2, 2, 2, 2, 2], 10)
     start = np.minimum(np.resize([-1.2, 1.0], 10), upper)
     problem = Problem(_rosenbrock, (start,))
@@ -196,7 +199,7 @@ def bounded(repeats: int = 15) -> None:
         "lazytaylor": partial(lazytaylor.minimize, **options),
         "L-BFGS-B": partial(optimize.minimize, method="L-BFGS-B", **options),
     }
-    _show("bounded Rosenbrock", compare(solvers, [problem], repeats), np.mean)
+    _show("bounded Rosenbrock", compare(solvers, [problem] * rounds, _REPEATS), np.median)
 
 
 def main() -> None:

@@ -167,3 +167,17 @@ def test_noise_that_begins_near_the_solution_is_measured_there():
 def test_a_success_says_so_if_rounding_has_decided():
     result = minimize(lambda x: np.cosh(x - 2).sum() + 1e8, [0.1, 0.3], constraints=disc())
     assert result.success and f"{result.edm_goal:.2g} that rounding errors" in result.message
+
+
+def test_rounding_at_the_tip_of_a_cone_is_not_taken_for_noise():
+    """This is problem 13 of Boggs and Tolle."""
+
+    def cone(x):
+        return x[0] ** 2 + np.sum((x[:3] - np.arange(2, 5) * x[1:4]) ** 2) - x[4] ** 2
+
+    options = {
+        "bounds": [(None, None)] * 4 + [(0, None)],
+        "constraints": {"type": "eq", "fun": cone},
+    }
+    result = minimize(lambda x: x[4], [1, 2, 3, 3, 228], **options)
+    assert result.success and result.fun < 1e-5

@@ -50,7 +50,7 @@ def test_a_ratio_is_over_the_problems_that_both_solve():
 def test_the_everyday_part_sets_each_case_beside_its_peers(capsys):
     everyday.curves(seeds=1)
     everyday.no_signal(count=1)
-    everyday.bounded(repeats=1)
+    everyday.bounded(rounds=1)
     printed = capsys.readouterr().out
     assert printed.count("relative to trf") == printed.count("relative to lm") == 4
     assert "relative to L-BFGS-B" in printed and "nan" not in printed

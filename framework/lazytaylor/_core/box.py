@@ -22,7 +22,7 @@ class Box(NamedTuple):
 
     def contains(self, points: Array) -> bool:
         """Return whether no entry is beyond a bound."""
-        return not np.count_nonzero((points < self.lower) | (points > self.upper))
+        return not (np.count_nonzero(points < self.lower) or np.count_nonzero(points > self.upper))
 
     def room(self, x: Array, direction: Array) -> Array:
         """Return each variable's distance to the bound that `direction` points to."""
@@ -30,7 +30,10 @@ class Box(NamedTuple):
 
     def active(self, x: Array, gradient: Array) -> Mask:
         """Return the active set: the variables on a bound that −∇f points beyond."""
-        return (x <= self.lower) & (gradient > 0.0) | (x >= self.upper) & (gradient < 0.0)
+        on_lower, on_upper = x <= self.lower, x >= self.upper
+        if not (np.count_nonzero(on_lower) or np.count_nonzero(on_upper)):
+            return on_lower
+        return on_lower & (gradient > 0.0) | on_upper & (gradient < 0.0)
 
     def holds(self, x: Array, gradient: Array) -> Mask:
         """Return the same as `active`."""

@@ -175,8 +175,8 @@ class Point:
     def grad_norm(self) -> float:
         """The norm of the projected gradient."""
         of, size = vars(self).get("_grad_norm", (None, math.nan))
-        if of is not self.gradient:  # several parts ask at every step
+        if of is not (gradient := self.gradient):  # several parts ask at every step
             if (projected := self.projected_gradient) is None:
                 return math.nan
-            vars(self)["_grad_norm"] = _, size = self.gradient, norm(projected)
+            vars(self)["_grad_norm"] = _, size = gradient, norm(projected)
         return float(size)

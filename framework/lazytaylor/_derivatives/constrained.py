@@ -202,7 +202,8 @@ class ConstrainedEvaluator(CountedEvaluator):
         read = partial(self._read_noise, np.append(of_f, self._scales.at(constraints_of(point))))
         precision, steps = self.precision, _NOISE_LINE * self._units
         if estimate := estimate_noise(read, self._scale, point.x, steps, 1.0, precision):
-            is_underrated = (estimate.relative or 0.0) > SIGNIFICANT**2 * self.precision
+            expected = max(SIGNIFICANT**2 * self.precision, _SMOOTH * EPS)
+            is_underrated = (estimate.relative or 0.0) > expected
             self._noise.update(
                 point, estimate if is_underrated else replace(estimate, relative=None)
             )
