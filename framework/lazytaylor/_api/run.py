@@ -190,8 +190,8 @@ class Run:
         return self._finish(ending, estimates)
 
     def _finish(self, ending: Ending, estimates: Estimates | None = None) -> OptimizeResult:
-        told = self._termination.explained(ending)
-        told = replace(told, message=told.message + self._remark) if self._remark else told
+        told = replace(ending, message=ending.message + self._remark) if self._remark else ending
+        told = self._termination.explained(told)
         result = self._maker.result(told, self._recorder, estimates)
         self._ending, self._seconds = ending, self._workers.seconds
         if self._hooks.lazytaylor_finish.get_hookimpls():

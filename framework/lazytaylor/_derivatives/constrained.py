@@ -200,19 +200,17 @@ class ConstrainedEvaluator(CountedEvaluator):
         of_f = abs(point.f) + norm(point.derivatives[1] * self._units)
         of_f = max(of_f, abs(self._scale.decrease(point.f))) or 1.0
         read = partial(self._read_noise, np.append(of_f, self._scales.at(constraints_of(point))))
-        precision, steps = self.precision, _NOISE_LINE * self._units
-        if estimate := estimate_noise(read, self._scale, point.x, steps, 1.0, precision):
-            expected = max(SIGNIFICANT**2 * self.precision, _SMOOTH * EPS)
-            is_underrated = (estimate.relative or 0.0) > expected
-            self._noise.update(
-                point, estimate if is_underrated else replace(estimate, relative=None)
-            )
-            self._revision += is_underrated
-            return is_underrated
-        return False
+        steps = _NOISE_LINE * self._units
+        if not (estimate := estimate_noise(read, self._scale, point.x, steps, 1.0, self.precision)):
+            return False
+        expected = max(SIGNIFICANT**2 * self.precision, _SMOOTH * EPS)
+        is_underrated = (estimate.relative or 0.0) > expected
+        self._noise.update(point, estimate if is_underrated else replace(estimate, relative=None))
+        self._revision += is_underrated
+        return is_underrated
 
     def _read_noise(self, sizes: Array, points: Array) -> tuple[Array, NoiseEstimate] | None:
-        """The `Reader` of f and the constraints, each divided by its size."""
+        """Return a combination of f and the constraints over their `sizes`, and their noise."""
         found = self.at_each(points)
         if not all(one.finite for one in found):
             return None

@@ -260,9 +260,7 @@ class Jacobians:
         if jacobian is None:
             jacobian = np.zeros((steps.size, self.residuals(point).size)).T
         if columns.size:
-            probes = np.zeros((steps.size, steps.size))
-            probes.flat[:: steps.size + 1] = steps
-            changes = self._changes(point, probes.take(columns, axis=0))
+            changes = self._changes(point, np.diag(steps).take(columns, axis=0))
             changes /= steps.take(columns)[:, None]
             if columns.size == steps.size:
                 return changes.T  # so that no second Jacobian is filled

@@ -12,8 +12,9 @@ is predicted badly, and the optimality check verifies it.
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg.lapack import dgelss
 
-from lazytaylor._core.tensors import EPS, Array, Mask, Spectrum, norm
+from lazytaylor._core.tensors import Array, Mask, norm
 from lazytaylor._derivatives.residual_errors import column_norms
 
 _TOLERANCE = 1e-6  # relative: forward differences of exact residuals meet an identity within this
@@ -36,8 +37,7 @@ class _Linearization(NamedTuple):
 class LinearParameters(NamedTuple):
     """S is `linear`, and w is `shift`. Their identities give the columns `amplitude` and `offset`.
 
-    Either may be None. If all parameters are linear, `constant` has the first Jacobian. The columns
-    that are `probed` still need differences.
+    Either may be None. If all parameters are linear, `constant` has the first Jacobian.
     """
 
     data: CurveData
@@ -45,8 +45,7 @@ class LinearParameters(NamedTuple):
     shift: Array
     amplitude: int | None
     offset: int | None
-    probed: Mask
-    constant: _Linearization | None
+    constant: _Linearization | None = None
 
     @classmethod
     def guess(
@@ -54,52 +53,50 @@ class LinearParameters(NamedTuple):
     ) -> Self | None:
         """Return the identities that this Jacobian meets. It has these absolute `errors`."""
         norms = column_norms(jacobian)
-        if not np.count_nonzero(norms) == x.size < residuals.size == data.y.size:
+        if not (norms.all() and x.size < residuals.size == data.y.size):
             return None
-        model, columns = residuals + data.y, jacobian / norms
-        values, vectors, _ = Spectrum.of(columns.T.dot(columns))
-        inverses = (values > _TOLERANCE**2) / np.maximum(values, EPS)
-        pseudo_inverse = (vectors * inverses).dot(vectors.T).dot(columns.T)
+        model = residuals + data.y
+        found = dgelss(jacobian / norms, np.array([model, data.ones]).T, _TOLERANCE)[1]
+        of_model, of_ones = found[: x.size].T / norms
 
         def holds(weights: Array, value: Array) -> bool:
             return norm(jacobian.dot(weights) - value) <= _TOLERANCE * norm(value)
 
-        shift, offset = np.rint(pseudo_inverse.dot(data.ones) / norms), None
-        if holds(shift, data.ones) and np.count_nonzero(shift):
-            offset = int(shift.nonzero()[0][0])
-        else:
-            shift = np.zeros(x.size)
-        if np.count_nonzero(np.logical_or(x, shift)) < x.size:
-            return None  # a term that is switched off here may be of any form
-        of_model = pseudo_inverse.dot(model) / norms
-        linear = np.logical_or(shift, np.abs(of_model - x) < np.abs(of_model))
-        shares = np.abs(_amplitudes(x, linear, shift, offset)[0] * norms)
-        amplitude = constant = None
-        if np.count_nonzero(shares) and holds(x * linear, model):
-            amplitude = int(shares.argmax())
-            if np.count_nonzero(linear) == x.size:
-                constant = _Linearization(x, residuals, jacobian, errors)
-        elif offset is None:
+        shift = of_ones.round()
+        shift *= holds(shift, data.ones)
+        is_shifted = shift != 0
+        if not x[~is_shifted].all():  # a term that is switched off here may be of any form
             return None
-        probed = np.array([not (constant or i in (amplitude, offset)) for i in range(x.size)])
-        return cls(data, linear, shift, amplitude, offset, probed, constant)
+        linear = is_shifted | (np.abs(of_model - x) < np.abs(of_model))
+        offset = int(is_shifted.argmax()) if is_shifted.any() else None
+        guess = cls(data, linear, shift, None, offset)
+        shares = np.abs(guess._amplitudes(x)[0] * norms)
+        if shares.any() and holds(x * linear, model):
+            constant = _Linearization(x, residuals, jacobian, errors) if linear.all() else None
+            return guess._replace(amplitude=int(shares.argmax()), constant=constant)
+        return None if offset is None else guess
 
     def checked(self, x: Array, residuals: Array) -> Self:
         """Return the guess, without a constant Jacobian that fails to predict these residuals."""
         if first := self.constant:
             change = residuals - first.residuals
             if not norm(first.jacobian.dot(x - first.x) - change) <= _TOLERANCE * norm(change):
-                probed = np.array([i not in (self.amplitude, self.offset) for i in range(x.size)])
-                return self._replace(probed=probed, constant=None)
+                return self._replace(constant=None)
         return self
 
+    @property
+    def probed(self) -> Mask:
+        """The columns that still need differences."""
+        derived = range(self.shift.size) if self.constant else (self.amplitude, self.offset)
+        return np.array([i not in derived for i in range(self.shift.size)])
+
     def fill(self, jacobian: Array, x: Array, residuals: Array) -> None:
-        """Write the columns that are not probed into a Jacobian in which they are 0."""
+        """Write the other columns into a Jacobian in which they are 0."""
         if self.constant:
             jacobian[:] = self.constant.jacobian
             return
         if (i := self.amplitude) is not None:
-            weights, level = _amplitudes(x, self.linear, self.shift, self.offset)
+            weights, level = self._amplitudes(x)
             value = residuals + self.data.y - level * self.data.ones
             jacobian[:, i] = (value - jacobian.dot(weights)) / weights[i]
         if (i := self.offset) is not None:
@@ -111,15 +108,12 @@ class LinearParameters(NamedTuple):
             errors[:] = self.constant.errors
             return
         if (i := self.amplitude) is not None:
-            weights = _amplitudes(x, self.linear, self.shift, self.offset)[0]
+            weights = self._amplitudes(x)[0]
             errors[i] = (residual_error + norm(errors * weights)) / abs(weights[i])
         if (i := self.offset) is not None:
             errors[i] = norm(errors * self.shift) / abs(self.shift[i])
 
-
-def _amplitudes(x: Array, linear: Mask, shift: Array, offset: int | None) -> tuple[Array, float]:
-    """Return a and c in J·a = model − c: Euler's identity, without the offset's column."""
-    if offset is None:
-        return x * linear, 0.0
-    level = x[offset] / shift[offset]
-    return x * linear - level * shift, level
+    def _amplitudes(self, x: Array) -> tuple[Array, float]:
+        """Return a and c in J·a = model − c: Euler's identity, without the offset's column."""
+        level = 0.0 if self.offset is None else x[self.offset] / self.shift[self.offset]
+        return x * self.linear - level * self.shift, level

@@ -69,7 +69,7 @@ def estimate_noise(
 def read_oracle(
     counter: Counter, scale: Scale, point: Point, points: Array
 ) -> tuple[Array, NoiseEstimate] | None:
-    """The `Reader` of f, with its gradient and its residuals if it has them."""
+    """Return f at points on a line, and the noise of f, its gradient and its residuals."""
     values, *gradients = counter.probe(points, (0, 1) if scale.has_gradient else (0,))
     samples = np.column_stack([values, *gradients])
     if not np.isfinite(samples).all():

@@ -46,7 +46,8 @@ class ResidualErrors:
         self.relative = np.full(n, EPS)
         self._counter, self._noise, self._is_sparse_fit = counter, noise, is_sparse_fit
         self._longest_row = n  # the most entries in a row of J
-        self._asked: tuple[Point | None, Array | None] = (None, None)  # last, with which `norms`
+        self._terms = np.empty(0), 0.0, 0.0  # the last answer of `_terms_at`
+        self._asked: tuple[Array | None, Array | None] = (None, None)  # its x and `norms`
 
     def measure(self, jacobian: Array | Sparse) -> Array:
         """Take in a new Jacobian, and return its column norms."""
@@ -79,10 +80,10 @@ class ResidualErrors:
 
     def _terms_at(self, point: Point) -> tuple[Array, float, float]:
         """Return r, its norm, and the size of the terms Jᵢ·xᵢ, which may cancel in it."""
-        if self._asked[0] is not point or self._asked[1] is not self.norms:
+        if self._asked[0] is not point.x or self._asked[1] is not self.norms:
             residuals, linear = residuals_at(self._counter, point), 0.0
             if self.norms is not None:
                 sizes = np.fmax(self.norms * np.abs(point.x), 0.0)
                 linear = min(sum(sizes.tolist()), math.sqrt(self._longest_row) * norm(sizes))
-            self._asked, self._terms = (point, self.norms), (residuals, norm(residuals), linear)
+            self._asked, self._terms = (point.x, self.norms), (residuals, norm(residuals), linear)
         return self._terms

@@ -6,7 +6,7 @@ They are M ≤ f(x) and ‖∇M‖ ≤ σ‖s‖ᵖ/(2·p!). A solver's claim to
 from lazytaylor._core.interfaces import Step
 from lazytaylor._core.tensors import norm
 
-_FIRST, _SAMPLE = 4, 16  # checking every claim would add a sixth to the time of a cheap step
+_SAMPLE = 16  # checking every claim would add a sixth to the time of a cheap step
 _DRIFT = 1e-4  # of ‖∇f‖: a solver's own ∇M may be so far off, if M is ill-conditioned
 
 
@@ -30,7 +30,7 @@ class Audit:
             self._unmet += not (proposal.certified or step.model.propose(proposal.step).certified)
         elif step.proposal.certified:
             self._claims += 1
-            if self._false or self._claims <= _FIRST or self._claims % _SAMPLE == 0:
+            if self._false or self._claims < _SAMPLE or self._claims % _SAMPLE == 0:
                 self._false += self._is_false(step)
 
     def _is_false(self, step: Step) -> bool:

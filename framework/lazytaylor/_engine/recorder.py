@@ -1,6 +1,5 @@
 """The history of a run and its best point; and telling the listeners."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping
 
@@ -42,7 +41,7 @@ class Recorder:
         self._heard = bool(hooks.lazytaylor_step.get_hookimpls())  # a call to no one is not free
         self._ends_heard = bool(hooks.lazytaylor_block_end.get_hookimpls())
         self._on_iteration, self._tensor_error = on_iteration, tensor_error
-        self._rows: list[dict[str, float]] = []
+        self._rows: list[Mapping[str, float]] = []
         self._iterates: list[Array] | None = [] if keep_iterates else None
         self._ended_blocks, self._is_in_block, self._audit = 0, False, Audit()
 
@@ -99,9 +98,8 @@ class Recorder:
         now = {"oracle_calls": self._counter.calls, "f": point.f, "grad_norm": point.grad_norm}
         if any(last.get(key) != value for key, value in now.items() if not math.isnan(value)):
             self._add_row(point, point, None)
-        blank = dict.fromkeys(itertools.chain(*self._rows[:2]), math.nan)
-        rows = [(blank | row).values() for row in self._rows]
-        columns = dict(zip(blank, map(np.array, zip(*rows, strict=False)), strict=False))
+        names = dict.fromkeys(name for row in self._rows[:2] for name in row)
+        columns = {name: np.array([row.get(name, np.nan) for row in self._rows]) for name in names}
         if self._iterates is not None:
             columns["x"] = np.array(self._iterates)
         return Columns(columns)

@@ -194,10 +194,7 @@ class Counter:
 
     def _over_budget(self, missing: dict[bytes, Request]) -> str | None:
         """Part of a tensor is of no use, so a batch that does not fit is not begun."""
-        calls = len(missing)
-        if not (
-            self.affords(calls) or self.affords(calls - sum(map(self._cache.is_paid, missing)))
-        ):
+        if not self.affords(len(missing) - sum(map(self._cache.is_paid, missing))):
             return f"The budget of {self._max_calls} calls is spent. Raise max_calls to go on."
         if self.by_purpose["step"] == self._max_steps and any(
             request.purpose == "step" for request in missing.values()

@@ -33,7 +33,7 @@ from lazytaylor._termination.termination import Termination, Tolerances
 
 _PATIENCE = 10  # steps that have not lowered the violation, or have made no call
 _MOST_CHECKS = 30  # that send the run on
-_FAR = 1e15  # times a variable's size at the start: it is taken to grow without bound
+_MOST_GROWTH = 1e15  # of a variable since the start: beyond it, it is taken to be unbounded
 _COARSE = 1e-9  # a relative error of the outputs that is worth a hint
 _SHORTEST, _SHORTEST_FORWARD = 3e-14, 5e-7  # scaled steps that floats, or differences, resolve
 
@@ -149,7 +149,7 @@ class ConstrainedTermination(Termination):
     def _divergence_at(self, point: Point) -> Ending | None:
         """A very low f shows nothing at an infeasible point, unless x is unbounded too."""
         of_f = self._divergence.unbounded(point, point)
-        if of_x := self._divergence.unbounded_variables(point, _FAR):
+        if of_x := self._divergence.unbounded_variables(point, _MOST_GROWTH):
             return of_f or of_x
         return of_f if of_f and not self._evaluator.violation(point) else None
 

@@ -31,7 +31,7 @@ from lazytaylor._termination.quadratic import QuadraticModel
 from lazytaylor._termination.svd import JacobianSVD
 
 _UNBOUNDED = 1e15  # times the start's scale: such a decrease leaves no digit of the problem
-_ENDLESS = 1e100  # the same for a variable, which may have been started in quite wrong units
+_MOST_GROWTH = 1e100  # of a variable since the start, which may have been in quite wrong units
 _PERIOD = 3  # times n + 1: the steps between two tests of the variables
 _INSIGNIFICANT = 1e-2  # a decrease of χ² from one test to the next
 _FAR = 4.0  # times a variable's size at the start
@@ -157,7 +157,7 @@ class DivergenceWatch:
         if (ending := self.unbounded(origin, best)) or self._steps % self._period:
             return ending
         ending = self._diverging_fit(best) if self._watches_fit else None
-        return ending or self.unbounded_variables(best, _ENDLESS)
+        return ending or self.unbounded_variables(best, _MOST_GROWTH)
 
     def unbounded_variables(self, point: Point, factor: float) -> Ending | None:
         """Return an ending if variables have grown by this factor, with no bound ahead."""

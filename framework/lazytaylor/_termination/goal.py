@@ -57,11 +57,9 @@ class Goal:
     def near_zero(self, point: Point, step: Array, edm: float, power: float) -> float:
         """Return ftol^power·D if f tends to 0 and the step is short, and otherwise 0."""
         scale, share = self._scale, self.ftol**power
-        if (
-            not _TENDS_TO_ZERO * abs(point.f)
-            <= edm
-            <= (goal := share * scale.zero_reference(point.f))
-        ):
+        if not edm >= _TENDS_TO_ZERO * abs(point.f):
+            return 0.0
+        if not edm <= (goal := share * scale.zero_reference(point.f)):
             return 0.0
         distances = np.maximum(self._farthest, math.sqrt(EPS) * scale.max_move(point.x))
         return goal if (np.abs(step) <= share**0.25 * distances).all() else 0.0

@@ -37,12 +37,6 @@ class PaperAdapter(StepSizeAdapter):
     sigma_factor: float | None = None
 
     def refusal(self, setting: Setting) -> str | None:
-        if setting.first_step is not None:
-            return "first_step needs a ratio test; a larger adapter.lipschitz shortens its steps"
-        return self.option_fault()
-
-    def option_fault(self) -> str | None:
-        """Return what is wrong with its options, whatever the run."""
         if not 0 < self.lipschitz < inf:
             return f"adapter.lipschitz must be positive and finite, not {self.lipschitz}"
         if self.block_length is not None and self.block_length < 1:
@@ -50,6 +44,8 @@ class PaperAdapter(StepSizeAdapter):
         if self.sigma_factor is not None and self.sigma_factor != bounded(self.sigma_factor):
             least, most = _LIPSCHITZ_RANGE
             return f"adapter.sigma_factor must be from {least} to {most}, not {self.sigma_factor}"
+        if setting.first_step is not None:
+            return "first_step needs a ratio test; a larger adapter.lipschitz shortens its steps"
         return None
 
     def start(self, setting: Setting) -> None:

@@ -50,7 +50,7 @@ class Safeguard(StepSizeAdapter):
 
     def refusal(self, setting: Setting) -> str | None:
         paper = PaperAdapter(1.0 if self.lipschitz is None else self.lipschitz, self.block_length)
-        return super().refusal(setting) or paper.option_fault()
+        return super().refusal(setting) or paper.refusal(replace(setting, first_step=None))
 
     def start(self, setting: Setting) -> None:
         super().start(setting)

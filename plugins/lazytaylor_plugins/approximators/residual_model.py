@@ -140,9 +140,6 @@ class ResidualTensor(Tensor):
 
     @cached_property
     def _first_hessian(self) -> Array:
-        return self._hessian_at_zero()
-
-    def _hessian_at_zero(self) -> Array:
         if not self.is_quadratic or self.is_implicit:
             return self.derivatives(None)[1]
         return np.asarray((self.jacobian.T.dot(self.jacobian) * self.units).T * self.units)
@@ -150,7 +147,7 @@ class ResidualTensor(Tensor):
     @cached_property
     def convex_spectrum(self) -> Spectrum:
         """The `convexified` Hessian at s = 0, which serves every σ."""
-        return self.convexified(self._hessian_at_zero(), None)
+        return self.convexified(self._first_hessian, None)
 
     def change(self, step: Array) -> Array:
         """Return J·s + ½·T[s, s]."""
